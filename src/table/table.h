@@ -1,0 +1,190 @@
+/*
+ * table.h
+ *	  A Dash hash table in a pool, shared by many processes.
+ *
+ * The table is a set of entries (key, value).  A key may have any number of
+ * values, which are kept in ascending order.  Nothing here knows PostgreSQL.
+ *
+ * Each process opens its own handle; a handle holds mappings but no file
+ * descriptor, and belongs to one thread.  Any call may run beside any other.
+ * No lock is held between calls, and no callback runs under a lock except
+ * DashHost.interrupted.
+ *
+ * A process may die at any instruction, provided that all the others then stop
+ * too and that the table is next opened with a higher epoch.  Every call that
+ * had returned is then in effect, and each unfinished one wholly or not at all.
+ * That also holds across a power loss if the pool is on persistent memory.
+ */
+#ifndef DASH_TABLE_TABLE_H
+#define DASH_TABLE_TABLE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#include "pool/status.h"
+
+/* Values lie strictly between these two. */
+#define DASH_VALUE_FLOOR   UINT64_C(0)
+#define DASH_VALUE_CEILING (UINT64_C(1) << 48)
+
+#define DASH_MAX_KEY_BYTES	   2000
+#define DASH_MIN_STASH_BUCKETS 1
+#define DASH_MAX_STASH_BUCKETS 4
+
+typedef struct DashTable DashTable;
+
+typedef enum DashScheme
+{
+	DASH_EXTENDIBLE,
+	DASH_LINEAR,
+} DashScheme;
+
+/* Fixed when a table is made. */
+typedef struct DashLayout
+{
+	DashScheme scheme;
+	int		   stash_buckets;
+	bool	   store_keys;
+	uint64_t   seed;		/* mixed with a key's word to give its hash */
+	size_t	   annex_bytes; /* see dash_table_annex() */
+} DashLayout;
+
+/*
+ * Without store_keys a key is its word, and the other fields are ignored.  With
+ * it, keys are equal if their words and their bytes are; the word should be a
+ * hash of the bytes, and the length may be zero.
+ */
+typedef struct DashKey
+{
+	uint64_t	word;
+	const void *bytes;
+	uint32_t	length;
+} DashKey;
+
+typedef struct DashEntry
+{
+	uint64_t word;
+	uint64_t value;
+} DashEntry;
+
+/*
+ * Where one process announces that it is inside a call, so that memory it may
+ * be reading is not reused.  Ordinary shared memory, zeroed for each epoch.
+ */
+typedef struct DashPresence
+{
+	_Alignas(64) uint64_t word;
+} DashPresence;
+
+/* What a process lends to its tables.  It must outlive their handles. */
+typedef struct DashHost
+{
+	uint64_t	  epoch;	 /* from 1; the same in all processes */
+	DashPresence *presences; /* one for each process, for all tables */
+	int			  npresences;
+	int			  self; /* this process's element of presences */
+	mode_t		  file_mode;
+	bool (*interrupted)(void); /* polled while waiting; must return */
+} DashHost;
+
+/*
+ * Life cycle.  The directory must exist.  The pool is the files in it whose
+ * names start with "pool"; others are left alone.  Nobody may open a table
+ * until its creation has returned.  Opening takes constant time.
+ */
+extern DashStatus dash_table_create(const char *directory, const DashHost *host,
+									const DashLayout *layout, uint64_t expected_keys,
+									DashTable **table);
+extern DashStatus dash_table_open(const char *directory, const DashHost *host, DashTable **table);
+
+/* Touches no mapped memory, so it is safe after the files were truncated. */
+extern void dash_table_close(DashTable *table);
+
+/*
+ * The annex is annex_bytes of the pool, 64-byte aligned and zero at first, that
+ * belong to the caller.  It does not move.  Returns NULL if it is smaller than
+ * "bytes".  Persisting a range orders it before every later change to the table.
+ */
+extern void *dash_table_annex(const DashTable *table, size_t bytes);
+extern void	 dash_table_persist(const DashTable *table, const void *start, size_t bytes);
+
+/* Add an entry.  Adding one that is there already succeeds and does nothing. */
+extern DashStatus dash_table_insert(DashTable *table, const DashKey *key, uint64_t value);
+
+/*
+ * The same, but returns DASH_CONFLICT if the key has any value other than this
+ * one and those in "known", which is ascending.  Test and insert are atomic.
+ */
+extern DashStatus dash_table_insert_unless(DashTable *table, const DashKey *key, uint64_t value,
+										   const uint64_t *known, size_t nknown);
+
+/*
+ * Remove entries, of whichever keys have those words.  Absent ones are skipped.
+ * Needs no free space.  If it fails, some may be gone; it can be repeated.
+ */
+extern DashStatus dash_table_delete(DashTable *table, const DashEntry *entries, size_t count);
+
+/*
+ * Copy a key's first "max" values above "after", ascending; or its last "max"
+ * values below "before", descending.  A count below max means there are no more.
+ */
+extern DashStatus dash_table_lookup(DashTable *table, const DashKey *key, uint64_t after,
+									uint64_t *values, size_t max, size_t *count);
+extern DashStatus dash_table_lookup_backward(DashTable *table, const DashKey *key, uint64_t before,
+											 uint64_t *values, size_t max, size_t *count);
+
+/*
+ * Look up many keys, overlapping their cache misses.  Each answer is the key's
+ * only value, or one of these two.
+ */
+#define DASH_NO_VALUE	 DASH_VALUE_FLOOR
+#define DASH_MANY_VALUES DASH_VALUE_CEILING
+
+extern DashStatus dash_table_lookup_batch(DashTable *table, const DashKey *keys, size_t count,
+										  uint64_t *answers);
+
+/* Start loading the buckets that a call for this word will need. */
+extern void dash_table_prefetch(DashTable *table, uint64_t word);
+
+/*
+ * Visit the table, a batch at a time, from a zeroed cursor until it is done.  An
+ * entry that is there throughout is returned exactly once, however the table
+ * changes between calls.  A key's entries are consecutive and ascending.
+ */
+#define DASH_WALK_BATCH 4096
+
+typedef struct DashCursor
+{
+	bool	 done;
+	uint64_t position[4]; /* private */
+} DashCursor;
+
+extern DashStatus dash_table_walk(DashTable *table, DashCursor *cursor,
+								  DashEntry entries[DASH_WALK_BATCH], size_t *count);
+
+/*
+ * Merge sparse segments, halve the directory and give free space back to the
+ * file system.  Cheap when there is nothing to do.
+ */
+extern DashStatus dash_table_shrink(DashTable *table);
+
+typedef struct DashTableStats
+{
+	uint64_t entries;
+	uint64_t keys;
+	uint64_t segments;
+	uint64_t slots;		   /* keys / slots is the load factor */
+	uint64_t stashed_keys; /* keys in stash buckets */
+	uint64_t directory_entries;
+	bool	 persistent_memory; /* mapped with MAP_SYNC */
+} DashTableStats;
+
+/* Reads the whole table. */
+extern DashStatus dash_table_stats(DashTable *table, DashTableStats *stats);
+
+/* Check every invariant.  With DASH_DAMAGED, "fault" describes the first broken one. */
+extern DashStatus dash_table_check(DashTable *table, char *fault, size_t fault_size);
+
+#endif /* DASH_TABLE_TABLE_H */
