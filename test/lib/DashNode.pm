@@ -1,0 +1,274 @@
+# A PostgreSQL::Test::Cluster that has dash, and knows how to question it.
+#
+# Methods that run SQL do so in the database "postgres", unless given db => NAME.
+package DashNode;
+
+use strict;
+use warnings FATAL => 'all';
+use parent 'PostgreSQL::Test::Cluster';
+
+use Carp;
+use Exporter 'import';
+use Fcntl qw(LOCK_EX);
+use PostgreSQL::Test::Utils;
+use Test::More;
+use Time::HiRes qw(sleep time);
+
+use DashSession;
+
+our @EXPORT_OK = qw(wait_until);
+
+# Poll a function until it is true, and die if it never is.
+sub wait_until
+{
+	my ($what, $condition) = @_;
+	my $deadline = time + $PostgreSQL::Test::Utils::timeout_default;
+	my $pause = 0.01;
+
+	until ($condition->())
+	{
+		croak "timed out waiting until $what" if time > $deadline;
+		sleep $pause;
+		$pause *= 1.5 if $pause < 0.2;
+	}
+	return;
+}
+
+# Run initdb once for all the test files.  Returns the data directory to copy.
+sub _template
+{
+	my $path = "$PostgreSQL::Test::Utils::tmp_check/template";
+
+	open my $lock, '>', "$path.lock" or croak "could not open $path.lock: $!";
+	flock $lock, LOCK_EX or croak "could not lock $path.lock: $!";
+	_make_template($path) unless -d $path;
+	close $lock;
+	return $path;
+}
+
+sub _make_template
+{
+	my ($path) = @_;
+	my $node = PostgreSQL::Test::Cluster->new('template');
+
+	$node->init(
+		allows_streaming => 1,
+		extra => [qw(--data-checksums --encoding=UTF8 --no-locale --wal-segsize=1)]);
+	$node->append_conf('postgresql.conf', <<~'CONF');
+		shared_preload_libraries = 'dash'
+		shared_buffers = 32MB
+		max_connections = 30
+		max_prepared_transactions = 4
+		wal_keep_size = 64MB
+		autovacuum = off
+		jit = off
+		log_statement = ddl
+		CONF
+	rename $node->data_dir, $path or croak "could not make $path: $!";
+	return;
+}
+
+# A new cluster, started and with the extension, that a standby can stream from.
+# It has data checksums, and no autovacuum.
+#
+#   conf => TEXT     more lines for postgresql.conf
+#   hooks => 1       load the library that has the test hooks
+#   from => PATH     copy this data directory, and create no extension
+#   extension => 0   create no extension
+#   start => 0       do not start it either
+sub create
+{
+	my ($class, $name, %options) = @_;
+	my $self = $class->new($name);
+
+	mkdir $_ for $self->backup_dir, $self->archive_dir;
+	system_or_bail('cp', '-a', $options{from} // _template(), $self->data_dir);
+	unlink $self->data_dir . '/postmaster.pid';
+	$self->configure('port = ' . $self->port,
+		"unix_socket_directories = '" . $self->host . "'",
+		$options{conf} // ());
+	$self->configure("dynamic_library_path = '$ENV{DASH_HOOKS_LIBDIR}:\$libdir'")
+	  if $options{hooks};
+	return $self unless $options{start} // 1;
+
+	$self->start;
+	$self->sql('CREATE EXTENSION dash') if $options{extension} // !$options{from};
+	return $self;
+}
+
+# Append lines to postgresql.conf.
+sub configure
+{
+	my ($self, @lines) = @_;
+
+	$self->append_conf('postgresql.conf', join "\n", @lines);
+	return;
+}
+
+# Run SQL that must succeed, and return its output.
+sub sql
+{
+	my ($self, $sql, %options) = @_;
+
+	return $self->safe_psql($options{db} // 'postgres', $sql,
+		timeout => $PostgreSQL::Test::Utils::timeout_default);
+}
+
+# Run SQL, and return its messages with their SQLSTATEs if it fails, or else ''.
+sub error_of
+{
+	my ($self, $sql, %options) = @_;
+	my ($status, undef, $messages) = $self->psql(
+		$options{db} // 'postgres', $sql,
+		extra_params => [ '-v', 'VERBOSITY=verbose' ],
+		timeout => $PostgreSQL::Test::Utils::timeout_default);
+
+	return $status == 0 ? '' : $messages;
+}
+
+# Open a DashSession.
+sub session
+{
+	my ($self, %options) = @_;
+
+	return DashSession->new($self, $options{db} // 'postgres');
+}
+
+# Wait until a query returns true.
+sub wait_for
+{
+	my ($self, $query, %options) = @_;
+
+	wait_until($query, sub { $self->sql($query, %options) eq 't' });
+	return;
+}
+
+# One column of an index's row in dash_indexes.
+sub index_info
+{
+	my ($self, $index, $column, %options) = @_;
+
+	return $self->sql(qq{SELECT $column FROM dash_indexes WHERE "index" = '$index'::regclass},
+		%options);
+}
+
+# Wait until an index is in a state, or in one of several: 'ready|confirming'.
+sub wait_for_state
+{
+	my ($self, $index, $states, %options) = @_;
+
+	wait_until("$index is $states",
+		sub { $self->index_info($index, 'state', %options) =~ /^(?:$states)$/ });
+	return;
+}
+
+# The reasons for the rebuilds that were logged, of one index or of all, since
+# the node was made or forget_log was called.  In scalar context, their number.
+sub rebuilds
+{
+	my ($self, $index) = @_;
+	my $name = defined $index ? quotemeta $index : '[^"]+';
+	my @reasons = $self->recent_log =~ /rebuilding the pool of dash index "$name": (.*)/g;
+
+	return @reasons;
+}
+
+sub recent_log
+{
+	my ($self) = @_;
+
+	return slurp_file($self->logfile, $self->{dash_log_offset});
+}
+
+sub forget_log
+{
+	my ($self) = @_;
+
+	$self->{dash_log_offset} = -s $self->logfile;
+	return;
+}
+
+# An immediate shutdown, and a start.
+sub crash
+{
+	my ($self) = @_;
+
+	$self->stop('immediate');
+	$self->start;
+	return;
+}
+
+# A query that counts the rows which lookups miss, and those they wrongly return.
+sub _comparison
+{
+	my ($self, $index, %options) = @_;
+	my ($table, $predicate, @columns) = split /\n/, $self->sql(<<~"SQL", %options);
+		SELECT unnest(ARRAY[indrelid::regclass::text,
+		                    coalesce(pg_get_expr(indpred, indrelid), 'true')] ||
+		              ARRAY(SELECT pg_get_indexdef(indexrelid, n, false)
+		                    FROM generate_series(1, indnkeyatts) n))
+		FROM pg_index WHERE indexrelid = '$index'::regclass
+		SQL
+	my $keys = join ', ', map { "key$_" } 0 .. $#columns;
+	my $values = join ', ', @columns;
+	my $equal = join ' AND ', map { "($columns[$_]) = probe.key$_" } 0 .. $#columns;
+	my $probes = $options{probes} ? "UNION ($options{probes})" : '';
+
+	return <<~"SQL";
+		WITH heap (tid, $keys) AS MATERIALIZED (
+			SELECT * FROM (SELECT ctid, $values, $predicate FROM $table OFFSET 0)
+				AS everything (tid, $keys, wanted)
+			WHERE wanted AND ROW($keys) IS NOT NULL),
+		found AS MATERIALIZED (
+			SELECT tid, $keys
+			FROM (SELECT DISTINCT $keys FROM heap $probes) probe,
+				LATERAL (SELECT ctid FROM $table WHERE $equal AND $predicate OFFSET 0) hit (tid)),
+		expected AS (SELECT tid, $keys FROM heap)
+		SELECT format('%s missing, %s extra',
+			(SELECT count(*) FROM (TABLE expected EXCEPT ALL TABLE found) missing),
+			(SELECT count(*) FROM (TABLE found EXCEPT ALL TABLE expected) extra))
+		SQL
+}
+
+# One test: under one snapshot, looking up each key of the heap through the index
+# returns exactly the rows that a sequential scan finds with that key.  It fails
+# if the planner does not use the index.  It writes nothing, so a standby can run it.
+#
+#   probes => QUERY   more keys to look up, such as those of rows that are gone
+#   bitmap => 1       use bitmap scans
+sub index_matches_heap
+{
+	my ($self, $index, $name, %options) = @_;
+	my $query = $self->_comparison($index, %options);
+	my ($disabled, $scan) =
+	  $options{bitmap} ? ('indexscan', 'Bitmap Index Scan on') : ('bitmapscan', 'Index Scan using');
+	my $output = $self->sql(<<~"SQL", %options);
+		SET enable_seqscan = off;
+		SET enable_$disabled = off;
+		SET work_mem = '64MB';
+		BEGIN;
+		PREPARE comparison AS $query;
+		EXPLAIN (COSTS OFF) EXECUTE comparison;
+		EXECUTE comparison;
+		COMMIT;
+		SQL
+	my $unqualified = $index =~ s/.*\.//r;
+	my ($verdict) = $output =~ /(.*)\z/;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	$verdict = "the index was not used:\n$output" unless $output =~ /$scan \Q$unqualified\E\b/;
+	return is($verdict, '0 missing, 0 extra', $name);
+}
+
+# Two tests: the above, and that dash_verify finds no fault.
+sub index_is_sound
+{
+	my ($self, $index, $name, %options) = @_;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	$self->index_matches_heap($index, "$name: $index matches the heap", %options);
+	return is($self->error_of("SELECT dash_verify('$index')", %options),
+		'', "$name: $index verifies");
+}
+
+1;
