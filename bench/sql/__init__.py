@@ -1,0 +1,1 @@
+"""Measures dash beside hash and btree, through SQL.  "make bench" runs it."""

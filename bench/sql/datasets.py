@@ -1,0 +1,73 @@
+"""The data.  Table t holds (id, k) for ids from 1, where the key k is a function of the id."""
+
+from dataclasses import dataclass
+
+from .server import Session
+
+# Each timed round has keys of its own, so that none is in the CPU's cache.  Round 0 warms up.
+ROUNDS = range(6)
+LIST_LENGTH = 100
+ABSENT_IDS = 3_000_000_000
+
+_RANDOM = "hashint8extended(id, 0)"
+_POSITIVE = f"({_RANDOM} & 9223372036854775807)"
+_HEX = f"encode(int8send({_RANDOM}) || int8send(hashint8extended(id, 1)), 'hex')"
+
+KEYS = {
+    "bigint": _RANDOM,
+    "uuid": f"{_HEX}::uuid",
+    "url": f"'https://www.example.com/articles/' || {_HEX} || '/comments.xhtml'",
+    "3 values": f"{_POSITIVE} % 3",
+    "1,000 values": f"{_POSITIVE} % 1000",
+    # Log-uniform, so that value n has a share in proportion to 1/n.
+    "Zipf": f"floor(power(1e6::float8, {_POSITIVE} / 9.3e18::float8))::bigint",
+}
+
+
+def short(count: int) -> str:
+    """10M for ten million."""
+    return f"{count / 1e6:g}M" if count >= 1_000_000 else f"{count / 1e3:g}k"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    key: str
+    rows: int
+
+    def __str__(self) -> str:
+        return f"{short(self.rows)} rows, {self.key}"
+
+    @property
+    def extra(self) -> int:
+        """The number of rows in table extra, which waits to be inserted."""
+        return self.rows // 10
+
+    @property
+    def probes(self) -> int:
+        """The number of keys in each round."""
+        return min(self.rows // 5, 300_000) // LIST_LENGTH * LIST_LENGTH
+
+    def select(self, first: int, count: int, to_id: str = "i") -> str:
+        """A query for consecutive rows, or for those whose ids to_id makes from i."""
+        return f"""
+            SELECT id, {KEYS[self.key]} AS k
+            FROM (SELECT {to_id} AS id
+                  FROM (SELECT generate_series({first}::bigint, {first + count - 1}) AS i) s) s"""
+
+    def load(self, session: Session) -> None:
+        """Makes t, extra and, for each round, hits_N, misses_N and lists_N."""
+        session.execute(
+            "CREATE EXTENSION pg_prewarm",
+            f"CREATE TABLE t AS {self.select(1, self.rows)}",
+            f"CREATE TABLE extra AS {self.select(self.rows + 1, self.extra)}")
+        present = f"1 + (hashint8extended(i, 2) & 9223372036854775807) % {self.rows}"
+        for n in ROUNDS:
+            hits = self.select(n * self.probes, self.probes, present)
+            misses = self.select(ABSENT_IDS + n * self.probes, self.probes)
+            session.execute(
+                f"CREATE TABLE hits_{n} AS SELECT k FROM ({hits}) s",
+                f"CREATE TABLE misses_{n} AS SELECT k FROM ({misses}) s",
+                f"""CREATE TABLE lists_{n} AS SELECT array_agg(k) AS keys
+                    FROM (SELECT k, row_number() OVER () - 1 AS i FROM hits_{n}) s
+                    GROUP BY i / {LIST_LENGTH}""")
+        session.execute("VACUUM ANALYZE")
