@@ -59,6 +59,18 @@ lint:
 format:
 	@scripts/lint --fix $(FILES)
 
+demo:
+	@scripts/demo
+
+psql:
+	@scripts/demo --prompt
+
+bench:
+	@scripts/bench
+
+deb:
+	@scripts/deb
+
 bench-table:
 	@scripts/install-packages bench-table
 	$(MAKE) -C bench/table run
