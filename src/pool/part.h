@@ -1,0 +1,56 @@
+/*
+ * part.h
+ *	  One file of a pool: a libpmemobj pool that holds a single object.
+ *
+ * libpmemobj serves one process, so it only makes the file.  Every process then
+ * maps the inside of the object for itself.  The file is sparse: a range must be
+ * backed before it is touched, or a full volume would raise SIGBUS.
+ */
+#ifndef DASH_POOL_PART_H
+#define DASH_POOL_PART_H
+
+#include <sys/types.h>
+
+#include "pool/base.h"
+#include "pool/status.h"
+
+#define DASH_FORMAT_VERSION 1
+
+/* Where in the file our bytes begin.  All other offsets count from here. */
+#define DASH_PART_OFFSET (UINT64_C(4) << 20)
+
+typedef struct DashPartHeader
+{
+	uint64_t magic;
+	uint32_t version;
+	uint32_t number;
+	uint64_t pool_id;		   /* the same in all parts of a pool */
+	uint64_t heap_start;	   /* the bytes before this are always backed */
+	uint64_t size;			   /* the bytes to map */
+	uint64_t root_bytes;	   /* in part 0, the size of the pool's root */
+	uint64_t unsafe_shutdowns; /* the device's count when the part was made */
+	uint64_t checksum;
+} DashPartHeader;
+
+_Static_assert(sizeof(DashPartHeader) == 64, "a part's header is one cache line");
+
+/* Which file to work on.  Each call opens and closes it. */
+typedef struct DashPartName
+{
+	const char *directory;
+	uint32_t	number;
+} DashPartName;
+
+/* The caller fills in the header from pool_id to root_bytes.  Replaces any such file. */
+extern DashStatus dash_part_create(DashPartName name, mode_t mode, DashPartHeader header);
+
+/* Validate the file and map it.  *synchronous says whether MAP_SYNC was granted. */
+extern DashStatus dash_part_map(DashPartName name, DashPartHeader *header, char **base,
+								bool *synchronous);
+
+extern DashStatus dash_part_back(DashPartName name, uint64_t offset, uint64_t bytes, bool durably);
+extern DashStatus dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes);
+extern DashStatus dash_part_write(DashPartName name, uint64_t offset, const void *data,
+								  uint64_t bytes);
+
+#endif /* DASH_POOL_PART_H */

@@ -1,0 +1,159 @@
+/*
+ * pool.h
+ *	  A growing chain of mapped files, shared by many processes.
+ *
+ * Each process maps the parts wherever it likes, so what is stored in a pool
+ * points by DashRef.  A reference that was read from a pool is not trusted:
+ * dash_pool_at() checks its bounds.
+ */
+#ifndef DASH_POOL_POOL_H
+#define DASH_POOL_POOL_H
+
+#include "pool/part.h"
+
+/* A part's number and an offset in it.  Zero is null; bits 42 and up are the holder's. */
+typedef uint64_t DashRef;
+
+#define DASH_OFFSET_BITS 34
+#define DASH_MAX_PARTS	 256
+#define DASH_REF_MASK	 (((uint64_t) DASH_MAX_PARTS << DASH_OFFSET_BITS) - 1)
+
+#define DASH_BLOCK_BYTES  UINT64_C(16384)
+#define DASH_LOG_BYTES	  UINT64_C(16384)
+#define DASH_SIZE_CLASSES 20
+#define DASH_MAX_FREES	  32
+
+/*
+ * A part is its header, the block map from DASH_MAP_OFFSET on, and the blocks.
+ * Part 0 also has the pool's state after its header, and the undo log and the
+ * root before its first block.
+ */
+#define DASH_MAP_OFFSET 1024
+
+typedef struct DashPoolState
+{
+	uint64_t gate; /* see lock.h */
+	uint32_t lock; /* guards the rest, the block maps and the slabs' headers */
+	uint32_t nparts;
+	uint64_t log_used;
+	uint64_t commits;
+	DashRef	 search_from;			   /* a hint: no block before this is available */
+	DashRef	 slabs[DASH_SIZE_CLASSES]; /* lists of the slabs that have room */
+} DashPoolState;
+
+_Static_assert(sizeof(DashPartHeader) + sizeof(DashPoolState) <= DASH_MAP_OFFSET,
+			   "the state lies between the header and the block map");
+
+/* This process's view of a part; all zero until it is mapped. */
+typedef struct DashPart
+{
+	char	*base;
+	uint64_t heap_start;
+	uint64_t size;
+} DashPart;
+
+/* A lock that was found taken, and what it held then. */
+typedef struct DashBlocker
+{
+	const void *lock;
+	uint64_t	value;
+} DashBlocker;
+
+/* One process's handle. */
+typedef struct DashPool
+{
+	bool		   synchronous; /* mapped with MAP_SYNC */
+	DashStatus	   trouble;		/* why a function that returns no status failed */
+	DashBlocker	   blocker;		/* why the last DASH_BUSY was returned */
+	uint64_t	   epoch;
+	uint64_t	   id;
+	char		  *directory;
+	mode_t		   file_mode;
+	DashPoolState *state;
+	char		  *log;
+	void		  *root; /* the owner's; page-aligned, and zero at first */
+	uint64_t	   root_bytes;
+	uint32_t	   nfrees; /* objects that the open transaction frees at its commit */
+	DashRef		   frees[DASH_MAX_FREES];
+	uint32_t	   nmapped;
+	DashPart	   parts[DASH_MAX_PARTS];
+} DashPool;
+
+/* Prepare a zeroed handle, then create or open.  Close it whatever happens. */
+extern DashStatus dash_pool_init(DashPool *pool, const char *directory, mode_t file_mode,
+								 uint64_t epoch);
+extern DashStatus dash_pool_create(DashPool *pool, uint64_t root_bytes, uint64_t expected_blocks);
+extern DashStatus dash_pool_open(DashPool *pool);
+extern void		  dash_pool_close(DashPool *pool);
+
+/* Map the parts that other processes have added. */
+extern DashStatus dash_pool_map_parts(DashPool *pool);
+
+/* Add a part of at least that many blocks.  The caller holds the pool's lock. */
+extern DashStatus dash_pool_add_part(DashPool *pool, uint64_t blocks);
+
+/* Fill blocks that nobody else uses yet, sparing the page faults.  They persist. */
+extern DashStatus dash_pool_load(DashPool *pool, DashRef ref, const void *data, uint64_t bytes);
+
+extern void *dash_pool_at_unmapped(DashPool *pool, DashRef ref, uint64_t bytes);
+
+DASH_INLINE uint32_t
+dash_ref_part(DashRef ref)
+{
+	return (ref >> DASH_OFFSET_BITS) % DASH_MAX_PARTS;
+}
+
+DASH_INLINE uint64_t
+dash_ref_offset(DashRef ref)
+{
+	return ref % (UINT64_C(1) << DASH_OFFSET_BITS);
+}
+
+DASH_INLINE DashRef
+dash_make_ref(uint32_t part, uint64_t offset)
+{
+	return (uint64_t) part << DASH_OFFSET_BITS | offset;
+}
+
+/* Does the reference name that many aligned bytes among the blocks of a mapped part? */
+DASH_INLINE bool
+dash_pool_holds(const DashPool *pool, DashRef ref, uint64_t bytes)
+{
+	const DashPart *part = &pool->parts[dash_ref_part(ref)];
+	uint64_t		offset = dash_ref_offset(ref);
+
+	return offset % sizeof(uint64_t) == 0 && offset >= part->heap_start &&
+		   offset + bytes <= part->size;
+}
+
+DASH_INLINE void *
+dash_pool_address(const DashPool *pool, DashRef ref)
+{
+	return pool->parts[dash_ref_part(ref)].base + dash_ref_offset(ref);
+}
+
+/* The address of a range that is not empty, or NULL with pool->trouble set. */
+DASH_INLINE void *
+dash_pool_at(DashPool *pool, DashRef ref, uint64_t bytes)
+{
+	if (dash_likely(dash_pool_holds(pool, ref, bytes)))
+		return dash_pool_address(pool, ref);
+	return dash_pool_at_unmapped(pool, ref, bytes);
+}
+
+/* Note a failure.  An open transaction will be rolled back. */
+DASH_INLINE DashStatus
+dash_pool_fail(DashPool *pool, DashStatus status)
+{
+	pool->trouble = status;
+	return status;
+}
+
+/* The status to return after a function has failed and set pool->trouble. */
+DASH_INLINE DashStatus
+dash_pool_trouble(const DashPool *pool)
+{
+	return pool->trouble != DASH_OK ? pool->trouble : DASH_DAMAGED;
+}
+
+#endif /* DASH_POOL_POOL_H */

@@ -1,0 +1,191 @@
+/*
+ * bucket.h
+ *	  A bucket: 32 bytes of metadata and 14 slots.
+ *
+ * Whoever changes a bucket holds its lock, or for a stash bucket the stash's.  A
+ * slot is published by the store of the bitmap, which shares a cache line with the
+ * fingerprints and so reaches memory after them.
+ */
+#ifndef DASH_TABLE_BUCKET_H
+#define DASH_TABLE_BUCKET_H
+
+#if defined(__SSE2__) && !defined(DASH_PORTABLE)
+#define DASH_USE_SSE2
+#include <emmintrin.h>
+#endif
+#include <string.h>
+
+#include "pool/persist.h"
+
+#define DASH_SLOTS	   14
+#define DASH_ALL_SLOTS ((UINT32_C(1) << DASH_SLOTS) - 1)
+#define DASH_HINTS	   4
+
+/* The bitmap is the allocation bits, the membership bits, and the count. */
+#define DASH_GUEST_SHIFT DASH_SLOTS
+#define DASH_COUNT_SHIFT (2 * DASH_SLOTS)
+
+/*
+ * A payload is a value, or has this bit and refers to a posting list.  With
+ * store_keys it always has it, and refers to the stored keys that share the word.
+ */
+#define DASH_LINK (UINT64_C(1) << 63)
+
+typedef struct DashSlot
+{
+	uint64_t word;
+	uint64_t payload;
+} DashSlot;
+
+/*
+ * What a normal bucket knows about stashed records.  A hint is the fingerprint of
+ * one whose home is this bucket or the one before.  None of this is flushed.
+ */
+typedef struct DashOverflow
+{
+	uint8_t	 fingerprints[DASH_HINTS];
+	uint8_t	 flags;	   /* low half: the hint is in use; high half: it is a guest's */
+	uint8_t	 stashes;  /* two bits a hint: which stash bucket */
+	uint16_t unhinted; /* this home's stashed records without a hint; sticks at its maximum */
+} DashOverflow;
+
+typedef struct DashBucket
+{
+	uint32_t lock; /* in a chained bucket, a rank that is above the next one's */
+	uint32_t bitmap;
+	uint8_t	 fingerprints[16]; /* one vector; the last two are spare */
+	union
+	{
+		DashOverflow overflow; /* in a normal bucket */
+		DashRef		 next;	   /* in a chained bucket */
+	};
+	DashSlot slots[DASH_SLOTS];
+} DashBucket;
+
+_Static_assert(offsetof(DashBucket, slots) == 32, "a bucket has 32 bytes of metadata");
+_Static_assert(sizeof(DashBucket) == 256, "a bucket is one block of Optane memory");
+
+DASH_INLINE uint32_t
+dash_bucket_used(const DashBucket *bucket)
+{
+	return dash_load(&bucket->bitmap) & DASH_ALL_SLOTS;
+}
+
+/* The slots whose home is the bucket before this one. */
+DASH_INLINE uint32_t
+dash_bucket_guests(const DashBucket *bucket)
+{
+	return bucket->bitmap >> DASH_GUEST_SHIFT & dash_bucket_used(bucket);
+}
+
+DASH_INLINE uint32_t
+dash_bucket_count(const DashBucket *bucket)
+{
+	return bucket->bitmap >> DASH_COUNT_SHIFT;
+}
+
+DASH_INLINE bool
+dash_bucket_has_room(const DashBucket *bucket)
+{
+	return dash_bucket_used(bucket) != DASH_ALL_SLOTS;
+}
+
+/* A bit for each of eight bytes that equals "byte". */
+DASH_INLINE uint32_t
+dash_match_bytes(const uint8_t bytes[8], uint8_t byte)
+{
+	const uint64_t low_bits = UINT64_C(0x7f7f7f7f7f7f7f7f);
+	uint64_t	   word;
+
+	memcpy(&word, bytes, sizeof(word));
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+	word = __builtin_bswap64(word);
+#endif
+	word ^= byte * UINT64_C(0x0101010101010101);
+	word = ~(((word & low_bits) + low_bits) | word | low_bits);
+	return (uint32_t) (word * UINT64_C(0x0002040810204081) >> 56);
+}
+
+/* The slots in use that have this fingerprint. */
+DASH_INLINE uint32_t
+dash_bucket_match(const DashBucket *bucket, uint8_t fingerprint)
+{
+	uint32_t used = dash_bucket_used(bucket);
+
+#if defined(DASH_BENCH_NO_FINGERPRINTS)
+	(void) fingerprint;
+	return used;
+#elif defined(DASH_USE_SSE2)
+	return used & _mm_movemask_epi8(
+					  _mm_cmpeq_epi8(_mm_loadu_si128((const __m128i *) bucket->fingerprints),
+									 _mm_set1_epi32((int) (fingerprint * UINT32_C(0x01010101)))));
+#else
+	return used & (dash_match_bytes(bucket->fingerprints, fingerprint) |
+				   dash_match_bytes(bucket->fingerprints + 8, fingerprint) << 8);
+#endif
+}
+
+DASH_INLINE DashSlot *
+dash_bucket_find(DashBucket *bucket, uint64_t word, uint8_t fingerprint)
+{
+	for (uint32_t bits = dash_bucket_match(bucket, fingerprint); bits != 0; bits &= bits - 1)
+	{
+		DashSlot *slot = &bucket->slots[__builtin_ctz(bits)];
+
+		if (dash_load(&slot->word) == word)
+			return slot;
+	}
+	return NULL;
+}
+
+/*
+ * Add a record to a bucket that has room, durably; or, if there is no pool, to an
+ * image in private memory.
+ */
+DASH_INLINE void
+dash_bucket_add(const DashPool *pool, DashBucket *bucket, DashSlot record, uint8_t fingerprint,
+				bool guest)
+{
+	uint32_t bitmap = bucket->bitmap;
+	int		 index = __builtin_ctz(~bitmap | UINT32_C(1) << (DASH_SLOTS - 1));
+
+	bucket->slots[index] = record;
+	if (pool != NULL)
+	{
+		dash_persist(pool, &bucket->slots[index], sizeof(record));
+		dash_kill_point("insert");
+	}
+	bucket->fingerprints[index] = fingerprint;
+	bitmap |= (UINT32_C(1) | (uint32_t) guest << DASH_GUEST_SHIFT) << index;
+	dash_store(&bucket->bitmap, bitmap + (UINT32_C(1) << DASH_COUNT_SHIFT));
+	if (pool != NULL)
+		dash_persist(pool, &bucket->bitmap, sizeof(bitmap));
+}
+
+/* What the bitmap becomes without a slot that is in use. */
+DASH_INLINE uint32_t
+dash_bitmap_without(uint32_t bitmap, int index)
+{
+	return (bitmap & ~((UINT32_C(1) | UINT32_C(1) << DASH_GUEST_SHIFT) << index)) -
+		   (UINT32_C(1) << DASH_COUNT_SHIFT);
+}
+
+DASH_INLINE void
+dash_bucket_remove(const DashPool *pool, DashBucket *bucket, int index)
+{
+	dash_store(&bucket->bitmap, dash_bitmap_without(bucket->bitmap, index));
+	if (pool != NULL)
+		dash_persist(pool, &bucket->bitmap, sizeof(bucket->bitmap));
+}
+
+/* A crash in between leaves the record in both buckets, which recovery repairs. */
+DASH_INLINE void
+dash_bucket_move(const DashPool *pool, DashBucket *from, int index, DashBucket *to, bool guest)
+{
+	dash_bucket_add(pool, to, from->slots[index], from->fingerprints[index], guest);
+	if (pool != NULL)
+		dash_kill_point("displace");
+	dash_bucket_remove(pool, from, index);
+}
+
+#endif /* DASH_TABLE_BUCKET_H */

@@ -1,0 +1,178 @@
+/*
+ * delete.c
+ *	  Removing entries.
+ */
+#include "pool/log.h"
+#include "table/access.h"
+#include "table/keys.h"
+
+/* At most this many entries go under one lock. */
+#define MAX_RUN 512
+
+#define PREFETCH_DISTANCE 8
+
+/* Entries with one word and ascending values. */
+typedef struct Deletion
+{
+	const DashEntry *entries;
+	size_t			 count;
+} Deletion;
+
+DASH_INLINE void
+remove_record(DashTable *table, DashSpot spot)
+{
+	dash_kill_point("delete");
+	dash_bucket_remove(&table->pool, spot.bucket, (int) (spot.slot - spot.bucket->slots));
+}
+
+/*
+ * Remove the values from one cell, a leaf at a time.  The last one takes the stored
+ * key with it, if "scan" is at one, and the last key takes the slot.
+ */
+static DashStatus
+remove_from_cell(DashTable *table, const DashAccess *access, const DashKeyScan *scan,
+				 Deletion deletion, bool *emptied)
+{
+	DashPool   *pool = &table->pool;
+	DashBucket *bucket = access->spot.bucket;
+	uint64_t   *cell = scan != NULL ? &scan->key->cell : &access->spot.slot->payload;
+	DashStatus	status = DASH_OK;
+
+	*emptied = false;
+	for (size_t done = 0; status == DASH_OK && done < deletion.count && !*emptied;)
+	{
+		status = dash_log_begin(pool);
+		if (status != DASH_OK)
+			break;
+		done += dash_postings_remove(table, access->guard, cell, deletion.entries + done,
+									 deletion.count - done);
+		*emptied = *cell == 0;
+		if (*emptied && scan != NULL)
+		{
+			dash_slab_free(pool, *scan->link);
+			dash_log_store(pool, scan->link, scan->key->next);
+		}
+		if (access->spot.slot->payload == 0 &&
+			dash_log_save(pool, &bucket->bitmap, sizeof(bucket->bitmap)))
+			remove_record(table, access->spot);
+		status = dash_log_commit(pool);
+	}
+	return status;
+}
+
+static DashStatus
+remove_from_keys(DashTable *table, const DashAccess *access, Deletion deletion)
+{
+	DashKeyScan scan = {.link = &access->spot.slot->payload, .guard = access->guard};
+
+	while (dash_keys_next(table, &scan))
+	{
+		bool	   emptied;
+		DashStatus status = remove_from_cell(table, access, &scan, deletion, &emptied);
+
+		if (status != DASH_OK)
+			return status;
+
+		/* The link that led to the key now leads to the next. */
+		if (emptied)
+			scan.key = NULL;
+	}
+	return scan.status;
+}
+
+static bool
+lists_value(Deletion deletion, uint64_t value)
+{
+	for (size_t i = 0; i < deletion.count; i++)
+	{
+		if (deletion.entries[i].value == value)
+			return true;
+	}
+	return false;
+}
+
+static DASH_NOINLINE DashStatus
+remove_from_slot(DashTable *table, DashAccess access, Deletion deletion)
+{
+	DashSpot   spot = access.spot;
+	uint32_t  *stash_lock = dash_stash_lock(table, access.place.segment);
+	bool	   stashed = dash_is_stashed(table, spot);
+	bool	   emptied;
+	DashStatus status = stashed ? dash_lock(&table->pool, stash_lock) : DASH_OK;
+
+	if (status != DASH_OK)
+		return status;
+	if (table->store_keys)
+		status = remove_from_keys(table, &access, deletion);
+	else if (!dash_is_value(spot.slot->payload))
+		status = remove_from_cell(table, &access, NULL, deletion, &emptied);
+	else if (lists_value(deletion, spot.slot->payload))
+		remove_record(table, spot);
+
+	if (stashed)
+	{
+		if ((dash_bucket_used(spot.bucket) >> (spot.slot - spot.bucket->slots) & 1) == 0)
+			dash_stash_forget(table, &access.place, spot.index);
+		dash_unlock(stash_lock);
+	}
+	return status;
+}
+
+DASH_INLINE DashStatus
+attempt_delete(DashTable *table, void *argument)
+{
+	const Deletion *deletion = argument;
+	DashAccess		access;
+	DashStatus		status = dash_access_lock(table, deletion->entries->word, &access);
+
+	if (status != DASH_OK)
+		return status;
+	if (access.spot.bucket != NULL)
+	{
+		if (access.spot.slot->payload == deletion->entries->value &&
+			!dash_is_stashed(table, access.spot))
+			remove_record(table, access.spot);
+		else
+			status = remove_from_slot(table, access, *deletion);
+	}
+	dash_access_unlock(&access);
+	return status;
+}
+
+DASH_INLINE void
+note_thinned(DashTable *table)
+{
+	if (dash_unlikely(dash_load(&table->root->thinned) != DASH_THINNED))
+	{
+		dash_store(&table->root->thinned, DASH_THINNED);
+		dash_persist(&table->pool, &table->root->thinned, sizeof(uint64_t));
+	}
+}
+
+DashStatus
+dash_table_delete(DashTable *table, const DashEntry *entries, size_t count)
+{
+	DashStatus status = DASH_OK;
+
+	for (size_t done = 0; status == DASH_OK && done < count;)
+	{
+		const DashEntry *first = &entries[done];
+		Deletion		 deletion = {first, 1};
+
+		while (done + deletion.count < count && deletion.count < MAX_RUN &&
+			   first[deletion.count].word == first->word &&
+			   first[deletion.count].value > first[deletion.count - 1].value)
+			deletion.count++;
+		if (!dash_is_value(first->value))
+		{
+			done++;
+			continue;
+		}
+		done += deletion.count;
+		if (done + PREFETCH_DISTANCE < count)
+			dash_table_prefetch(table, entries[done + PREFETCH_DISTANCE].word);
+		note_thinned(table);
+		status = dash_run(table, attempt_delete, &deletion);
+	}
+	return status;
+}

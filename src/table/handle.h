@@ -1,0 +1,93 @@
+/*
+ * handle.h
+ *	  A table's root in its pool, and a process's handle on it.
+ */
+#ifndef DASH_TABLE_HANDLE_H
+#define DASH_TABLE_HANDLE_H
+
+#include "pool/lock.h"
+#include "table/bucket.h"
+#include "table/hash.h"
+#include "table/table.h"
+
+#define DASH_LINEAR_ARRAYS 64
+
+/* The annex follows the root at this distance. */
+#define DASH_ANNEX_OFFSET 1024
+
+/* Written once, as the last step of creation. */
+typedef struct DashConstants
+{
+	uint64_t seed;
+	uint64_t scale; /* at least 2^63; see hash.h */
+	uint64_t annex_bytes;
+	uint32_t scheme;
+	uint16_t stash_buckets;
+	uint16_t store_keys;
+	uint64_t checksum;
+	uint64_t spare[3];
+} DashConstants;
+
+/* Whether a shrink has anything to do. */
+typedef enum DashThinning
+{
+	DASH_UNTHINNED,
+	DASH_THINNED,	/* entries were deleted since the last one began */
+	DASH_SHRINKING, /* the last one has not finished */
+} DashThinning;
+
+typedef struct DashRoot
+{
+	DashConstants constants;
+
+	/* Every call reads this cache line, so little in it ever changes. */
+	uint64_t shape;			  /* the directory, in a form that its scheme defines */
+	uint64_t recovered_epoch; /* in this epoch, no segment is left to recover */
+	uint64_t thinned;		  /* a DashThinning */
+	uint64_t spare[5];
+
+	uint64_t segments;
+	DashRef	 arrays[DASH_LINEAR_ARRAYS]; /* see linear.c */
+} DashRoot;
+
+_Static_assert(offsetof(DashRoot, shape) == 64, "the shape starts a cache line");
+_Static_assert(sizeof(DashRoot) <= DASH_ANNEX_OFFSET, "the root precedes the annex");
+
+struct DashTable
+{
+	/* Copies of what never changes, which no later damage to the pool can reach. */
+	DashRoot *root;
+	uint64_t  seed;
+	uint64_t  scale;
+	uint32_t  nbuckets; /* the normal buckets of a segment */
+	bool	  store_keys;
+	bool	  must_fence; /* see dash_enter() */
+	uint64_t *presence;
+
+	/* The extendible directory, as long as the root's shape is known_shape. */
+	uint64_t known_shape;
+	DashRef *entries;
+	uint32_t shift;
+
+	const struct DashDirectory *directory;
+	const DashHost			   *host;
+	size_t						annex_bytes;
+	uint64_t repeats; /* inserts through this handle whose key was there already */
+
+	/* Room for a copy of one segment's records. */
+	DashSlot *copies;
+	size_t	  max_copies;
+
+	DashPool pool;
+};
+
+/*
+ * Creation in steps, for the builder.  The first leaves a directory of about that
+ * many segments, none of them written yet; the second makes the table openable.
+ */
+extern DashStatus dash_table_lay_out(const char *directory, const DashHost *host,
+									 const DashLayout *layout, uint64_t keys, int fillfactor,
+									 DashTable **table);
+extern void		  dash_table_seal(DashTable *table);
+
+#endif /* DASH_TABLE_HANDLE_H */

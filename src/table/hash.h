@@ -1,0 +1,94 @@
+/*
+ * hash.h
+ *	  From a key's word to its hash, and from the hash to a place in the table.
+ *
+ * The top bits of a hash choose the segment, bits 8 to 23 the bucket, and the low
+ * byte is the fingerprint.  Words and hashes correspond one to one.
+ */
+#ifndef DASH_TABLE_HASH_H
+#define DASH_TABLE_HASH_H
+
+#include "pool/base.h"
+
+__extension__ typedef unsigned __int128 DashWide;
+
+DASH_INLINE uint64_t
+dash_hash(uint64_t word, uint64_t seed)
+{
+	return dash_mix(word ^ seed);
+}
+
+/* The constants are the inverses of dash_mix()'s, modulo 2^64. */
+DASH_INLINE uint64_t
+dash_unhash(uint64_t hash, uint64_t seed)
+{
+	hash = (hash ^ (hash >> 33)) * UINT64_C(0x9cb4b2f8129337db);
+	hash = (hash ^ (hash >> 33)) * UINT64_C(0x4f74430c22a54005);
+	return hash ^ (hash >> 33) ^ seed;
+}
+
+DASH_INLINE uint8_t
+dash_fingerprint(uint64_t hash)
+{
+	return (uint8_t) hash;
+}
+
+DASH_INLINE uint32_t
+dash_home_bucket(uint64_t hash, uint32_t nbuckets)
+{
+	return (uint32_t) ((hash >> 8) & 0xffff) * nbuckets >> 16;
+}
+
+/*
+ * A position is a hash scaled down to [0, scale), and directories are indexed by
+ * its top bits.  A table whose scale is m shifted left starts with m equal
+ * segments, for any m, and is otherwise just a power-of-two table cut short.
+ */
+DASH_INLINE uint64_t
+dash_position(uint64_t hash, uint64_t scale)
+{
+	return (uint64_t) ((DashWide) hash * scale >> 64);
+}
+
+/* The lowest hash at a position, which is below the scale. */
+static inline uint64_t
+dash_first_hash(uint64_t position, uint64_t scale)
+{
+	return (uint64_t) ((((DashWide) position << 64) + scale - 1) / scale);
+}
+
+/* The positions of a segment: aligned to a power of two, and that long unless the scale ends it. */
+typedef struct DashRange
+{
+	uint64_t first;
+	uint64_t end;
+} DashRange;
+
+DASH_INLINE bool
+dash_range_contains(DashRange range, uint64_t position)
+{
+	return position - range.first < range.end - range.first;
+}
+
+/* Where the right half begins, in a range of at least two positions. */
+static inline uint64_t
+dash_range_middle(DashRange range)
+{
+	return range.first + (UINT64_C(1) << (63 - __builtin_clzll(range.first ^ (range.end - 1))));
+}
+
+/* The aligned range of 2^shift positions that starts at "first". */
+static inline DashRange
+dash_range_at(uint64_t first, uint32_t shift, uint64_t scale)
+{
+	return (DashRange){first, first + dash_min(UINT64_C(1) << shift, scale - first)};
+}
+
+/* How many such ranges cover the scale. */
+DASH_INLINE uint64_t
+dash_range_count(uint32_t shift, uint64_t scale)
+{
+	return ((scale - 1) >> shift) + 1;
+}
+
+#endif /* DASH_TABLE_HASH_H */

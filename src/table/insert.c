@@ -1,0 +1,173 @@
+/*
+ * insert.c
+ *	  Adding an entry.
+ */
+#include <errno.h>
+
+#include "pool/log.h"
+#include "table/access.h"
+#include "table/keys.h"
+
+#define COMPARE_BATCH 256
+
+/* An attempt stays short, even if others keep taking the room that it makes. */
+#define MAX_GROWTHS 4
+
+typedef struct Insertion
+{
+	const DashKey  *key;
+	uint64_t		value;
+	bool			conditional;
+	const uint64_t *known;
+	size_t			nknown;
+} Insertion;
+
+/* DASH_CONFLICT if the cell has a value that the caller has not seen. */
+static DashStatus
+compare_with_known(DashTable *table, DashGuard guard, uint64_t *cell, const Insertion *insertion)
+{
+	uint64_t	values[COMPARE_BATCH];
+	DashReading reading = {.values = values, .max = COMPARE_BATCH};
+	size_t		next = 0;
+	DashStatus	status;
+
+	do
+	{
+		reading.count = 0;
+		status = dash_postings_read(table, guard, cell, &reading);
+		for (size_t i = 0; i < reading.count; i++)
+		{
+			while (next < insertion->nknown && insertion->known[next] < values[i])
+				next++;
+			if (values[i] != insertion->value &&
+				(next == insertion->nknown || insertion->known[next] != values[i]))
+				return DASH_CONFLICT;
+		}
+	} while (status == DASH_OK && reading.count == reading.max);
+	return status;
+}
+
+/* The word has a slot already. */
+static DASH_NOINLINE DashStatus
+add_to_slot(DashTable *table, DashGuard guard, DashSlot *slot, const Insertion *insertion)
+{
+	uint64_t  *cell = &slot->payload;
+	DashStatus status = DASH_OK;
+
+	if (table->store_keys)
+	{
+		DashKeyScan scan = {.link = cell, .guard = guard};
+
+		if (!dash_keys_find(table, &scan, insertion->key))
+		{
+			status = scan.status == DASH_OK ? dash_log_begin(&table->pool) : scan.status;
+			if (status != DASH_OK)
+				return status;
+			dash_log_store(
+				&table->pool, scan.link,
+				dash_keys_create(table, insertion->key, scan.rank + 1, insertion->value));
+			return dash_log_commit(&table->pool);
+		}
+		cell = &scan.key->cell;
+	}
+	table->repeats++;
+	if (insertion->conditional)
+		status = compare_with_known(table, guard, cell, insertion);
+	return status == DASH_OK ? dash_postings_insert(table, guard, cell, insertion->value) : status;
+}
+
+static DashStatus
+add_stored(DashTable *table, const DashPlace *place, DashBucket *bucket, const Insertion *insertion)
+{
+	DashStatus status = dash_log_begin(&table->pool);
+	uint64_t   link;
+
+	if (status != DASH_OK)
+		return status;
+	link = dash_keys_create(table, insertion->key, 1, insertion->value);
+	if (dash_log_save(&table->pool, &bucket->bitmap, sizeof(bucket->bitmap)))
+		dash_place_add(&table->pool, place, bucket, link);
+	return dash_log_commit(&table->pool);
+}
+
+/* Give the word a slot, if there is room for one. */
+static DASH_NOINLINE DashStatus
+add_slot(DashTable *table, DashPlace place, const Insertion *insertion, bool *full)
+{
+	DashSpot   spot;
+	DashStatus status = dash_place_find_room(table, &place, false, &spot);
+
+	*full = spot.bucket == NULL;
+	if (*full)
+		return status;
+	if (table->store_keys)
+		status = add_stored(table, &place, spot.bucket, insertion);
+	else
+		dash_place_add(&table->pool, &place, spot.bucket, insertion->value);
+
+	if (dash_is_stashed(table, spot))
+	{
+		dash_kill_point("stash");
+		if (status == DASH_OK)
+			dash_stash_note(table, &place, spot.index);
+		dash_unlock(dash_stash_lock(table, place.segment));
+	}
+	return status;
+}
+
+DASH_INLINE DashStatus
+attempt_insert(DashTable *table, void *argument)
+{
+	const Insertion *insertion = argument;
+
+	for (int growths = 0; growths < MAX_GROWTHS; growths++)
+	{
+		DashAccess	access;
+		DashBucket *bucket;
+		bool		must_grow = false;
+		DashStatus	status = dash_access_lock(table, insertion->key->word, &access);
+
+		if (dash_unlikely(status != DASH_OK))
+			return status;
+		if (access.spot.bucket != NULL)
+			status = add_to_slot(table, access.guard, access.spot.slot, insertion);
+		else if (dash_unlikely(access.split_due) && growths == 0)
+			must_grow = true;
+		else if (dash_likely(!table->store_keys &&
+							 (bucket = dash_place_emptier(&access.place)) != NULL))
+			dash_place_add(&table->pool, &access.place, bucket, insertion->value);
+		else
+			status = add_slot(table, access.place, insertion, &must_grow);
+		dash_access_unlock(&access);
+
+		if (dash_likely(!must_grow) || status != DASH_OK ||
+			(status = dash_grow(table, insertion->key->word)) != DASH_OK)
+			return status;
+	}
+	return DASH_BUSY;
+}
+
+static DashStatus
+insert(DashTable *table, Insertion *insertion)
+{
+	if (dash_unlikely(!dash_is_value(insertion->value) ||
+					  (table->store_keys && insertion->key->length > DASH_MAX_KEY_BYTES)))
+	{
+		errno = EINVAL;
+		return DASH_SYSTEM_ERROR;
+	}
+	return dash_run(table, attempt_insert, insertion);
+}
+
+DashStatus
+dash_table_insert(DashTable *table, const DashKey *key, uint64_t value)
+{
+	return insert(table, &(Insertion){.key = key, .value = value});
+}
+
+DashStatus
+dash_table_insert_unless(DashTable *table, const DashKey *key, uint64_t value,
+						 const uint64_t *known, size_t nknown)
+{
+	return insert(table, &(Insertion){key, value, true, known, nknown});
+}

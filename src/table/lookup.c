@@ -1,0 +1,249 @@
+/*
+ * lookup.c
+ *	  Optimistic reads.
+ *
+ * Most lookups are settled by a glance, which calls nothing and gives up at anything
+ * unusual.  It is short enough for the processor to overlap one with the next.
+ */
+#include "table/access.h"
+#include "table/keys.h"
+
+/* A batch keeps this many keys' cache misses under way at each of its two steps. */
+#define BATCH_DISTANCE 12
+#define BATCH_RING	   32
+
+/* What a glance returns when it gives up.  Like a link, it is neither a value nor none. */
+#define UNSETTLED UINT64_MAX
+
+/* The word's place, if it can be had without a system call or recovery. */
+DASH_INLINE bool
+aim(DashTable *table, uint64_t word, DashVisit *visit, DashPlace *place)
+{
+	uint64_t hash = dash_hash(word, table->seed);
+	bool	 split_due;
+
+	visit->position = dash_position(hash, table->scale);
+	visit->ref = dash_locate(table, visit->position, &split_due);
+	if (dash_unlikely(!dash_pool_holds(&table->pool, visit->ref, sizeof(DashSegment))))
+		return false;
+	*place = dash_place_in(table, dash_pool_address(&table->pool, visit->ref), word, hash);
+	return true;
+}
+
+/* The word's payload, DASH_NO_VALUE, or UNSETTLED. */
+DASH_INLINE uint64_t
+glance(DashTable *table, const DashVisit *visit, const DashPlace *place)
+{
+	uint64_t  payload = DASH_NO_VALUE;
+	DashGuard guard;
+	DashSpot  spot;
+
+	if (dash_unlikely(!dash_is_recovered(table, place->segment)))
+		return UNSETTLED;
+	guard = dash_guard(&place->home->lock);
+	spot = dash_place_find_near(place);
+	if (spot.bucket != NULL)
+		payload = dash_load(&spot.slot->payload);
+	else if (dash_unlikely(dash_place_may_be_stashed(place)))
+		return UNSETTLED;
+
+	/* A miss is validated too: a split may have taken the key away as we looked. */
+	if (dash_unlikely(dash_is_locked(guard.version) || !dash_visit_is_current(table, visit) ||
+					  !dash_guard_holds(guard)))
+		return UNSETTLED;
+	return payload;
+}
+
+static DashStatus
+read_stored(DashTable *table, DashGuard guard, DashSlot *slot, DashLookup *lookup)
+{
+	DashKeyScan scan = {.link = &slot->payload, .guard = guard};
+
+	if (lookup->rank == 0)
+		(void) dash_keys_find(table, &scan, &lookup->key);
+	else
+	{
+		while (dash_keys_next(table, &scan) && scan.rank < lookup->rank)
+			;
+		if (!dash_guard_holds(guard))
+			return DASH_BUSY;
+
+		/* The bound belongs to the key that was asked for, and that one is gone. */
+		if (scan.key != NULL && scan.rank != lookup->rank)
+			lookup->reading.bound = DASH_VALUE_FLOOR;
+		if (scan.status == DASH_OK)
+			lookup->rank = scan.key != NULL ? scan.rank : 0;
+	}
+	if (scan.key == NULL)
+		return scan.status;
+	return dash_postings_read(table, guard, &scan.key->cell, &lookup->reading);
+}
+
+static DashStatus
+attempt_lookup(DashTable *table, void *argument)
+{
+	DashLookup *lookup = argument;
+	uint64_t	hash = dash_hash(lookup->key.word, table->seed);
+	DashVisit	visit;
+	DashPlace	place;
+	DashGuard	guard;
+	DashSpot	spot;
+	DashStatus	status = dash_visit(table, dash_position(hash, table->scale), &visit);
+
+	if (status != DASH_OK)
+		return status;
+	place = dash_place_in(table, visit.segment, lookup->key.word, hash);
+	guard = dash_guard(&place.home->lock);
+	if (dash_is_locked(guard.version))
+		return dash_blocked_by(&table->pool, guard.lock, guard.version);
+	if (!dash_visit_is_current(table, &visit))
+		return DASH_BUSY;
+
+	status = dash_place_find(table, &place, guard, &spot);
+	if (!dash_guard_holds(guard))
+		return DASH_BUSY;
+	if (status != DASH_OK || spot.bucket == NULL)
+	{
+		lookup->rank = 0;
+		return status;
+	}
+	if (table->store_keys)
+		return read_stored(table, guard, spot.slot, lookup);
+	return dash_postings_read(table, guard, &spot.slot->payload, &lookup->reading);
+}
+
+DashStatus
+dash_lookup(DashTable *table, DashLookup *lookup)
+{
+	return dash_run(table, attempt_lookup, lookup);
+}
+
+static DASH_NOINLINE DashStatus
+read_values(DashTable *table, const DashKey *key, DashReading reading, size_t *count)
+{
+	DashLookup lookup = {.key = *key, .reading = reading};
+	DashStatus status = dash_lookup(table, &lookup);
+
+	*count = lookup.reading.count;
+	return status;
+}
+
+DASH_INLINE DashStatus
+look_up(DashTable *table, const DashKey *key, DashReading reading, size_t *count)
+{
+	uint64_t  ticket = dash_enter(table);
+	uint64_t  payload = UNSETTLED;
+	DashVisit visit;
+	DashPlace place;
+
+	if (dash_likely(aim(table, key->word, &visit, &place)))
+		payload = glance(table, &visit, &place);
+	dash_leave(table, ticket);
+
+	if (dash_unlikely(payload >= DASH_VALUE_CEILING || reading.max == 0))
+		return read_values(table, key, reading, count);
+	reading.values[0] = payload;
+	*count = reading.backward ? payload != DASH_NO_VALUE && payload < reading.bound
+							  : payload > reading.bound;
+	return DASH_OK;
+}
+
+DashStatus
+dash_table_lookup(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values,
+				  size_t max, size_t *count)
+{
+	return look_up(table, key, (DashReading){after, false, values, max, 0}, count);
+}
+
+DashStatus
+dash_table_lookup_backward(DashTable *table, const DashKey *key, uint64_t before, uint64_t *values,
+						   size_t max, size_t *count)
+{
+	return look_up(table, key, (DashReading){before, true, values, max, 0}, count);
+}
+
+/* One key of a batch, on its way through the steps. */
+typedef struct Probe
+{
+	DashVisit visit;
+	DashPlace place; /* has no segment if aiming failed */
+} Probe;
+
+DASH_INLINE void
+start_probe(DashTable *table, uint64_t word, Probe *probe)
+{
+	if (dash_likely(aim(table, word, &probe->visit, &probe->place)))
+	{
+		__builtin_prefetch(probe->place.home);
+		__builtin_prefetch(probe->place.neighbor);
+	}
+	else
+		probe->place.segment = NULL;
+}
+
+DASH_INLINE void
+advance_probe(const Probe *probe)
+{
+	uint32_t matches = probe->place.segment != NULL ? dash_place_match(&probe->place) : 0;
+
+	if (matches != 0)
+		__builtin_prefetch(dash_place_candidate(&probe->place, matches).slot);
+}
+
+/* Glance at each key, having prefetched first its buckets and then its slot. */
+static void
+glance_at_all(DashTable *table, const DashKey *keys, size_t count, uint64_t *answers)
+{
+	Probe	 ring[BATCH_RING];
+	uint64_t ticket = dash_enter(table);
+
+	for (size_t i = 0; i < count + (size_t) 2 * BATCH_DISTANCE; i++)
+	{
+		size_t middle = i - BATCH_DISTANCE;
+		size_t last = middle - BATCH_DISTANCE;
+
+		if (i < count)
+			start_probe(table, keys[i].word, &ring[i % BATCH_RING]);
+		if (middle < count)
+			advance_probe(&ring[middle % BATCH_RING]);
+		if (last < count)
+		{
+			const Probe *probe = &ring[last % BATCH_RING];
+
+			answers[last] = probe->place.segment != NULL
+								? glance(table, &probe->visit, &probe->place)
+								: UNSETTLED;
+		}
+	}
+	dash_leave(table, ticket);
+}
+
+DashStatus
+dash_table_lookup_batch(DashTable *table, const DashKey *keys, size_t count, uint64_t *answers)
+{
+	glance_at_all(table, keys, count, answers);
+	for (size_t i = 0; i < count; i++)
+	{
+		uint64_t   values[2] = {DASH_NO_VALUE};
+		size_t	   found;
+		DashStatus status;
+
+		if (dash_likely(answers[i] < DASH_VALUE_CEILING))
+			continue;
+		status = read_values(table, &keys[i], (DashReading){.values = values, .max = 2}, &found);
+		if (status != DASH_OK)
+			return status;
+		answers[i] = found > 1 ? DASH_MANY_VALUES : values[0];
+	}
+	return DASH_OK;
+}
+
+void
+dash_table_prefetch(DashTable *table, uint64_t word)
+{
+	uint64_t ticket = dash_enter(table);
+	Probe	 probe;
+
+	start_probe(table, word, &probe);
+	dash_leave(table, ticket);
+}

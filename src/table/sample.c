@@ -1,0 +1,63 @@
+/*
+ * sample.c
+ *	  A sample of distinct hashes.
+ */
+#include "table/sample.h"
+
+static uint64_t
+next_cell(const DashSample *sample, uint64_t cell)
+{
+	return (cell + 1) & ((UINT64_C(1) << sample->bits) - 1);
+}
+
+static void
+put(DashSample *sample, uint64_t hash)
+{
+	uint64_t cell = hash * DASH_MIX_FIRST >> (64 - sample->bits);
+
+	while (sample->cells[cell] != 0 && sample->cells[cell] != hash)
+		cell = next_cell(sample, cell);
+	sample->count += sample->cells[cell] != hash;
+	sample->cells[cell] = hash;
+}
+
+/* Starting at a vacancy, each survivor moves only over cells that are already final. */
+static void
+thin_out(DashSample *sample)
+{
+	uint64_t start = 0;
+
+	sample->mask = sample->mask * 2 + 1;
+	sample->count = 0;
+	while (sample->cells[start] != 0)
+		start++;
+	for (uint64_t cell = next_cell(sample, start); cell != start; cell = next_cell(sample, cell))
+	{
+		uint64_t hash = sample->cells[cell];
+
+		sample->cells[cell] = 0;
+		if (hash != 0 && (hash & sample->mask) == 0)
+			put(sample, hash);
+	}
+}
+
+void
+dash_sample_keep(DashSample *sample, uint64_t hash)
+{
+	put(sample, hash);
+	while (sample->count > UINT64_C(1) << (sample->bits - 1))
+		thin_out(sample);
+}
+
+uint64_t
+dash_sample_distinct(const DashSample *sample, uint64_t added)
+{
+	double estimate = (double) sample->count * ((double) sample->mask + 1);
+	double shortfall = 1 - estimate / (double) added;
+
+	/* Most often all are distinct, so say that unless it is four standard errors off. */
+	if (added == 0 || shortfall <= 0 ||
+		(sample->mask != 0 && shortfall * shortfall * (double) (sample->count + 1) < 16))
+		return added;
+	return (uint64_t) estimate;
+}

@@ -1,0 +1,226 @@
+/*
+ * segment.h
+ *	  A segment: one block of normal buckets and stash buckets, and perhaps a
+ *	  chain of further stash buckets.
+ *
+ * A record lies in its home bucket, in the next one, or in the stash.  Whoever
+ * adds, moves, changes or removes it holds the lock of its home.  The version of
+ * that one lock therefore validates a search, whether it finds the record or not.
+ *
+ * The first stash bucket's lock guards the bitmaps of the whole stash.  It is taken
+ * only under a normal bucket's, so to lock a segment is to lock its normal buckets.
+ */
+#ifndef DASH_TABLE_SEGMENT_H
+#define DASH_TABLE_SEGMENT_H
+
+#include "table/handle.h"
+
+#define DASH_SEGMENT_BUCKETS 63
+#define DASH_SEGMENT_SLOTS	 ((uint64_t) DASH_SEGMENT_BUCKETS * DASH_SLOTS)
+
+typedef struct DashSegment
+{
+	uint64_t   gate; /* see lock.h */
+	DashRange  range;
+	DashRef	   chain;
+	DashRef	   sibling; /* allocated for a split, and not in the directory yet */
+	uint8_t	   spare[216];
+	DashBucket buckets[DASH_SEGMENT_BUCKETS]; /* the normal ones, then the stash */
+} DashSegment;
+
+_Static_assert(sizeof(DashSegment) == DASH_BLOCK_BYTES, "a segment is one block");
+
+/* Where a word belongs. */
+typedef struct DashPlace
+{
+	uint64_t	 word;
+	uint64_t	 hash;
+	DashSegment *segment;
+	DashBucket	*home;
+	DashBucket	*neighbor;
+} DashPlace;
+
+/* Where a record is, or could go. */
+typedef struct DashSpot
+{
+	DashBucket *bucket; /* NULL if there is none */
+	DashSlot   *slot;
+	uint32_t	index; /* of a stash bucket, counting on along the chain; else any lower */
+} DashSpot;
+
+/* Visits buckets, then the chain.  Without locks, it needs a guard. */
+typedef struct DashBucketScan
+{
+	DashSegment *segment;
+	uint32_t	 next;
+	DashGuard	 guard;
+	DashSpot	 spot;
+	DashStatus	 status; /* why it ended */
+} DashBucketScan;
+
+DASH_INLINE DashBucket *
+dash_bucket_after(const DashTable *table, DashSegment *segment, const DashBucket *bucket)
+{
+	uint32_t next = (uint32_t) (bucket - segment->buckets) + 1;
+
+	return &segment->buckets[next == table->nbuckets ? 0 : next];
+}
+
+DASH_INLINE DashPlace
+dash_place_in(const DashTable *table, DashSegment *segment, uint64_t word, uint64_t hash)
+{
+	uint32_t home = dash_home_bucket(hash, table->nbuckets);
+	uint32_t next = home + 1 == table->nbuckets ? 0 : home + 1;
+
+	return (DashPlace){word, hash, segment, &segment->buckets[home], &segment->buckets[next]};
+}
+
+DASH_INLINE DashPlace
+dash_place_of(const DashTable *table, DashSegment *segment, uint64_t word)
+{
+	return dash_place_in(table, segment, word, dash_hash(word, table->seed));
+}
+
+DASH_INLINE uint32_t *
+dash_stash_lock(const DashTable *table, DashSegment *segment)
+{
+	return &segment->buckets[table->nbuckets].lock;
+}
+
+/* The slots of both buckets that have the fingerprint; the neighbor's from bit 16 on. */
+DASH_INLINE uint32_t
+dash_place_match(const DashPlace *place)
+{
+	uint8_t fingerprint = dash_fingerprint(place->hash);
+
+	return dash_bucket_match(place->home, fingerprint) |
+		   dash_bucket_match(place->neighbor, fingerprint) << 16;
+}
+
+/* The first of those.  Which bucket it is in is a coin toss, so this must not branch. */
+DASH_INLINE DashSpot
+dash_place_candidate(const DashPlace *place, uint32_t matches)
+{
+	uint32_t	bit = __builtin_ctz(matches);
+	DashBucket *bucket = place->home + (place->neighbor - place->home) * (bit / 16);
+
+	return (DashSpot){.bucket = bucket, .slot = &bucket->slots[bit % 16]};
+}
+
+/* Search the two normal buckets. */
+DASH_INLINE DashSpot
+dash_place_find_near(const DashPlace *place)
+{
+	for (uint32_t matches = dash_place_match(place); matches != 0; matches &= matches - 1)
+	{
+		DashSpot spot = dash_place_candidate(place, matches);
+
+		if (dash_likely(dash_load(&spot.slot->word) == place->word))
+			return spot;
+	}
+	return (DashSpot){0};
+}
+
+/* The hints of a bucket that are in use and have the fingerprint. */
+DASH_INLINE uint32_t
+dash_hints_matching(const DashBucket *bucket, uint8_t fingerprint)
+{
+	uint32_t used = dash_load(&bucket->overflow.flags) % (1 << DASH_HINTS);
+
+	return used & dash_match_bytes((const uint8_t *) &bucket->overflow, fingerprint);
+}
+
+/* If not, the stash need not be searched.  The count that matters is the home's. */
+DASH_INLINE bool
+dash_place_may_be_stashed(const DashPlace *place)
+{
+#ifdef DASH_BENCH_NO_OVERFLOW_METADATA
+	return place != NULL;
+#else
+	uint8_t fingerprint = dash_fingerprint(place->hash);
+
+	return (dash_hints_matching(place->home, fingerprint) |
+			dash_hints_matching(place->neighbor, fingerprint) |
+			dash_load(&place->home->overflow.unhinted)) != 0;
+#endif
+}
+
+extern DashStatus dash_stash_find(DashTable *table, const DashPlace *place, DashGuard guard,
+								  DashSpot *spot);
+
+/* Search everywhere.  The guard is that of the home's lock. */
+DASH_INLINE DashStatus
+dash_place_find(DashTable *table, const DashPlace *place, DashGuard guard, DashSpot *spot)
+{
+	*spot = dash_place_find_near(place);
+	if (spot->bucket != NULL || dash_likely(!dash_place_may_be_stashed(place)))
+		return DASH_OK;
+	return dash_stash_find(table, place, guard, spot);
+}
+
+/* Balanced insert: the emptier of the two buckets, or NULL if it is full. */
+DASH_INLINE DashBucket *
+dash_place_emptier(const DashPlace *place)
+{
+	bool		crowded = dash_bucket_count(place->home) > dash_bucket_count(place->neighbor);
+	DashBucket *bucket = place->home + (place->neighbor - place->home) * crowded;
+
+	return dash_bucket_has_room(bucket) ? bucket : NULL;
+}
+
+/*
+ * Find a bucket with room: by balanced insert, by displacement, or in the stash.
+ * The caller has locked the place, or the segment.  In the first case, a spot in the
+ * stash comes with the stash's lock.  The spot has no bucket if there is no room.
+ */
+extern DashStatus dash_place_find_room(DashTable *table, const DashPlace *place,
+									   bool segment_locked, DashSpot *spot);
+
+/* Add the record to such a bucket.  One in the stash must then be noted. */
+DASH_INLINE void
+dash_place_add(const DashPool *pool, const DashPlace *place, DashBucket *bucket, uint64_t payload)
+{
+	dash_bucket_add(pool, bucket, (DashSlot){place->word, payload}, dash_fingerprint(place->hash),
+					bucket == place->neighbor);
+}
+
+DASH_INLINE bool
+dash_is_stashed(const DashTable *table, DashSpot spot)
+{
+	return spot.index >= table->nbuckets;
+}
+
+/* Overflow metadata for the place's record in the bucket with that index. */
+extern void dash_stash_note(const DashTable *table, const DashPlace *place, uint32_t index);
+extern void dash_stash_forget(const DashTable *table, const DashPlace *place, uint32_t index);
+
+/* Chain one more stash bucket, in a transaction, with the stash or the segment locked. */
+extern void dash_stash_extend(DashTable *table, DashSegment *segment);
+
+/* Free the chained buckets that are empty, or all of them.  The segment is locked. */
+extern DashStatus dash_stash_trim(DashTable *table, DashSegment *segment, bool all);
+
+DASH_INLINE DashBucketScan
+dash_scan_from(DashSegment *segment, uint32_t index)
+{
+	return (DashBucketScan){.segment = segment, .next = index};
+}
+
+extern bool dash_scan_next(DashTable *table, DashBucketScan *scan);
+
+extern DashStatus dash_segment_lock(DashTable *table, DashSegment *segment);
+extern void		  dash_segment_unlock(const DashTable *table, DashSegment *segment);
+
+/* The rest are for a locked segment. */
+extern uint64_t dash_segment_count(const DashSegment *segment);
+
+/* Drop the records outside the segment's range: they are copies of another segment's. */
+extern DashStatus dash_segment_prune(DashTable *table, DashSegment *segment);
+
+/* Move stashed records home where there is room, and rebuild the overflow metadata. */
+extern DashStatus dash_segment_settle(DashTable *table, DashSegment *segment);
+
+/* Repair what a crash left, unless somebody has.  Needs no lock. */
+extern DashStatus dash_segment_recover(DashTable *table, DashSegment *segment);
+
+#endif /* DASH_TABLE_SEGMENT_H */
