@@ -18,11 +18,11 @@ use DashSession;
 
 our @EXPORT_OK = qw(wait_until);
 
-# Poll a function until it is true, and die if it never is.
+# Poll a function until it is true, and die if it is not within the time allowed.
 sub wait_until
 {
-	my ($what, $condition) = @_;
-	my $deadline = time + $PostgreSQL::Test::Utils::timeout_default;
+	my ($what, $condition, $seconds) = @_;
+	my $deadline = time + ($seconds // $PostgreSQL::Test::Utils::timeout_default);
 	my $pause = 0.01;
 
 	until ($condition->())
@@ -143,6 +143,15 @@ sub wait_for
 	return;
 }
 
+# Wait until a DashSession waits for a heavyweight lock.
+sub wait_until_blocked
+{
+	my ($self, $session) = @_;
+
+	$self->wait_for('SELECT count(*) > 0 FROM pg_locks WHERE NOT granted AND pid = ' . $session->pid);
+	return;
+}
+
 # One column of an index's row in dash_indexes.
 sub index_info
 {
@@ -198,6 +207,17 @@ sub crash
 	return;
 }
 
+# Wait until the server is up again after one of its processes was killed.  This
+# needs restart_after_crash, and forget_log before the kill.
+sub wait_for_restart
+{
+	my ($self) = @_;
+
+	wait_until('the server has restarted',
+		sub { $self->recent_log =~ /reinitializing(?!.*terminated by signal).*ready to accept/s });
+	return;
+}
+
 # A query that counts the rows which lookups miss, and those they wrongly return.
 sub _comparison
 {
@@ -230,15 +250,15 @@ sub _comparison
 		SQL
 }
 
-# One test: under one snapshot, looking up each key of the heap through the index
-# returns exactly the rows that a sequential scan finds with that key.  It fails
-# if the planner does not use the index.  It writes nothing, so a standby can run it.
+# Under one snapshot, look up each key of the heap through the index, and compare
+# with a sequential scan.  Returns what is wrong, or ''.  It is wrong if the planner
+# does not use the index.  This writes nothing, so a standby can run it.
 #
 #   probes => QUERY   more keys to look up, such as those of rows that are gone
 #   bitmap => 1       use bitmap scans
-sub index_matches_heap
+sub discrepancy
 {
-	my ($self, $index, $name, %options) = @_;
+	my ($self, $index, %options) = @_;
 	my $query = $self->_comparison($index, %options);
 	my ($disabled, $scan) =
 	  $options{bitmap} ? ('indexscan', 'Bitmap Index Scan on') : ('bitmapscan', 'Index Scan using');
@@ -253,11 +273,19 @@ sub index_matches_heap
 		COMMIT;
 		SQL
 	my $unqualified = $index =~ s/.*\.//r;
-	my ($verdict) = $output =~ /(.*)\z/;
+	my ($counts) = $output =~ /(.*)\z/;
+
+	return "the index was not used:\n$output" unless $output =~ /$scan \Q$unqualified\E\b/;
+	return $counts eq '0 missing, 0 extra' ? '' : $counts;
+}
+
+# One test: that there is no discrepancy.
+sub index_matches_heap
+{
+	my ($self, $index, $name, %options) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$verdict = "the index was not used:\n$output" unless $output =~ /$scan \Q$unqualified\E\b/;
-	return is($verdict, '0 missing, 0 extra', $name);
+	return is($self->discrepancy($index, %options), '', $name);
 }
 
 # Two tests: the above, and that dash_verify finds no fault.

@@ -1,0 +1,114 @@
+# Looking at dash's files, and doing to them what failures would.
+package DashFiles;
+
+use strict;
+use warnings FATAL => 'all';
+
+use Carp;
+use Exporter 'import';
+use Fcntl qw(SEEK_SET);
+use File::Path qw(remove_tree);
+use PostgreSQL::Test::Utils;
+
+our @EXPORT = qw($POOL_HEADER_OFFSET homes_in home_of index_directories parts_of overwrite
+  simulate_reboot replace_tree small_volume used_bytes disk_bytes);
+
+# Where a part's magic number is.  Its format version follows, 8 bytes on.
+our $POOL_HEADER_OFFSET = 4 * 1024 * 1024;
+
+# The directories that clusters have made in a pool directory.
+sub homes_in
+{
+	my ($pool_directory) = @_;
+	my @homes = map { "$pool_directory/$_" } grep { /^pgsql_tmp/ } slurp_dir($pool_directory);
+
+	return @homes;
+}
+
+# The one in a node's default pool directory.
+sub home_of
+{
+	my ($node) = @_;
+	my @homes = homes_in($node->data_dir . '/pg_dash');
+
+	croak "expected one home, found: @homes" unless @homes == 1;
+	return $homes[0];
+}
+
+# The names of the indexes' directories in a home.
+sub index_directories
+{
+	my ($home) = @_;
+	my @names = sort grep { /^\d+\./ } slurp_dir($home);
+
+	return @names;
+}
+
+# The paths of a pool's files.
+sub parts_of
+{
+	my ($pool) = @_;
+	my @parts = map { "$pool/$_" } sort grep { /^pool\.\d+$/ } slurp_dir($pool);
+
+	return @parts;
+}
+
+sub overwrite
+{
+	my ($path, $offset, $bytes) = @_;
+
+	open my $file, '+<:raw', $path or croak "could not open $path: $!";
+	seek $file, $offset, SEEK_SET or croak "could not seek in $path: $!";
+	print {$file} $bytes;
+	close $file or croak "could not write $path: $!";
+	return;
+}
+
+# Make a stopped server believe that it last ran before the machine booted.
+sub simulate_reboot
+{
+	my ($home) = @_;
+	my $boot_id = substr slurp_file('/proc/sys/kernel/random/boot_id'), 0, 36;
+	my $offset = index slurp_file("$home/state"), $boot_id;
+
+	croak "no boot id in $home/state" if $offset < 0;
+	overwrite("$home/state", $offset, $boot_id =~ tr/0-9a-f/1-9a-f0/r);
+	return;
+}
+
+# Make one directory's contents a copy of another's.  It keeps its identity.
+sub replace_tree
+{
+	my ($target, $source) = @_;
+
+	remove_tree($target, { keep_root => 1 });
+	system_or_bail('cp', '-aT', $source, $target);
+	return;
+}
+
+# An empty 64 MB file system, or undef.  No two test files may use the same number.
+sub small_volume
+{
+	my ($number) = @_;
+
+	return $ENV{DASH_SMALL_VOLUMES} ? "$ENV{DASH_SMALL_VOLUMES}/$number" : undef;
+}
+
+# The space in use on a file system, which counts unlinked files that are still mapped.
+sub used_bytes
+{
+	my ($path) = @_;
+	my ($output) = run_command([ 'df', '--block-size=1', '--output=used', $path ]);
+
+	return $output =~ /(\d+)/ ? $1 : croak "could not measure $path";
+}
+
+sub disk_bytes
+{
+	my ($path) = @_;
+	my ($output) = run_command([ 'du', '--block-size=1', '--summarize', $path ]);
+
+	return $output =~ /^(\d+)/ ? $1 : croak "could not measure $path";
+}
+
+1;
