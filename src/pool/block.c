@@ -1,19 +1,34 @@
 /*
  * block.c
- *	  The block maps.
+ *	  The block maps, and the space behind the blocks.
+ *
+ * A large pool is backed in aligned extents of 2 MB, each written at once.  Where the
+ * kernel can, it then keeps the extent in one folio and maps it by one fault instead of
+ * 512.  But a store to a folio needs space for all of it, and punching does not
+ * reliably split one.  So an extent without holes is only ever punched as a whole.
  */
-#include <errno.h>
+#include <string.h>
 
 #include "pool/block.h"
 #include "pool/log.h"
 #include "pool/persist.h"
 
-/* Holes are backed ahead of need, by a 64th of the pool within these limits. */
-#define MIN_BACKING_BLOCKS 4
-#define MAX_BACKING_BLOCKS 128
+#define EXTENT_BYTES (UINT64_C(2) << 20)
 
-/* The pool's lock is held while punching, so take short steps. */
-#define MAX_PUNCH_BLOCKS 256
+/* The start of a pool is backed a few blocks at a time, so a small one stays small. */
+#define PIECEMEAL_BYTES	 (2 * EXTENT_BYTES)
+#define PIECEMEAL_BLOCKS 8
+
+/* Blocks are moved only if that frees at least this share of the backed ones. */
+#define EVACUATION_GAIN 8
+
+/* Adjacent blocks of one part. */
+typedef struct Span
+{
+	DashRef	  ref;
+	uint64_t *words;
+	uint64_t  count;
+} Span;
 
 static DashBlockState
 state_of(uint64_t word)
@@ -53,13 +68,59 @@ seek_block(const DashPool *pool, DashRef *ref)
 	return false;
 }
 
+static Span
+span_at(const DashPool *pool, DashRef ref, uint64_t count)
+{
+	return (Span){ref, map_word(pool, ref), count};
+}
+
+/* As much of the extent around a block as lies among the part's blocks. */
+static Span
+extent_around(const DashPool *pool, DashRef ref)
+{
+	uint32_t number = dash_ref_part(ref);
+	uint64_t start = dash_ref_offset(ref) / EXTENT_BYTES * EXTENT_BYTES;
+	uint64_t end = dash_min(start + EXTENT_BYTES, pool->parts[number].size);
+
+	start = dash_max(start, pool->parts[number].heap_start);
+	return span_at(pool, dash_make_ref(number, start), (end - start) / DASH_BLOCK_BYTES);
+}
+
+static DashRef
+span_end(Span span)
+{
+	return span.ref + span.count * DASH_BLOCK_BYTES;
+}
+
+static bool
+may_be_one_folio(Span extent)
+{
+	return extent.count * DASH_BLOCK_BYTES == EXTENT_BYTES && extent.ref >= PIECEMEAL_BYTES;
+}
+
+static uint64_t
+count_in_state(Span span, DashBlockState state)
+{
+	uint64_t count = 0;
+
+	for (uint64_t i = 0; i < span.count; i++)
+		count += state_of(dash_load(&span.words[i])) == state;
+	return count;
+}
+
+static DashPartName
+part_of(const DashPool *pool, Span span)
+{
+	return (DashPartName){pool->directory, dash_ref_part(span.ref)};
+}
+
 /* Change blocks that nothing refers to.  A crash may leave any of them either way. */
 static void
-mark_unlogged(DashPool *pool, uint64_t *words, uint64_t count, uint64_t word)
+mark_unlogged(DashPool *pool, Span span, uint64_t word)
 {
-	for (uint64_t i = 0; i < count; i++)
-		dash_store(&words[i], word);
-	dash_persist(pool, words, count * sizeof(word));
+	for (uint64_t i = 0; i < span.count; i++)
+		dash_store(&span.words[i], word);
+	dash_persist(pool, span.words, span.count * sizeof(word));
 }
 
 static uint64_t
@@ -91,38 +152,46 @@ find_run(const DashPool *pool, uint64_t count)
 	return 0;
 }
 
+static DashStatus
+make_free(DashPool *pool, Span span)
+{
+	DashStatus status = dash_part_back(part_of(pool, span), dash_ref_offset(span.ref),
+									   span.count * DASH_BLOCK_BYTES, pool->synchronous);
+
+	if (status == DASH_OK)
+		mark_unlogged(pool, span, DASH_BLOCK_FREE);
+	return status;
+}
+
 /* Put space behind a run, and if there is plenty, behind some holes after it. */
 static DashStatus
-back_run(DashPool *pool, DashRef ref, uint64_t count)
+back_run(DashPool *pool, Span run)
 {
-	DashPartName name = {pool->directory, dash_ref_part(ref)};
-	uint64_t	*words = map_word(pool, ref);
-	uint64_t	 ahead = name.number > 0 ? MAX_BACKING_BLOCKS : ref / DASH_BLOCK_BYTES / 64;
-	uint64_t	 length = 0;
-	DashStatus	 status;
+	Span extent = extent_around(pool, span_end(run) - DASH_BLOCK_BYTES);
+	Span ample = run;
 
-	while (length < count && state_of(words[length]) == DASH_BLOCK_FREE)
-		length++;
-	if (length == count)
+	if (count_in_state(run, DASH_BLOCK_FREE) == run.count)
 		return DASH_OK;
 
-	ahead = dash_min(dash_max(ahead, MIN_BACKING_BLOCKS), MAX_BACKING_BLOCKS);
-	ahead = dash_min(ahead, blocks_left_in_part(pool, ref));
-	length = count;
-	while (length < ahead && words[length] == DASH_BLOCK_HOLE)
-		length++;
+	if (!pool->frugal && may_be_one_folio(extent) &&
+		count_in_state(extent, DASH_BLOCK_HOLE) == extent.count &&
+		make_free(pool, extent) == DASH_OK)
+		dash_part_prefill(part_of(pool, extent), dash_ref_offset(extent.ref), EXTENT_BYTES);
 
-	status =
-		dash_part_back(name, dash_ref_offset(ref), length * DASH_BLOCK_BYTES, pool->synchronous);
-	if (status == DASH_SYSTEM_ERROR && errno == ENOSPC && length > count)
-	{
-		length = count;
-		status = dash_part_back(name, dash_ref_offset(ref), length * DASH_BLOCK_BYTES,
-								pool->synchronous);
-	}
-	if (status == DASH_OK)
-		mark_unlogged(pool, words, length, spare_word(pool, DASH_BLOCK_FREE));
-	return status;
+	while (ample.count < PIECEMEAL_BLOCKS && span_end(ample) < span_end(extent) &&
+		   ample.words[ample.count] == DASH_BLOCK_HOLE)
+		ample.count++;
+	if (count_in_state(ample, DASH_BLOCK_FREE) == ample.count || make_free(pool, ample) == DASH_OK)
+		return DASH_OK;
+	return make_free(pool, run);
+}
+
+bool
+dash_block_is_available_below(const DashPool *pool, DashRef ref)
+{
+	DashRef first = find_run(pool, 1);
+
+	return first != 0 && first < ref;
 }
 
 DashRef
@@ -133,7 +202,7 @@ dash_block_allocate(DashPool *pool, uint64_t count, uint64_t word)
 	while (pool->trouble == DASH_OK && (ref = find_run(pool, count)) == 0)
 		pool->trouble = dash_pool_add_part(pool, count);
 	if (pool->trouble == DASH_OK)
-		pool->trouble = back_run(pool, ref, count);
+		pool->trouble = back_run(pool, span_at(pool, ref, count));
 	if (pool->trouble != DASH_OK)
 		return 0;
 
@@ -161,6 +230,19 @@ dash_block_release(DashPool *pool, DashRef ref, uint64_t count, uint64_t word, D
 		search_again_from(pool, ref);
 }
 
+DashRef
+dash_block_move(DashPool *pool, DashRef ref, uint64_t count)
+{
+	DashRef copy = dash_block_allocate(pool, count, DASH_BLOCK_USED);
+
+	dash_block_release(pool, ref, count, DASH_BLOCK_USED, DASH_BLOCK_RETIRED);
+	if (pool->trouble != DASH_OK)
+		return 0;
+	memmove(dash_pool_address(pool, copy), dash_pool_address(pool, ref), count * DASH_BLOCK_BYTES);
+	dash_flush(pool, dash_pool_address(pool, copy), count * DASH_BLOCK_BYTES);
+	return copy;
+}
+
 uint64_t
 dash_block_describe(DashPool *pool, DashRef ref)
 {
@@ -181,31 +263,120 @@ dash_block_next(const DashPool *pool, DashRef *ref)
 }
 
 bool
-dash_block_is_spare(uint64_t word, uint64_t horizon)
+dash_block_is_spare(uint64_t word)
 {
-	return (state_of(word) == DASH_BLOCK_FREE || state_of(word) == DASH_BLOCK_RETIRED) &&
-		   word < dash_block_word(DASH_BLOCK_HOLE, horizon);
+	return state_of(word) == DASH_BLOCK_FREE || state_of(word) == DASH_BLOCK_RETIRED;
+}
+
+DashRef
+dash_block_plan_evacuation(const DashPool *pool)
+{
+	uint64_t used = 0;
+	uint64_t spare = 0;
+	uint64_t word;
+	DashRef	 ref;
+
+	for (ref = 0; (word = dash_block_next(pool, &ref)) != DASH_BLOCK_HOLE; ref += DASH_BLOCK_BYTES)
+		*(dash_block_is_spare(word) ? &spare : &used) += 1;
+	if (spare * EVACUATION_GAIN < spare + used)
+		return 0;
+
+	for (ref = 0; used > 0 && seek_block(pool, &ref);)
+	{
+		Span extent = extent_around(pool, ref);
+
+		used -= dash_min(used, extent.count);
+		ref = span_end(extent);
+	}
+	return ref;
+}
+
+static bool
+is_out_of_reach(uint64_t word, uint64_t horizon)
+{
+	return dash_block_is_spare(word) && word < dash_block_word(DASH_BLOCK_HOLE, horizon);
+}
+
+static bool
+may_punch(Span extent, uint64_t horizon)
+{
+	uint64_t count = 0;
+
+	while (count < extent.count && is_out_of_reach(dash_load(&extent.words[count]), horizon))
+		count++;
+	return count == extent.count || !may_be_one_folio(extent) ||
+		   count_in_state(extent, DASH_BLOCK_HOLE) > 0;
+}
+
+/* The first run of blocks in a span that are to be punched, or else to be freed. */
+static Span
+run_to_sweep(const DashPool *pool, Span span, uint64_t horizon, bool punching)
+{
+	uint64_t start = 0;
+	uint64_t end = 0;
+
+	for (; end < span.count; end++)
+	{
+		uint64_t word = dash_load(&span.words[end]);
+
+		if (is_out_of_reach(word, horizon) && (punching || state_of(word) == DASH_BLOCK_RETIRED))
+			continue;
+		if (end > start)
+			break;
+		start = end + 1;
+	}
+	return span_at(pool, span.ref + start * DASH_BLOCK_BYTES, end - start);
+}
+
+bool
+dash_block_seek_sweep(const DashPool *pool, DashSweep *sweep)
+{
+	while (dash_block_next(pool, &sweep->next) != DASH_BLOCK_HOLE)
+	{
+		Span extent = extent_around(pool, sweep->next);
+
+		if (run_to_sweep(pool, extent, sweep->horizon, may_punch(extent, sweep->horizon)).count > 0)
+			return true;
+		sweep->next = span_end(extent);
+	}
+	return false;
+}
+
+static DashStatus
+punch(DashPool *pool, Span run)
+{
+	DashStatus status;
+
+	/* Whenever this is cut short, a free block is backed and a hole takes no space. */
+	mark_unlogged(pool, run, DASH_BLOCK_RETIRED);
+	status =
+		dash_part_punch(part_of(pool, run), dash_ref_offset(run.ref), run.count * DASH_BLOCK_BYTES);
+	dash_kill_point("punch");
+	if (status == DASH_OK)
+		mark_unlogged(pool, run, DASH_BLOCK_HOLE);
+	return status;
 }
 
 void
-dash_block_punch(DashPool *pool, DashRef *ref, uint64_t horizon)
+dash_block_sweep(DashPool *pool, DashSweep *sweep)
 {
-	DashPartName name = {pool->directory, dash_ref_part(*ref)};
-	uint64_t	*words = map_word(pool, *ref);
-	uint64_t	 limit = dash_min(blocks_left_in_part(pool, *ref), MAX_PUNCH_BLOCKS);
-	uint64_t	 count = 0;
+	Span rest = extent_around(pool, sweep->next);
+	bool punching = may_punch(rest, sweep->horizon);
 
-	while (count < limit && dash_block_is_spare(words[count], horizon))
-		count++;
-	if (count > 0)
+	search_again_from(pool, rest.ref);
+	sweep->next = span_end(rest);
+	while (pool->trouble == DASH_OK)
 	{
-		/* After a crash, a free block must be backed and a hole must take no space. */
-		mark_unlogged(pool, words, count, DASH_BLOCK_RETIRED);
-		pool->trouble = dash_part_punch(name, dash_ref_offset(*ref), count * DASH_BLOCK_BYTES);
-		dash_kill_point("punch");
-		if (pool->trouble == DASH_OK)
-			mark_unlogged(pool, words, count, DASH_BLOCK_HOLE);
-		search_again_from(pool, *ref);
+		Span run = run_to_sweep(pool, rest, sweep->horizon, punching);
+
+		if (run.count == 0)
+			break;
+
+		/* If there is no space to be sure of them, retired blocks stay retired. */
+		if (punching)
+			pool->trouble = punch(pool, run);
+		else
+			(void) make_free(pool, run);
+		rest = span_at(pool, span_end(run), (sweep->next - span_end(run)) / DASH_BLOCK_BYTES);
 	}
-	*ref += dash_max(count, 1) * DASH_BLOCK_BYTES;
 }

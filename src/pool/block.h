@@ -42,13 +42,37 @@ extern uint64_t dash_block_describe(DashPool *pool, DashRef ref);
  */
 extern uint64_t dash_block_next(const DashPool *pool, DashRef *ref);
 
-/* Was this block given up before the pool's count of commits reached "horizon"? */
-extern bool dash_block_is_spare(uint64_t word, uint64_t horizon);
+/* Is this the word of a block that is neither a hole nor in use? */
+extern bool dash_block_is_spare(uint64_t word);
+
+/* Would a block that is allocated now lie before this one? */
+extern bool dash_block_is_available_below(const DashPool *pool, DashRef ref);
+
+/* Replace used blocks by a copy, and retire them.  Returns 0 on failure. */
+extern DashRef dash_block_move(DashPool *pool, DashRef ref, uint64_t count);
 
 /*
- * Make holes of the run of spare blocks at *ref, and step past it.  The caller has
- * seen the end of every call that was under way at the horizon.
+ * Space is returned an extent at a time, so it must first be made to lie together.
+ * Returns where the blocks in use would end if they did, or 0 if that would gain
+ * little.  Needs no lock.
  */
-extern void dash_block_punch(DashPool *pool, DashRef *ref, uint64_t horizon);
+extern DashRef dash_block_plan_evacuation(const DashPool *pool);
+
+/*
+ * A sweep punches holes for spare blocks, or failing that makes retired ones free.  It
+ * leaves those alone that were given up after the pool's count of commits reached the
+ * horizon.  The caller has seen the end of every call that was under way then.
+ */
+typedef struct DashSweep
+{
+	DashRef	 next;
+	uint64_t horizon;
+} DashSweep;
+
+/* Advance to the next extent that needs sweeping, if there is one.  Needs no lock. */
+extern bool dash_block_seek_sweep(const DashPool *pool, DashSweep *sweep);
+
+/* Sweep that extent, and step past it. */
+extern void dash_block_sweep(DashPool *pool, DashSweep *sweep);
 
 #endif /* DASH_POOL_BLOCK_H */

@@ -272,10 +272,19 @@ dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes)
 							  errno == EOPNOTSUPP || errno == ENOSPC));
 }
 
-DashStatus
-dash_part_write(DashPartName name, uint64_t offset, const void *data, uint64_t bytes)
+void
+dash_part_prefill(DashPartName name, uint64_t offset, uint64_t bytes)
 {
-	int fd = open_part(name);
+	int	  fd = open_part(name);
+	void *zeroes = mmap(NULL, bytes, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
-	return finish(fd, fd >= 0 && write_range(fd, DASH_PART_OFFSET + offset, data, bytes));
+	/* This is only for speed, so a failure does not matter. */
+	if (zeroes != MAP_FAILED)
+	{
+		(void) madvise(zeroes, bytes, MADV_HUGEPAGE);
+		if (fd >= 0)
+			(void) write_range(fd, DASH_PART_OFFSET + offset, zeroes, bytes);
+		munmap(zeroes, bytes);
+	}
+	(void) finish(fd, true);
 }

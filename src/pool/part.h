@@ -50,7 +50,8 @@ extern DashStatus dash_part_map(DashPartName name, DashPartHeader *header, char 
 
 extern DashStatus dash_part_back(DashPartName name, uint64_t offset, uint64_t bytes, bool durably);
 extern DashStatus dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes);
-extern DashStatus dash_part_write(DashPartName name, uint64_t offset, const void *data,
-								  uint64_t bytes);
+
+/* Bring a backed range that is all zeroes into memory, in folios as large as it allows. */
+extern void dash_part_prefill(DashPartName name, uint64_t offset, uint64_t bytes);
 
 #endif /* DASH_POOL_PART_H */

@@ -11,7 +11,7 @@
  * 3.6 MB of libpmemobj's own.  Hence few parts, growing fast.  The largest is
  * just under what libpmemobj can give to one object.
  */
-#define MIN_PART_BLOCKS ((UINT64_C(32) << 20) / DASH_BLOCK_BYTES)
+#define MIN_PART_BLOCKS ((UINT64_C(64) << 20) / DASH_BLOCK_BYTES)
 #define MAX_PART_BLOCKS ((UINT64_C(15) << 30) / DASH_BLOCK_BYTES)
 #define PART_GROWTH		6
 
@@ -152,17 +152,6 @@ dash_pool_add_part(DashPool *pool, uint64_t blocks)
 	DashStatus status = create_part(pool, blocks, last_blocks * PART_GROWTH);
 
 	return status == DASH_OK ? publish_part(pool) : status;
-}
-
-DashStatus
-dash_pool_load(DashPool *pool, DashRef ref, const void *data, uint64_t bytes)
-{
-	DashPartName name = {pool->directory, dash_ref_part(ref)};
-	DashStatus	 status = dash_part_write(name, dash_ref_offset(ref), data, bytes);
-
-	if (status == DASH_OK)
-		dash_persist(pool, dash_pool_address(pool, ref), bytes);
-	return status;
 }
 
 /* The reference is out of bounds, unless it leads into a part that is new to us. */

@@ -73,7 +73,9 @@ typedef struct DashPool
 	char		  *log;
 	void		  *root; /* the owner's; page-aligned, and zero at first */
 	uint64_t	   root_bytes;
-	uint32_t	   nfrees; /* objects that the open transaction frees at its commit */
+	bool		   frugal;		  /* back no more than is needed: the pool may not grow further */
+	DashRef		   evacuate_from; /* if not 0, what lies from here on is to be moved down */
+	uint32_t	   nfrees;		  /* objects that the open transaction frees at its commit */
 	DashRef		   frees[DASH_MAX_FREES];
 	uint32_t	   nmapped;
 	DashPart	   parts[DASH_MAX_PARTS];
@@ -91,9 +93,6 @@ extern DashStatus dash_pool_map_parts(DashPool *pool);
 
 /* Add a part of at least that many blocks.  The caller holds the pool's lock. */
 extern DashStatus dash_pool_add_part(DashPool *pool, uint64_t blocks);
-
-/* Fill blocks that nobody else uses yet, sparing the page faults.  They persist. */
-extern DashStatus dash_pool_load(DashPool *pool, DashRef ref, const void *data, uint64_t bytes);
 
 extern void *dash_pool_at_unmapped(DashPool *pool, DashRef ref, uint64_t bytes);
 
@@ -139,6 +138,12 @@ dash_pool_at(DashPool *pool, DashRef ref, uint64_t bytes)
 	if (dash_likely(dash_pool_holds(pool, ref, bytes)))
 		return dash_pool_address(pool, ref);
 	return dash_pool_at_unmapped(pool, ref, bytes);
+}
+
+DASH_INLINE bool
+dash_pool_evacuates(const DashPool *pool, DashRef ref)
+{
+	return pool->evacuate_from != 0 && (ref & DASH_REF_MASK) >= pool->evacuate_from;
 }
 
 /* Note a failure.  An open transaction will be rolled back. */

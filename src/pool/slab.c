@@ -113,26 +113,32 @@ set_previous(DashPool *pool, DashRef ref, uint32_t size_class, DashRef previous)
 		dash_log_store(pool, &slab->previous, previous);
 }
 
-static void
-enlist(DashPool *pool, const Object *object)
+static DashRef *
+link_after(DashPool *pool, DashRef ref, uint32_t size_class)
 {
-	DashRef *head = &pool->state->slabs[object->size_class];
+	Slab *slab = ref != 0 ? open_slab(pool, ref, size_class) : NULL;
 
-	dash_log_store(pool, &object->slab->next, *head);
-	dash_log_store(pool, &object->slab->previous, 0);
-	set_previous(pool, *head, object->size_class, object->slab_ref);
-	dash_log_store(pool, head, object->slab_ref);
+	return slab != NULL ? &slab->next : &pool->state->slabs[size_class];
+}
+
+/* Put a slab on its list after another one; first, if that is 0. */
+static void
+enlist(DashPool *pool, const Object *object, DashRef after)
+{
+	DashRef *link = link_after(pool, after, object->size_class);
+
+	dash_log_store(pool, &object->slab->next, *link);
+	dash_log_store(pool, &object->slab->previous, after);
+	set_previous(pool, *link, object->size_class, object->slab_ref);
+	dash_log_store(pool, link, object->slab_ref);
 }
 
 static void
 delist(DashPool *pool, const Object *object)
 {
 	const Slab *slab = object->slab;
-	Slab	   *previous =
-		  slab->previous != 0 ? open_slab(pool, slab->previous, object->size_class) : NULL;
 
-	dash_log_store(pool, previous ? &previous->next : &pool->state->slabs[object->size_class],
-				   slab->next);
+	dash_log_store(pool, link_after(pool, slab->previous, object->size_class), slab->next);
 	set_previous(pool, slab->next, object->size_class, slab->previous);
 }
 
@@ -150,14 +156,15 @@ static bool
 choose_slab(DashPool *pool, Object *object)
 {
 	object->slab_ref = pool->state->slabs[object->size_class];
-	if (object->slab_ref != 0)
+	if (object->slab_ref != 0 && !(dash_pool_evacuates(pool, object->slab_ref) &&
+								   dash_block_is_available_below(pool, object->slab_ref)))
 		object->slab = open_slab(pool, object->slab_ref, object->size_class);
 	else if ((object->slab_ref = dash_block_allocate(pool, 1, slab_word(object->size_class))) != 0)
 	{
 		object->slab = dash_pool_address(pool, object->slab_ref);
 		memset(object->slab, 0, sizeof(Slab));
 		dash_flush(pool, object->slab, sizeof(Slab));
-		enlist(pool, object);
+		enlist(pool, object, 0);
 	}
 	return object->slab != NULL && pool->trouble == DASH_OK;
 }
@@ -221,7 +228,7 @@ dash_slab_release_freed(DashPool *pool)
 			return;
 		}
 		if (object.slab->used == capacity(object.size_class))
-			enlist(pool, &object);
+			enlist(pool, &object, pool->state->slabs[object.size_class]);
 		toggle(pool, &object, object.slab->used - 1);
 		if (object.slab->used == 0)
 		{
@@ -250,8 +257,9 @@ dash_slab_should_move(DashPool *pool, DashRef ref)
 	Object object;
 
 	return find_object(pool, ref, &object) &&
-		   dash_load(&object.slab->used) <= capacity(object.size_class) / 2 &&
-		   dash_load(&pool->state->slabs[object.size_class]) != object.slab_ref;
+		   (dash_pool_evacuates(pool, ref) ||
+			(dash_load(&object.slab->used) <= capacity(object.size_class) / 2 &&
+			 dash_load(&pool->state->slabs[object.size_class]) != object.slab_ref));
 }
 
 /* Count a slab's objects.  Returns false if its header contradicts itself. */
@@ -307,7 +315,7 @@ dash_slab_audit(DashPool *pool, DashCensus *census)
 				return "a slab's count does not match its bitmap";
 			with_room[size_class] += slab->used < capacity(size_class);
 		}
-		else if (!dash_block_is_spare(word, UINT64_MAX))
+		else if (!dash_block_is_spare(word))
 			return "a block is in no known state";
 	}
 	for (uint32_t size_class = 0; size_class < DASH_SIZE_CLASSES; size_class++)

@@ -75,6 +75,7 @@ extern DashStatus dash_lookup(DashTable *table, DashLookup *lookup);
 typedef struct DashSnapshot
 {
 	uint64_t  position;
+	DashRef	  ref;
 	DashRange range;
 	size_t	  count;
 	size_t	  stashed;

@@ -139,8 +139,8 @@ dash_bucket_find(DashBucket *bucket, uint64_t word, uint8_t fingerprint)
 }
 
 /*
- * Add a record to a bucket that has room, durably; or, if there is no pool, to an
- * image in private memory.
+ * Add a record to a bucket that has room, durably; or, given no pool, for a
+ * caller that flushes later.
  */
 DASH_INLINE void
 dash_bucket_add(const DashPool *pool, DashBucket *bucket, DashSlot record, uint8_t fingerprint,

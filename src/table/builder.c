@@ -3,8 +3,8 @@
  *	  Bulk loading.
  *
  * Entries are partitioned by hash as they arrive.  Each partition is then sorted by
- * segment, and the segments are filled in private memory and written in order.  What
- * an image does not take, such as a key's further values, is inserted in the ordinary
+ * segment, and the segments are filled in order.  What
+ * filling leaves over, such as a key's further values, is inserted in the ordinary
  * way while its segment is still in the cache.
  *
  * An entry is one unit, with its hash as the word.  With store_keys, the key's length
@@ -13,7 +13,8 @@
 #include <errno.h>
 
 #include "pool/log.h"
-#include "table/image.h"
+#include "table/create.h"
+#include "table/fill.h"
 #include "table/keys.h"
 #include "table/partition.h"
 #include "table/postings.h"
@@ -41,7 +42,7 @@ struct DashBuilder
 
 	/* For dash_builder_finish(). */
 	DashTable *table;
-	DashImages images;
+	DashPlan   plan;
 	DashSlot  *units; /* input that has been read */
 	size_t	   nunits;
 	size_t	   max_units;
@@ -64,7 +65,7 @@ dash_builder_begin(const DashBuilderHost *host, const DashLayout *layout)
 	builder->sample.bits = bits;
 	builder->sample.cells = host->allocate(host->context, sizeof(uint64_t) << bits);
 	memset(builder->sample.cells, 0, sizeof(uint64_t) << bits);
-	dash_partitions_begin(&builder->input, &builder->host, memory / 8 * 5);
+	dash_partitions_begin(&builder->input, &builder->host, memory / 16 * 11);
 	return builder;
 }
 
@@ -118,7 +119,7 @@ unpack(const DashBuilder *builder, DashSlot record, DashKey *key)
 DASH_INLINE uint64_t
 segment_of(const DashBuilder *builder, uint64_t hash)
 {
-	return dash_position(hash, builder->table->scale) >> builder->images.shift;
+	return dash_position(hash, builder->table->scale) >> builder->plan.shift;
 }
 
 /*
@@ -178,59 +179,40 @@ store_keys_of(DashBuilder *builder, DashBucket *bucket)
 	return dash_log_commit(&builder->table->pool);
 }
 
-/* Write the pending images, and insert the first "count" sorted records. */
+/* Add the next segment with these records, and count those that are left over. */
 static DashStatus
-flush(DashBuilder *builder, size_t count)
+add_segment(DashBuilder *builder, DashSlot *records, size_t *count)
 {
-	DashStatus status = dash_images_write(builder->table, &builder->images);
+	DashSegment *segment;
+	DashStatus	 status = dash_create_segment(builder->table, &builder->plan, &segment);
 
-	for (size_t i = 0; status == DASH_OK && i < count; i++)
-	{
-		DashKey	 key;
-		uint64_t value = unpack(builder, builder->sorted[i], &key);
-
-		status = dash_table_insert(builder->table, &key, value);
-		if (i % PROGRESS_INTERVAL == PROGRESS_INTERVAL - 1)
-			report(builder, PROGRESS_INTERVAL);
-	}
-	report(builder, count % PROGRESS_INTERVAL);
+	if (status != DASH_OK)
+		return status;
+	*count = dash_segment_fill(builder->table, segment, records, *count);
+	for (int i = 0; builder->layout.store_keys && status == DASH_OK && i < DASH_SEGMENT_BUCKETS;
+		 i++)
+		status = store_keys_of(builder, &segment->buckets[i]);
+	dash_persist(&builder->table->pool, segment, sizeof(*segment));
+	dash_kill_point("build");
 	return status;
 }
 
-/* Load the sorted entries.  What is left over gathers at the start of builder->sorted. */
 static DashStatus
-load_sorted(DashBuilder *builder, uint64_t first, uint64_t count)
+load_segment(DashBuilder *builder, uint64_t number, DashSlot *records, size_t count)
 {
-	DashImages *images = &builder->images;
-	DashStatus	status = DASH_OK;
-	size_t		left = 0;
+	size_t	   left = count;
+	DashStatus status =
+		number == builder->plan.added ? add_segment(builder, records, &left) : DASH_OK;
 
-	for (uint64_t i = 0; status == DASH_OK && i < count; i++)
+	report(builder, count - left);
+	for (size_t i = 0; status == DASH_OK && i < left; i++)
 	{
-		size_t			start = i > 0 ? builder->ends[i - 1] : 0;
-		size_t			nrecords = builder->ends[i] - start;
-		size_t			rest = nrecords;
-		const DashSlot *records = builder->sorted + start;
+		DashKey	 key;
+		uint64_t value = unpack(builder, records[i], &key);
 
-		if (first + i < images->written + images->pending)
-			memmove(builder->sorted + left, records, nrecords * sizeof(DashSlot));
-		else
-		{
-			DashSegment *image = dash_images_next(builder->table, images);
-
-			rest =
-				dash_image_fill(builder->table, image, records, nrecords, builder->sorted + left);
-			for (int b = 0;
-				 builder->layout.store_keys && status == DASH_OK && b < DASH_SEGMENT_BUCKETS; b++)
-				status = store_keys_of(builder, &image->buckets[b]);
-		}
-		builder->entries_done += nrecords - rest;
-		left += rest;
-		if (status == DASH_OK && (images->pending == images->capacity || i == count - 1))
-		{
-			status = flush(builder, left);
-			left = 0;
-		}
+		status = dash_table_insert(builder->table, &key, value);
+		if ((i + 1) % PROGRESS_INTERVAL == 0 || i + 1 == left)
+			report(builder, i % PROGRESS_INTERVAL + 1);
 	}
 	return status;
 }
@@ -252,7 +234,9 @@ load_units(DashBuilder *builder, uint64_t first, uint64_t end)
 		uint64_t count = dash_min(end - first, SORT_SEGMENTS);
 
 		sort_by_segment(builder, whole, first, count);
-		status = load_sorted(builder, first, count);
+		for (size_t i = 0, start = 0; status == DASH_OK && i < count; start = builder->ends[i++])
+			status =
+				load_segment(builder, first + i, builder->sorted + start, builder->ends[i] - start);
 	}
 
 	for (size_t i = 0, length; i < builder->nunits; i += length)
@@ -270,7 +254,7 @@ load_units(DashBuilder *builder, uint64_t first, uint64_t end)
 
 /*
  * A partition's last segment waits for the rest of its entries, in the next one.  Only
- * if they do not fit in memory are segments written before they are complete.
+ * if they do not fit in memory are segments filled before they are complete.
  */
 static DashStatus
 load_partition(DashBuilder *builder, uint32_t number)
@@ -297,21 +281,18 @@ static DashStatus
 load_all(DashBuilder *builder)
 {
 	const DashBuilderHost *host = &builder->host;
-	size_t		 capacity = dash_min(builder->memory / 16 / sizeof(DashSegment), DASH_MAX_IMAGES);
-	DashSegment *memory = host->allocate(host->context, capacity * sizeof(DashSegment));
-	DashStatus	 status = DASH_OK;
+	DashStatus			   status = DASH_OK;
 
-	builder->images = dash_images_begin(builder->table, memory, capacity);
 	builder->max_units = builder->memory / 10 / sizeof(DashSlot);
-	builder->units = host->allocate(host->context, builder->max_units * sizeof(DashSlot));
-	builder->sorted = host->allocate(host->context, builder->max_units * sizeof(DashSlot));
+	builder->units = dash_allocate_large(host, builder->max_units * sizeof(DashSlot));
+	builder->sorted = dash_allocate_large(host, builder->max_units * sizeof(DashSlot));
 
 	for (uint32_t number = 0; status == DASH_OK && number < DASH_PARTITIONS; number++)
 		status = load_partition(builder, number);
 
 	host->release(host->context, builder->sorted);
 	host->release(host->context, builder->units);
-	host->release(host->context, memory);
+
 	return status;
 }
 
@@ -323,16 +304,17 @@ dash_builder_finish(DashBuilder *builder, const char *directory, const DashHost 
 	DashStatus status = DASH_SYSTEM_ERROR;
 	int		   saved_errno;
 
+	builder->plan = dash_plan(expected, fillfactor);
 	*table = NULL;
 	errno = EINVAL;
 	if (!builder->rejected)
-		status = dash_table_lay_out(directory, host, &builder->layout, expected, fillfactor, table);
+		status = dash_create_begin(directory, host, &builder->layout, builder->plan, table);
 	builder->table = *table;
 	if (status == DASH_OK)
 		status = load_all(builder);
 	if (status == DASH_OK)
 	{
-		dash_table_seal(*table);
+		dash_create_end(*table);
 		*keys = builder->entries - (*table)->repeats;
 	}
 

@@ -37,6 +37,9 @@ typedef struct DashDirectory
 	/* Give the right half of a split back to the left. */
 	void (*detach)(DashTable *table, DashRange range, DashRef from, DashRef to);
 
+	/* Move those of its own blocks that the pool evacuates. */
+	void (*evacuate)(DashTable *table);
+
 	/* Told that a bucket was chained.  May be NULL. */
 	void (*overflowed)(DashTable *table);
 } DashDirectory;

@@ -155,6 +155,13 @@ shrink(DashTable *table)
 	return status == DASH_OK ? dash_run(table, halve, NULL) : status;
 }
 
+static void
+evacuate(DashTable *table)
+{
+	if (refresh(table) && dash_pool_evacuates(&table->pool, table->known_shape))
+		resize(table, table->shift);
+}
+
 static uint64_t
 size(const DashTable *table)
 {
@@ -191,4 +198,5 @@ const DashDirectory dash_extendible = {
 	.create = resize,
 	.attach = reassign,
 	.detach = reassign,
+	.evacuate = evacuate,
 };

@@ -81,13 +81,4 @@ struct DashTable
 	DashPool pool;
 };
 
-/*
- * Creation in steps, for the builder.  The first leaves a directory of about that
- * many segments, none of them written yet; the second makes the table openable.
- */
-extern DashStatus dash_table_lay_out(const char *directory, const DashHost *host,
-									 const DashLayout *layout, uint64_t keys, int fillfactor,
-									 DashTable **table);
-extern void		  dash_table_seal(DashTable *table);
-
 #endif /* DASH_TABLE_HANDLE_H */

@@ -10,7 +10,7 @@
  * Advancing Next splits nothing.  Until some insert does, the new segment's entry
  * is null and its keys are found in its parent.
  *
- * Entries are kept in arrays that never move, by hybrid expansion: STRIDE arrays of
+ * Entries are kept in arrays that growth never copies, by hybrid expansion: STRIDE arrays of
  * one block, then as many of two blocks, of four, and so on.
  */
 #include "pool/block.h"
@@ -262,6 +262,19 @@ shrink(DashTable *table)
 	return DASH_OK;
 }
 
+static void
+evacuate(DashTable *table)
+{
+	for (uint32_t array = 0; array < DASH_LINEAR_ARRAYS; array++)
+	{
+		DashRef *ref = &table->root->arrays[array];
+
+		if (dash_pool_evacuates(&table->pool, *ref))
+			dash_log_store(&table->pool, ref,
+						   dash_block_move(&table->pool, *ref, array_blocks(array)));
+	}
+}
+
 static uint64_t
 size(const DashTable *table)
 {
@@ -314,5 +327,6 @@ const DashDirectory dash_linear = {
 	.create = create,
 	.attach = attach,
 	.detach = detach,
+	.evacuate = evacuate,
 	.overflowed = advance,
 };

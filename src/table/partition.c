@@ -5,11 +5,27 @@
  * In a run, each partition is followed by the length of the next.  So reading takes
  * only one small cursor for each run, however little memory there is.
  */
+#include "pool/system.h"
+
 #include "table/partition.h"
 
 /* With this many pages for each partition, those partly filled waste little. */
 #define PAGES_PER_PARTITION 8
 #define MAX_PAGE_UNITS		2048
+
+#define HUGE_PAGE_BYTES ((size_t) 2 << 20)
+
+void *
+dash_allocate_large(const DashBuilderHost *host, size_t bytes)
+{
+	char  *memory = host->allocate(host->context, bytes);
+	size_t skip = -(uintptr_t) memory % HUGE_PAGE_BYTES;
+
+	if (bytes >= skip + HUGE_PAGE_BYTES)
+		(void) madvise(memory + skip, (bytes - skip) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
+					   MADV_HUGEPAGE);
+	return memory;
+}
 
 void
 dash_partitions_begin(DashPartitions *set, const DashBuilderHost *host, size_t bytes)
@@ -24,7 +40,7 @@ dash_partitions_begin(DashPartitions *set, const DashBuilderHost *host, size_t b
 		(dash_min(units / DASH_PARTITIONS / PAGES_PER_PARTITION, MAX_PAGE_UNITS) & ~7U) + 4;
 	set->npages = bytes / (set->page_units * sizeof(DashSlot) + sizeof(uint32_t));
 	set->memory =
-		host->allocate(host->context, (size_t) set->npages * set->page_units * sizeof(DashSlot));
+		dash_allocate_large(host, (size_t) set->npages * set->page_units * sizeof(DashSlot));
 	set->next_page = host->allocate(host->context, set->npages * sizeof(uint32_t));
 }
 

@@ -49,6 +49,9 @@ typedef struct DashPartitions
 	DashPartition		   partitions[DASH_PARTITIONS];
 } DashPartitions;
 
+/* Allocate from the host, and ask the kernel for huge pages. */
+extern void *dash_allocate_large(const DashBuilderHost *host, size_t bytes);
+
 extern void dash_partitions_begin(DashPartitions *set, const DashBuilderHost *host, size_t bytes);
 extern void dash_partitions_end(DashPartitions *set);
 

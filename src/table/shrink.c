@@ -1,6 +1,9 @@
 /*
  * shrink.c
- *	  Giving space back: merge segments, gather small objects, and punch holes.
+ *	  Giving space back: merge segments, move what is left together, and punch holes.
+ *
+ * Small objects are gathered first, since that frees blocks.  Only then is it known
+ * where the pool could end, and whatever lies beyond is moved down.
  */
 #include <errno.h>
 
@@ -90,7 +93,44 @@ gather_word(DashTable *table, void *word)
 	return status;
 }
 
-/* Empty the stash as far as possible, and free what the segment no longer needs. */
+static DashStatus
+gather_chain(DashTable *table, DashSegment *segment)
+{
+	DashBucketScan scan = dash_scan_from(segment, DASH_SEGMENT_BUCKETS);
+
+	for (DashRef *link = &segment->chain; dash_scan_next(table, &scan);
+		 link = &scan.spot.bucket->next)
+	{
+		DashStatus status =
+			gather(table, link, sizeof(DashBucket), dash_slab_class(sizeof(DashBucket)), false);
+
+		if (status != DASH_OK)
+			return status;
+		scan.spot.bucket = dash_pool_address(&table->pool, *link);
+	}
+	return scan.status;
+}
+
+/* As in a split, the copy is born locked. */
+static DashStatus
+move_segment(DashTable *table, const DashVisit *visit)
+{
+	DashStatus status = dash_log_begin(&table->pool);
+	DashRef	   copy = 0;
+
+	if (status != DASH_OK)
+		return status;
+	if (dash_block_is_available_below(&table->pool, visit->ref))
+		copy = dash_block_move(&table->pool, visit->ref, 1);
+	if (copy != 0)
+		table->directory->attach(table, visit->segment->range, visit->ref, copy);
+	status = dash_log_commit(&table->pool);
+	if (status == DASH_OK && copy != 0)
+		dash_segment_unlock(table, dash_pool_address(&table->pool, copy));
+	return status;
+}
+
+/* Empty the stash as far as possible, and free or move what the segment owns. */
 static DashStatus
 tidy_segment(DashTable *table, void *position)
 {
@@ -104,6 +144,10 @@ tidy_segment(DashTable *table, void *position)
 		status = dash_stash_trim(table, visit.segment, false);
 	if (status == DASH_OK)
 		status = dash_drop_sibling(table, visit.segment);
+	if (status == DASH_OK && table->pool.evacuate_from != 0)
+		status = gather_chain(table, visit.segment);
+	if (status == DASH_OK && dash_pool_evacuates(&table->pool, visit.ref))
+		status = move_segment(table, &visit);
 	dash_segment_unlock(table, visit.segment);
 	return status;
 }
@@ -112,7 +156,7 @@ tidy_segment(DashTable *table, void *position)
 static DashStatus
 tidy_step(DashTable *table, DashSnapshot *snapshot)
 {
-	if (snapshot->has_extras ||
+	if (snapshot->has_extras || dash_pool_evacuates(&table->pool, snapshot->ref) ||
 		(snapshot->stashed > 0 && snapshot->count < DASH_SEGMENT_SLOTS * 3 / 4))
 		return dash_run(table, tidy_segment, &snapshot->position);
 	return DASH_OK;
@@ -150,21 +194,14 @@ for_each_segment(DashTable *table, DashStatus (*step)(DashTable *, DashSnapshot 
 	return status;
 }
 
-typedef struct Punching
-{
-	DashRef	 next;
-	uint64_t horizon;
-} Punching;
-
 static DashStatus
-punch(DashTable *table, void *argument)
+sweep_extent(DashTable *table, void *sweep)
 {
-	Punching  *punching = argument;
 	DashStatus status = dash_log_begin(&table->pool);
 
 	if (status != DASH_OK)
 		return status;
-	dash_block_punch(&table->pool, &punching->next, punching->horizon);
+	dash_block_sweep(&table->pool, sweep);
 	return dash_log_commit(&table->pool);
 }
 
@@ -172,24 +209,43 @@ punch(DashTable *table, void *argument)
 static DashStatus
 reclaim(DashTable *table)
 {
-	Punching   punching = {.horizon = dash_load(&table->pool.state->commits)};
-	bool	   waited = false;
+	DashSweep  sweep = {.horizon = dash_load(&table->pool.state->commits)};
 	DashStatus status = dash_pool_map_parts(&table->pool);
-	uint64_t   word;
 
-	while (status == DASH_OK &&
-		   (word = dash_block_next(&table->pool, &punching.next)) != DASH_BLOCK_HOLE)
-	{
-		if (!dash_block_is_spare(word, punching.horizon))
-			punching.next += DASH_BLOCK_BYTES;
-		else if (waited)
-			status = dash_run(table, punch, &punching);
-		else
-		{
-			status = dash_await_attempts(table);
-			waited = true;
-		}
-	}
+	if (status != DASH_OK || !dash_block_seek_sweep(&table->pool, &sweep))
+		return status;
+	status = dash_await_attempts(table);
+	while (status == DASH_OK && dash_block_seek_sweep(&table->pool, &sweep))
+		status = dash_run(table, sweep_extent, &sweep);
+	return status;
+}
+
+static DashStatus
+evacuate_directory(DashTable *table, void *unused)
+{
+	DashStatus status = dash_log_begin(&table->pool);
+
+	(void) unused;
+	if (status != DASH_OK)
+		return status;
+	table->directory->evacuate(table);
+	return dash_log_commit(&table->pool);
+}
+
+static DashStatus
+evacuate(DashTable *table)
+{
+	DashStatus status;
+
+	table->pool.evacuate_from = dash_block_plan_evacuation(&table->pool);
+	if (table->pool.evacuate_from == 0)
+		return DASH_OK;
+	status = dash_run(table, evacuate_directory, NULL);
+	if (status == DASH_OK)
+		status = for_each_segment(table, tidy_step);
+	if (status == DASH_OK)
+		status = for_each_segment(table, gather_step);
+	table->pool.evacuate_from = 0;
 	return status;
 }
 
@@ -220,6 +276,8 @@ dash_table_shrink(DashTable *table)
 		status = reclaim_after(table, table->directory->shrink(table), &complete);
 	if (status == DASH_OK)
 		status = reclaim_after(table, for_each_segment(table, gather_step), &complete);
+	if (status == DASH_OK)
+		status = reclaim_after(table, evacuate(table), &complete);
 
 	/* Unless there was a deletion meanwhile, the next shrink has nothing to do. */
 	if (status == DASH_OK && complete)

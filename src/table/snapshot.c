@@ -28,8 +28,9 @@ reserve_copies(DashTable *table, size_t count)
 }
 
 static DashStatus
-copy_segment(DashTable *table, DashSegment *segment, DashSnapshot *snapshot, DashGuard guard)
+copy_segment(DashTable *table, const DashVisit *visit, DashSnapshot *snapshot, DashGuard guard)
 {
+	DashSegment	  *segment = visit->segment;
 	DashBucketScan scan = dash_scan_from(segment, 0);
 	uint64_t	   payloads = 0;
 	size_t		   count = 0;
@@ -50,6 +51,7 @@ copy_segment(DashTable *table, DashSegment *segment, DashSnapshot *snapshot, Das
 		if (!dash_is_stashed(table, scan.spot))
 			near = count;
 	}
+	snapshot->ref = visit->ref;
 	snapshot->range = segment->range;
 	snapshot->count = count;
 	snapshot->stashed = count - near;
@@ -77,7 +79,7 @@ copy_optimistically(DashTable *table, DashSnapshot *snapshot)
 	if (!dash_visit_is_current(table, &visit))
 		return DASH_BUSY;
 
-	status = copy_segment(table, visit.segment, snapshot, guards[0]);
+	status = copy_segment(table, &visit, snapshot, guards[0]);
 	for (uint32_t i = 0; i < table->nbuckets; i++)
 	{
 		if (!dash_guard_holds(guards[i]))
@@ -99,7 +101,7 @@ attempt_snapshot(DashTable *table, void *argument)
 	status = dash_visit_locked(table, snapshot->position, &visit);
 	if (status != DASH_OK)
 		return status;
-	status = copy_segment(table, visit.segment, snapshot, (DashGuard){0});
+	status = copy_segment(table, &visit, snapshot, (DashGuard){0});
 	dash_segment_unlock(table, visit.segment);
 	return status;
 }

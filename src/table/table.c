@@ -8,14 +8,14 @@
 #include "pool/block.h"
 #include "pool/log.h"
 #include "table/attempt.h"
+#include "table/create.h"
 #include "table/directory.h"
-#include "table/image.h"
 
 /* How full a table made by dash_table_create() is once it has the expected keys. */
 #define CREATE_FILLFACTOR 75
 
-/* A new table allocates this many segments in one transaction. */
-#define SEGMENTS_PER_RUN 256
+/* The last segments take only the space that they need. */
+#define FRUGAL_SEGMENTS 128
 
 static bool
 is_valid(const DashConstants *constants)
@@ -70,105 +70,85 @@ recover_pool(DashTable *table, void *unused)
 	return dash_log_recover(&table->pool);
 }
 
-/* Make the directory, and give each of its entries a block. */
-static DashStatus
-allocate_segments(DashTable *table, uint64_t count)
-{
-	DashPool  *pool = &table->pool;
-	uint32_t   shift = __builtin_clzll(count);
-	DashStatus status = dash_log_recover(pool);
-
-	for (uint64_t done = 0; status == DASH_OK && done < count; done += SEGMENTS_PER_RUN)
-	{
-		uint64_t run = dash_min(count - done, SEGMENTS_PER_RUN);
-		DashRef	 ref;
-
-		status = dash_log_begin(pool);
-		if (status != DASH_OK)
-			break;
-		if (done == 0)
-			table->directory->create(table, shift);
-		ref = dash_block_allocate(pool, run, DASH_BLOCK_USED);
-		for (uint64_t i = 0; i < run && pool->trouble == DASH_OK; i++)
-			table->directory->attach(table, dash_range_at((done + i) << shift, shift, table->scale),
-									 0, ref + i * DASH_BLOCK_BYTES);
-		dash_log_store(pool, &table->root->segments, done + run);
-		status = dash_log_commit(pool);
-	}
-	return status;
-}
-
 DashStatus
-dash_table_lay_out(const char *directory, const DashHost *host, const DashLayout *layout,
-				   uint64_t keys, int fillfactor, DashTable **table)
+dash_create_begin(const char *directory, const DashHost *host, const DashLayout *layout,
+				  DashPlan plan, DashTable **table)
 {
-	uint64_t per_hundred = DASH_SEGMENT_SLOTS * dash_min(dash_max(fillfactor, 1), 100);
-	uint64_t segments =
-		dash_divide_up(dash_min(dash_max(keys, 1), UINT64_C(1) << 40) * 100, per_hundred);
 	DashConstants constants = {.seed = layout->seed,
-							   .scale = segments << __builtin_clzll(segments),
+							   .scale = plan.total << plan.shift,
 							   .annex_bytes = layout->annex_bytes,
 							   .scheme = layout->scheme,
 							   .stash_buckets = layout->stash_buckets,
 							   .store_keys = layout->store_keys};
 	DashStatus	  status = make_handle(directory, host, table);
 
-	if (status == DASH_OK && (!is_valid(&constants) || __builtin_clzll(segments) <= DASH_MIN_SHIFT))
+	if (status == DASH_OK && (!is_valid(&constants) || plan.shift <= DASH_MIN_SHIFT))
 	{
 		errno = EINVAL;
 		status = DASH_SYSTEM_ERROR;
 	}
 	if (status == DASH_OK)
 		status =
-			dash_pool_create(&(*table)->pool, DASH_ANNEX_OFFSET + layout->annex_bytes, segments);
+			dash_pool_create(&(*table)->pool, DASH_ANNEX_OFFSET + layout->annex_bytes, plan.total);
 	if (status == DASH_OK)
 	{
 		adopt(*table, &constants);
 		(*table)->root->constants = constants;
 		(*table)->root->recovered_epoch = host->epoch;
-		status = allocate_segments(*table, segments);
+		status = dash_log_recover(&(*table)->pool);
 	}
 	return keep_if_ok(status, table);
 }
 
+DashStatus
+dash_create_segment(DashTable *table, DashPlan *plan, DashSegment **segment)
+{
+	DashPool  *pool = &table->pool;
+	DashRange  range = dash_range_at(plan->added << plan->shift, plan->shift, table->scale);
+	DashStatus status = dash_log_begin(pool);
+	DashRef	   ref;
+
+	if (status != DASH_OK)
+		return status;
+	if (plan->added == 0)
+		table->directory->create(table, plan->shift);
+	pool->frugal = plan->total - plan->added++ < FRUGAL_SEGMENTS;
+	ref = dash_block_allocate(pool, 1, DASH_BLOCK_USED);
+	*segment = dash_pool_address(pool, ref);
+	if (ref != 0)
+	{
+		memset(*segment, 0, sizeof(DashSegment));
+		(*segment)->gate = dash_open_gate(pool);
+		(*segment)->range = range;
+		dash_flush(pool, *segment, sizeof(DashSegment));
+		table->directory->attach(table, range, 0, ref);
+		dash_log_store(pool, &table->root->segments, table->root->segments + 1);
+	}
+	return dash_log_commit(pool);
+}
+
 void
-dash_table_seal(DashTable *table)
+dash_create_end(DashTable *table)
 {
 	DashConstants *constants = &table->root->constants;
 
+	table->pool.frugal = false;
 	constants->checksum = dash_checksum(constants, offsetof(DashConstants, checksum));
 	dash_persist(&table->pool, constants, sizeof(*constants));
-}
-
-static DashStatus
-write_empty_segments(DashTable *table)
-{
-	size_t		 capacity = dash_min(table->root->segments, DASH_MAX_IMAGES);
-	DashSegment *memory = malloc(capacity * sizeof(DashSegment));
-	DashImages	 images = dash_images_begin(table, memory, capacity);
-	DashStatus	 status = memory != NULL ? DASH_OK : DASH_SYSTEM_ERROR;
-
-	while (status == DASH_OK && images.written < images.total)
-	{
-		while (dash_images_next(table, &images) != NULL)
-			;
-		status = dash_images_write(table, &images);
-	}
-	free(memory);
-	return status;
 }
 
 DashStatus
 dash_table_create(const char *directory, const DashHost *host, const DashLayout *layout,
 				  uint64_t expected_keys, DashTable **table)
 {
-	DashStatus status =
-		dash_table_lay_out(directory, host, layout, expected_keys, CREATE_FILLFACTOR, table);
+	DashPlan	 plan = dash_plan(expected_keys, CREATE_FILLFACTOR);
+	DashSegment *segment;
+	DashStatus	 status = dash_create_begin(directory, host, layout, plan, table);
 
+	while (status == DASH_OK && plan.added < plan.total)
+		status = dash_create_segment(*table, &plan, &segment);
 	if (status == DASH_OK)
-		status = write_empty_segments(*table);
-	if (status == DASH_OK)
-		dash_table_seal(*table);
+		dash_create_end(*table);
 	return keep_if_ok(status, table);
 }
 

@@ -1,0 +1,91 @@
+/*
+ * fill.c
+ *	  Placing all of a segment's records at once.
+ */
+#include "table/fill.h"
+
+/*
+ * Make room in a bucket by passing one record from each full bucket on to the next,
+ * as far as the first with room.  This is displacement without its limit of one step,
+ * and it fails only if no arrangement of the records has room.
+ */
+static bool
+cascade(const DashTable *table, DashSegment *segment, DashBucket *bucket)
+{
+	DashBucket *path[DASH_SEGMENT_BUCKETS];
+	uint32_t	length = 0;
+
+	for (; !dash_bucket_has_room(bucket); bucket = dash_bucket_after(table, segment, bucket))
+	{
+		if (dash_bucket_guests(bucket) == DASH_ALL_SLOTS || length == table->nbuckets)
+			return false;
+		path[length++] = bucket;
+	}
+	for (; length > 0; bucket = path[--length])
+	{
+		DashBucket *from = path[length - 1];
+
+		dash_bucket_move(NULL, from, __builtin_ctz(~dash_bucket_guests(from)), bucket, true);
+	}
+	return true;
+}
+
+/* Place a record whose home is full, unless its word has one already or nothing has room. */
+static bool
+place_away(const DashTable *table, const DashPlace *place, uint64_t payload)
+{
+	DashBucket *buckets = place->segment->buckets;
+	uint32_t	stash = DASH_SEGMENT_BUCKETS;
+
+	if (dash_place_find_near(place).bucket != NULL)
+		return false;
+	for (uint32_t i = DASH_SEGMENT_BUCKETS; i-- > table->nbuckets;)
+	{
+		if (dash_bucket_find(&buckets[i], place->word, dash_fingerprint(place->hash)) != NULL)
+			return false;
+		if (dash_bucket_has_room(&buckets[i]))
+			stash = i;
+	}
+
+	if (cascade(table, place->segment, place->neighbor))
+		dash_place_add(NULL, place, place->neighbor, payload);
+	else if (stash == DASH_SEGMENT_BUCKETS)
+		return false;
+	else
+	{
+		dash_place_add(NULL, place, &buckets[stash], payload);
+		dash_stash_note(table, place, stash);
+	}
+	return true;
+}
+
+size_t
+dash_segment_fill(const DashTable *table, DashSegment *segment, DashSlot *records, size_t count)
+{
+	size_t away = 0;
+	size_t left = 0;
+
+	/* As many as possible go home, where a search looks first. */
+	for (size_t i = 0; i < count; i++)
+	{
+		DashSlot  record = records[i];
+		DashPlace place =
+			dash_place_in(table, segment, dash_unhash(record.word, table->seed), record.word);
+
+		if (dash_bucket_has_room(place.home) &&
+			dash_bucket_find(place.home, place.word, dash_fingerprint(place.hash)) == NULL)
+			dash_place_add(NULL, &place, place.home, record.payload);
+		else
+			records[away++] = record;
+	}
+	for (size_t i = 0; i < away; i++)
+	{
+		DashSlot  record = records[i];
+		DashPlace place =
+			dash_place_in(table, segment, dash_unhash(record.word, table->seed), record.word);
+
+		if (!place_away(table, &place, record.payload))
+			records[left++] = record;
+	}
+	return left;
+}
