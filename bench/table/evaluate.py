@@ -1,0 +1,268 @@
+"""Repeats the evaluation of the Dash paper, and writes report.md with its plots."""
+
+import argparse
+import os
+import platform
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from figures import THROUGHPUT, Panel, Series, operation_table, plot, table
+
+SCHEMES = {"extendible": "Dash-EH", "linear": "Dash-LH"}
+KEY_KINDS = {"fixed": "8-byte keys", "variable": "16-byte stored keys"}
+CORES = len(os.sched_getaffinity(0))
+TEAMS = {1: "1 process"} | ({CORES: f"{CORES} processes"} if CORES > 1 else {})
+
+
+@dataclass(frozen=True)
+class Run:
+    """One invocation of the measuring program."""
+
+    experiment: str
+    keys: int
+    build: str = "plain"
+    scheme: str = "extendible"
+    stash_buckets: int = 2
+    key_kind: str = "fixed"
+    processes: int = 1
+
+
+@dataclass
+class Bench:
+    """What every part of the evaluation needs."""
+
+    keys: int
+    rounds: int
+    pools: str
+    results: Path
+    finished: dict[Run, Panel] = field(default_factory=dict)
+
+    def measure(self, run: Run) -> Panel:
+        """Runs the program, and returns its series."""
+        program = Path(__file__).resolve().parent / "build" / run.build / "measure"
+        arguments = [run.keys, run.scheme, run.stash_buckets, run.key_kind, run.processes]
+        words = [str(argument) for argument in arguments]
+        print(" ", run.experiment, run.build, *words, file=sys.stderr)
+        output = subprocess.check_output([program, run.experiment, self.pools, *words], text=True)
+        panel: dict[str, dict[str, float]] = defaultdict(dict)
+        for line in output.splitlines():
+            series, point, value = line.split("\t")
+            panel[series][point] = float(value)
+        return dict(panel)
+
+    def once(self, run: Run) -> Panel:
+        """The same, but a run that several plots show is made only once."""
+        if run not in self.finished:
+            self.finished[run] = self.measure(run)
+        return self.finished[run]
+
+    def medians(self, runs: dict[str, Run]) -> dict[str, Panel]:
+        """Takes turns among the runs, so that a slow spell of the machine hits them all."""
+        rounds = [
+            {name: self.measure(run) for name, run in runs.items()} for _ in range(self.rounds)
+        ]
+        return {
+            name: {
+                label: {
+                    point: statistics.median(each[name][label][point] for each in rounds)
+                    for point in series
+                }
+                for label, series in panel.items()
+            }
+            for name, panel in rounds[0].items()
+        }
+
+
+def ratio(series: Series, base: Series) -> Series:
+    """How many times the base's throughput, for each operation that both have."""
+    return {name: value / base[name] for name, value in series.items() if name in base}
+
+
+def peers(bench: Bench) -> Iterator[str]:
+    """Beside other hash tables"""
+    found = bench.medians(
+        {
+            "Dash-EH": Run("dash", bench.keys),
+            "Dash-LH": Run("dash", bench.keys, scheme="linear"),
+            "libcuckoo": Run("libcuckoo", bench.keys),
+            "absl::flat_hash_map": Run("absl", bench.keys),
+            "limit": Run("limit", bench.keys),
+        }
+    )
+    limit = found.pop("limit")["uniform"]["read"]
+    panel = {name: result["uniform"] for name, result in found.items()}
+    panel |= {f"{name}, batched": found[name]["batched"] for name in SCHEMES.values()}
+    base = panel["libcuckoo"]
+    yield (
+        f"{bench.keys:,} 8-byte keys, one thread, flushes off, one hash function; every table "
+        f"starts empty and grows. Median of {bench.rounds}. The machine's limit is {limit:.0f} "
+        "million independent random cache-line reads a second.\n"
+    )
+    yield operation_table(THROUGHPUT, panel)
+    yield operation_table(
+        "Times libcuckoo's throughput",
+        {name: ratio(series, base) for name, series in panel.items() if series is not base},
+        "{:.2f}",
+    )
+    title = f"{bench.keys:,} keys (the machine reads {limit:.0f} million random lines a second)"
+    yield plot(bench.results / "peers.png", {title: panel}, THROUGHPUT)
+
+
+def workloads(bench: Bench) -> Iterator[str]:
+    """Workloads"""
+    keys = bench.keys // 4
+    yield (
+        f"{keys:,} keys. The mix is 20% inserts and 80% searches. Zipfian operations (exponent "
+        "0.99) run on the loaded table: an insert gives the drawn key one more value, and a "
+        "delete removes it.\n"
+    )
+    for build, flushes in {"plain": "off", "flush": "on"}.items():
+        panels = {
+            f"{kind_name}, {order}, flushes {flushes}": {
+                f"{scheme_name}, {team}": bench.once(
+                    Run("workloads", keys, build, scheme, key_kind=kind, processes=processes)
+                )[order.lower()]
+                for scheme, scheme_name in SCHEMES.items()
+                for processes, team in TEAMS.items()
+            }
+            for order in ("uniform", "Zipfian")
+            for kind, kind_name in KEY_KINDS.items()
+        }
+        yield from (operation_table(title, panel) for title, panel in panels.items())
+        yield plot(bench.results / f"workloads-flushes-{flushes}.png", panels, THROUGHPUT)
+
+
+def gain(bench: Bench, feature: str, runs: dict[str, Run]) -> Iterator[str]:
+    """Compares each run with the same run on a build that lacks the feature."""
+    name = feature.replace(" ", "-")
+    panels = {
+        title: {
+            f"With {feature}": bench.once(run)["uniform"],
+            "Without": bench.once(replace(run, build=f"no-{name}"))["uniform"],
+        }
+        for title, run in runs.items()
+    }
+    yield f"Dash-EH, {next(iter(runs.values())).keys:,} keys, one process, flushes off.\n"
+    gains = {title: ratio(*panel.values()) for title, panel in panels.items()}
+    yield operation_table(f"Gain from {feature}", gains, "{:.2f}")
+    yield plot(bench.results / f"{name}.png", panels, THROUGHPUT)
+
+
+def fingerprints(bench: Bench) -> Iterator[str]:
+    """Fingerprints"""
+    runs = {name: Run("dash", bench.keys // 4, key_kind=kind) for kind, name in KEY_KINDS.items()}
+    return gain(bench, "fingerprints", runs)
+
+
+def overflow(bench: Bench) -> Iterator[str]:
+    """Overflow metadata"""
+    runs = {f"{n} stash buckets": Run("dash", bench.keys // 4, stash_buckets=n) for n in (2, 4)}
+    return gain(bench, "overflow metadata", runs)
+
+
+def growth(bench: Bench) -> Iterator[str]:
+    """Load factor"""
+    keys = bench.keys // 20
+    panels = {
+        name: {
+            f"{stash} stash buckets": {
+                str(int(count) / 1000): 100 * load
+                for count, load in bench.once(
+                    Run("growth", keys, scheme=scheme, stash_buckets=stash)
+                )["load factor"].items()
+            }
+            for stash in (2, 4)
+        }
+        for scheme, name in SCHEMES.items()
+    }
+    rows = []
+    for name, panel in panels.items():
+        for label, series in panel.items():
+            loads = list(series.values())[len(series) // 4 :]
+            summary = (max(loads), statistics.mean(loads), min(loads))
+            rows.append([f"{name}, {label}", *(f"{load:.0f}%" for load in summary)])
+    yield f"While a table grows from {keys // 4:,} to {keys:,} keys.\n"
+    yield table(["Load factor", "Peak", "Mean", "Lowest"], rows)
+    yield plot(bench.results / "load-factor.png", panels, "Load factor (%)", "Thousand keys")
+
+
+def recovery(bench: Bench) -> Iterator[str]:
+    """Searches after a crash"""
+    panels = {
+        f"{name}, {team}": {
+            label: series
+            for label, series in bench.once(
+                Run("recovery", bench.keys, scheme=scheme, processes=processes)
+            ).items()
+            if label != "uniform"
+        }
+        for scheme, name in SCHEMES.items()
+        for processes, team in TEAMS.items()
+    }
+    rows = []
+    for title, panel in panels.items():
+        normal = statistics.median(panel["no crash"].values())
+        after = panel["after a crash"]
+        back = [f"{float(when):.2f}" for when, rate in after.items() if rate >= 0.9 * normal]
+        first = next(iter(after.values()))
+        rows.append([title, f"{normal:.1f}", f"{first:.2f}", back[0] if back else "over 1"])
+    yield (
+        f"{bench.keys:,} keys. A writer is killed, and new processes open the table and search. "
+        "Without a crash they pay only for page faults.\n"
+    )
+    yield table([THROUGHPUT, "Normal", "First 20 ms", "Seconds to 90% of normal"], rows)
+    yield plot(bench.results / "recovery.png", panels, THROUGHPUT, "Seconds since opening")
+
+
+PARTS: dict[str, Callable[[Bench], Iterator[str]]] = {
+    part.__name__: part for part in (peers, workloads, fingerprints, overflow, growth, recovery)
+}
+
+
+def describe_machine(pools: str) -> str:
+    """The hardware, and what holds the pools."""
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text(encoding="utf-8"))
+    volume = subprocess.check_output(["findmnt", "-fno", "FSTYPE,OPTIONS", "-T", pools], text=True)
+    memory = "mounted with DAX" if "dax" in volume else "not persistent memory"
+    return (
+        f"{model[1] if model else platform.machine()}, {CORES} cores. "
+        f"Pools on {volume.split()[0]} ({memory}).\n"
+    )
+
+
+def main() -> None:
+    """Runs the chosen parts in order."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keys", type=int, required=True)
+    parser.add_argument("--rounds", type=int, required=True, help="of the comparison with peers")
+    parser.add_argument("--pool-directory", required=True)
+    parser.add_argument("--results", type=Path, required=True)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    options = parser.parse_args()
+    if not 10_000 <= options.keys < 2**31 or options.rounds < 1:
+        parser.error("give from 10,000 to 2 billion keys, and at least one round")
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no part is called {', '.join(unknown)}; there are {', '.join(PARTS)}")
+
+    options.results.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="dash-bench.", dir=options.pool_directory) as pools:
+        bench = Bench(options.keys, options.rounds, pools, options.results)
+        blocks = ["# The table alone\n", describe_machine(pools)]
+        for name in options.parts or PARTS:
+            print(PARTS[name].__doc__, file=sys.stderr)
+            blocks += [f"## {PARTS[name].__doc__}\n", *PARTS[name](bench)]
+    report = options.results / "report.md"
+    report.write_text("\n".join(blocks), encoding="utf-8")
+    print("\n".join(blocks))
+    print(f"Wrote {report.resolve()} and its plots.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,299 @@
+/*
+ * measure.cc
+ *	  Run one experiment on the table, and print a line for each result.
+ *
+ * evaluate.py decides which experiments to run, and on which build.
+ */
+#include "subjects.h"
+
+namespace
+{
+
+struct Setup
+{
+	std::string directory;
+	size_t		keys;
+	DashScheme	scheme;
+	int			stash_buckets;
+	bool		store_keys;
+	int			processes;
+
+	Pool make_pool() const
+	{
+		return {directory, scheme, stash_buckets, store_keys, processes};
+	}
+};
+
+template <typename Subject>
+void
+measure_load(const Member &member, Subject &subject, size_t keys)
+{
+	member.measure("uniform", "insert", keys, [&](size_t i) { return subject.insert(i, i + 1); });
+}
+
+template <typename Subject>
+void
+measure_searches(const Member &member, Subject &subject, const char *series, const Order &order)
+{
+	member.measure(series, "hit", order.size(),
+				   [&](size_t i) { return subject.find(order[i]) == order[i] + 1; });
+	member.measure(series, "miss", order.size(),
+				   [&](size_t i) { return subject.find(ABSENT + order[i]) == 0; });
+}
+
+template <typename Subject>
+void
+measure_deletes(const Member &member, Subject &subject, const Order &order)
+{
+	member.measure("uniform", "delete", order.size(),
+				   [&](size_t i) { return subject.remove(order[i], order[i] + 1); });
+	if (subject.find(order.front()) != 0 || subject.find(order.back()) != 0)
+		errx(EXIT_FAILURE, "a deleted key is still there");
+}
+
+template <typename Subject>
+void
+measure_batches(const Member &member, Subject &subject, const Order &order, bool present)
+{
+	auto step = [&](size_t first)
+	{
+		std::array<uint64_t, BATCH> numbers;
+		std::array<uint64_t, BATCH> values;
+		uint64_t					difference = 0;
+
+		for (size_t i = 0; i < BATCH; i++)
+			numbers[i] = order[first + i] + (present ? 0 : ABSENT);
+		subject.find_batch(numbers, values);
+		for (size_t i = 0; i < BATCH; i++)
+			difference |= values[i] ^ (present ? numbers[i] + 1 : 0);
+		return difference == 0;
+	};
+
+	member.measure("batched", present ? "hit" : "miss", order.size(), step, BATCH);
+}
+
+/* One insert of a new key, numbered from "fresh", to four searches. */
+template <typename Subject>
+void
+measure_mix(const Member &member, Subject &subject, const char *series, const Order &order,
+			uint64_t fresh)
+{
+	member.measure(series, "mix", order.size(),
+				   [&](size_t i)
+				   {
+					   return i % 5 == 0 ? subject.insert(fresh + i, fresh + i + 1)
+										 : subject.find(order[i]) == order[i] + 1;
+				   });
+}
+
+/* Skewed writes give popular keys further values, and then take them away. */
+template <typename Subject>
+void
+measure_skewed_writes(const Member &member, Subject &subject, const Order &order)
+{
+	size_t keys = order.size();
+
+	member.measure("zipfian", "insert", keys / 4,
+				   [&](size_t i) { return subject.insert(order[i], keys + i + 1); });
+	member.measure("zipfian", "delete", keys / 4,
+				   [&](size_t i) { return subject.remove(order[i], keys + i + 1); });
+}
+
+template <typename Peer>
+void
+run_peer(const Setup &setup)
+{
+	Order order = shuffled_order(setup.keys);
+
+	run_team(1,
+			 [&](const Member &member)
+			 {
+				 Peer peer;
+
+				 measure_load(member, peer, setup.keys);
+				 measure_searches(member, peer, "uniform", order);
+				 measure_deletes(member, peer, order);
+			 });
+}
+
+/* What the peers do, with batches besides; and with "everything", the mix and Zipfian keys. */
+template <bool store_keys>
+void
+run_dash(const Setup &setup, bool everything)
+{
+	Pool  pool = setup.make_pool();
+	Order uniform = shuffled_order(setup.keys);
+	Order zipfian = everything ? zipfian_order(setup.keys) : Order();
+
+	run_team(setup.processes,
+			 [&](const Member &member)
+			 {
+				 Dash<store_keys> dash(pool, member.self);
+
+				 measure_load(member, dash, setup.keys);
+				 measure_searches(member, dash, "uniform", uniform);
+				 measure_batches(member, dash, uniform, true);
+				 measure_batches(member, dash, uniform, false);
+				 if (everything)
+				 {
+					 measure_searches(member, dash, "zipfian", zipfian);
+					 measure_skewed_writes(member, dash, zipfian);
+					 measure_mix(member, dash, "uniform", uniform, setup.keys);
+					 measure_mix(member, dash, "zipfian", zipfian, 2 * setup.keys);
+				 }
+				 measure_deletes(member, dash, uniform);
+			 });
+}
+
+/* Independent reads of random cache lines, in memory of about a table's size. */
+void
+run_limit(const Setup &setup)
+{
+	struct alignas(64) Line
+	{
+		uint64_t word = 1;
+	};
+	constexpr size_t ahead = 32;
+	size_t			 count = setup.keys * 24 / sizeof(Line);
+	Order			 order = shuffled_order(setup.keys + ahead);
+
+	for (auto &line : order)
+		line %= count;
+	run_team(1,
+			 [&](const Member &member)
+			 {
+				 std::vector<Line> lines(count);
+
+				 member.measure("uniform", "read", setup.keys,
+								[&](size_t i)
+								{
+									__builtin_prefetch(&lines[order[i + ahead]]);
+									return lines[order[i]].word == 1;
+								});
+			 });
+}
+
+void
+run_growth(const Setup &setup)
+{
+	size_t		interval = std::max<size_t>(setup.keys / 400, 1);
+	Pool		pool = setup.make_pool();
+	Dash<false> dash(pool, 0);
+
+	for (size_t keys = 1; keys <= setup.keys; keys++)
+	{
+		dash.insert(keys, keys);
+		if (keys % interval == 0)
+			emit("load factor", std::to_string(keys), double(keys) / double(dash.stats().slots));
+	}
+}
+
+/* Searches a second in each 20 ms from the moment before the table is opened. */
+void
+trace_searches(const Setup &setup, const Pool &pool, const char *series, const Order &order)
+{
+	constexpr double interval = 0.02;
+	constexpr size_t intervals = 50;
+	constexpr size_t between_clocks = 64;
+	Shared<uint64_t> done(intervals);
+	double			 start = seconds_now();
+
+	run_team(setup.processes,
+			 [&](const Member &member)
+			 {
+				 Dash<false> dash(pool, member.self);
+				 size_t		 next = order.size() * member.self / member.team_size;
+
+				 for (;;)
+				 {
+					 for (size_t i = 0; i < between_clocks; i++)
+					 {
+						 if (dash.find(order[next]) != order[next] + 1)
+							 errx(EXIT_FAILURE, "a key was lost");
+						 next = next + 1 == order.size() ? 0 : next + 1;
+					 }
+					 auto now = size_t((seconds_now() - start) / interval);
+
+					 if (now >= intervals)
+						 return;
+					 __atomic_fetch_add(&done.get()[now], between_clocks, __ATOMIC_RELAXED);
+				 }
+			 });
+	for (size_t i = 0; i < intervals; i++)
+		emit(series, std::to_string((double(i) + 0.5) * interval),
+			 double(done.get()[i]) / interval / 1e6);
+}
+
+/* Opening without a crash is the control: it has the page faults but no recovery. */
+void
+run_recovery(const Setup &setup)
+{
+	Pool  pool = setup.make_pool();
+	Order order = shuffled_order(setup.keys);
+
+	run_team(setup.processes,
+			 [&](const Member &member)
+			 {
+				 Dash<false> dash(pool, member.self);
+
+				 measure_load(member, dash, setup.keys);
+			 });
+	trace_searches(setup, pool, "no crash", order);
+
+	pid_t writer = spawn(
+		[&]
+		{
+			Dash<false> dash(pool, 0);
+
+			for (uint64_t number = setup.keys; number < ABSENT; number++)
+				dash.insert(number, number + 1);
+		});
+
+	usleep(50000);
+	kill(writer, SIGKILL);
+	waitpid(writer, nullptr, 0);
+	pool.begin_epoch();
+	trace_searches(setup, pool, "after a crash", order);
+}
+
+void
+run(const std::string &experiment, const Setup &setup)
+{
+	if (experiment == "libcuckoo")
+		run_peer<Cuckoo>(setup);
+	else if (experiment == "absl")
+		run_peer<Abseil>(setup);
+	else if (experiment == "limit")
+		run_limit(setup);
+	else if (experiment == "dash" || experiment == "workloads")
+		(setup.store_keys ? run_dash<true> : run_dash<false>) (setup, experiment == "workloads");
+	else if (experiment == "growth")
+		run_growth(setup);
+	else if (experiment == "recovery")
+		run_recovery(setup);
+	else
+		errx(EXIT_FAILURE, "there is no experiment \"%s\"", experiment.c_str());
+}
+
+} // namespace
+
+int
+main(int argc, char **argv)
+{
+	if (argc != 8)
+		errx(EXIT_FAILURE, "usage: measure EXPERIMENT DIRECTORY KEYS extendible|linear "
+						   "STASH_BUCKETS fixed|variable PROCESSES");
+	try
+	{
+		std::vector<std::string> args(argv, argv + argc);
+
+		run(args[1],
+			{args[2], std::stoul(args[3]), args[4] == "linear" ? DASH_LINEAR : DASH_EXTENDIBLE,
+			 std::stoi(args[5]), args[6] == "variable", std::stoi(args[7])});
+	}
+	catch (const std::exception &failure)
+	{
+		errx(EXIT_FAILURE, "%s", failure.what());
+	}
+	return EXIT_SUCCESS;
+}

@@ -1,0 +1,211 @@
+/*
+ * subjects.h
+ *	  Dash and its peers behind one interface.
+ *
+ * All take key numbers, use Dash's hash function, and start empty and grow.
+ * find() returns the key's first value, or zero.
+ */
+#ifndef DASH_BENCH_SUBJECTS_H
+#define DASH_BENCH_SUBJECTS_H
+
+#include <absl/container/flat_hash_map.h>
+#include <libcuckoo/cuckoohash_map.hh>
+
+#include <array>
+#include <filesystem>
+
+#include "team.h"
+#include "workload.h"
+
+#define _Alignas alignas
+#define _Static_assert static_assert
+extern "C"
+{
+#include "table/hash.h"
+#include "table/table.h"
+}
+
+constexpr uint64_t HASH_SEED = 2020;
+constexpr size_t   BATCH = 64;
+
+struct DashHash
+{
+	size_t operator()(uint64_t key) const
+	{
+		return dash_hash(key, HASH_SEED);
+	}
+};
+
+class Cuckoo
+{
+  public:
+	bool insert(uint64_t number, uint64_t value)
+	{
+		return map.insert(key_of(number), value);
+	}
+	uint64_t find(uint64_t number) const
+	{
+		uint64_t value = 0;
+
+		map.find(key_of(number), value);
+		return value;
+	}
+	bool remove(uint64_t number, uint64_t /* value */)
+	{
+		return map.erase(key_of(number));
+	}
+
+  private:
+	libcuckoo::cuckoohash_map<uint64_t, uint64_t, DashHash> map;
+};
+
+class Abseil
+{
+  public:
+	bool insert(uint64_t number, uint64_t value)
+	{
+		return map.emplace(key_of(number), value).second;
+	}
+	uint64_t find(uint64_t number) const
+	{
+		auto found = map.find(key_of(number));
+
+		return found == map.end() ? 0 : found->second;
+	}
+	bool remove(uint64_t number, uint64_t /* value */)
+	{
+		return map.erase(key_of(number)) == 1;
+	}
+
+  private:
+	absl::flat_hash_map<uint64_t, uint64_t, DashHash> map;
+};
+
+inline void
+require(DashStatus status, const char *action)
+{
+	if (status == DASH_SYSTEM_ERROR)
+		err(EXIT_FAILURE, "could not %s", action);
+	if (status != DASH_OK)
+		errx(EXIT_FAILURE, "could not %s: status %d", action, status);
+}
+
+/* An empty table's files and shared memory, for as long as the object lives. */
+class Pool
+{
+  public:
+	Pool(const std::string &parent, DashScheme scheme, int stash_buckets, bool store_keys,
+		 int processes)
+		: directory(parent + "/table"), processes(processes), presences(processes)
+	{
+		DashLayout layout = {scheme, stash_buckets, store_keys, HASH_SEED, 0};
+		DashHost   creator = host(0);
+		DashTable *table;
+
+		std::filesystem::create_directory(directory);
+		require(dash_table_create(directory.c_str(), &creator, &layout, 0, &table),
+				"create a table");
+		dash_table_close(table);
+	}
+	~Pool()
+	{
+		std::error_code ignored;
+
+		std::filesystem::remove_all(directory, ignored);
+	}
+
+	DashHost host(int self) const
+	{
+		return {epoch, presences.get(), processes, self, 0600, [] { return false; }};
+	}
+	const char *path() const
+	{
+		return directory.c_str();
+	}
+	void begin_epoch()
+	{
+		epoch++;
+		std::fill_n(presences.get(), processes, DashPresence{});
+	}
+
+  private:
+	std::string			 directory;
+	int					 processes;
+	Shared<DashPresence> presences;
+	uint64_t			 epoch = 1;
+};
+
+/* One process's handle.  Stored keys have 16 bytes, as in the paper. */
+template <bool store_keys> class Dash
+{
+  public:
+	Dash(const Pool &pool, int self) : host(pool.host(self))
+	{
+		require(dash_table_open(pool.path(), &host, &table), "open a table");
+	}
+	Dash(const Dash &) = delete;
+	Dash &operator=(const Dash &) = delete;
+	~Dash()
+	{
+		dash_table_close(table);
+	}
+
+	bool insert(uint64_t number, uint64_t value)
+	{
+		Bytes	bytes;
+		DashKey key = make_key(number, bytes);
+
+		require(dash_table_insert(table, &key, value), "insert");
+		return true;
+	}
+	uint64_t find(uint64_t number)
+	{
+		Bytes	 bytes;
+		DashKey	 key = make_key(number, bytes);
+		uint64_t value;
+		size_t	 count;
+
+		require(dash_table_lookup(table, &key, DASH_VALUE_FLOOR, &value, 1, &count), "search");
+		return count == 0 ? 0 : value;
+	}
+	void find_batch(const std::array<uint64_t, BATCH> &numbers, std::array<uint64_t, BATCH> &values)
+	{
+		std::array<Bytes, BATCH>   bytes;
+		std::array<DashKey, BATCH> keys;
+
+		for (size_t i = 0; i < BATCH; i++)
+			keys[i] = make_key(numbers[i], bytes[i]);
+		require(dash_table_lookup_batch(table, keys.data(), BATCH, values.data()), "search");
+	}
+	bool remove(uint64_t number, uint64_t value)
+	{
+		Bytes	  bytes;
+		DashEntry entry = {make_key(number, bytes).word, value};
+
+		require(dash_table_delete(table, &entry, 1), "delete");
+		return true;
+	}
+	DashTableStats stats()
+	{
+		DashTableStats result;
+
+		require(dash_table_stats(table, &result), "read statistics");
+		return result;
+	}
+
+  private:
+	using Bytes = std::array<uint64_t, 2>;
+
+	static DashKey make_key(uint64_t number, Bytes &bytes)
+	{
+		if (!store_keys)
+			return {key_of(number), nullptr, 0};
+		bytes = {key_of(number), number};
+		return {dash_hash(bytes[0], bytes[1]), bytes.data(), sizeof(bytes)};
+	}
+
+	DashHost   host;
+	DashTable *table = nullptr;
+};
+
+#endif /* DASH_BENCH_SUBJECTS_H */
