@@ -30,7 +30,7 @@ dash_kill_point(const char *name)
 		(void) dprintf(fd, "%-20ld", passes - 1);
 	close(fd);
 	if (passes <= 0 && unlink(path) == 0)
-		(void) raise(SIGKILL);
+		(void) raise(strncmp(text, "stop", 4) == 0 ? SIGSTOP : SIGKILL);
 }
 
 #endif

@@ -109,7 +109,7 @@ count_unsafe_shutdowns(int fd)
 static uint64_t
 file_size(const DashPartHeader *header)
 {
-	return DASH_PART_OFFSET + header->size + PMDK_SLACK_BYTES;
+	return dash_max(DASH_PART_OFFSET + header->size + PMDK_SLACK_BYTES, PMEMOBJ_MIN_POOL);
 }
 
 /* Make the file a libpmemobj pool with one object that covers our bytes. */
