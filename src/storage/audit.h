@@ -1,0 +1,49 @@
+/*
+ * audit.h
+ *	  Check a pool's entries against the heap, and remove the false ones.
+ */
+#ifndef DASH_STORAGE_AUDIT_H
+#define DASH_STORAGE_AUDIT_H
+
+#include "storage/rows.h"
+
+typedef enum DashVerdict
+{
+	DASH_ENTRY_TRUE,
+	DASH_ENTRY_DEAD, /* nobody can see its row, and VACUUM has yet to free the TID */
+	DASH_ENTRY_FALSE,
+} DashVerdict;
+
+extern DashVerdict dash_audit_entry(DashRows *rows, DashEntry entry);
+
+/*
+ * Walk a table a batch at a time.  Returns false when the walk is over: either
+ * cursor.done is set, or the pool has gone out of use.
+ */
+typedef struct DashWalk
+{
+	DashIndex *index;
+	uint64	   pool_id;
+	DashCursor cursor;
+	size_t	   count;
+	DashEntry  entries[DASH_WALK_BATCH];
+} DashWalk;
+
+extern DashWalk *dash_walk_begin(DashIndex *index);
+extern bool		 dash_walk_next(DashWalk *walk);
+
+/*
+ * Pass the entries that are not true to "suspect", in batches.  Returns false if
+ * the pool went out of use first.
+ */
+typedef void (*DashSuspectVisitor)(DashRows *rows, DashEntry *entries, size_t count, void *arg);
+
+extern bool dash_audit_pool(DashRows *rows, DashSuspectVisitor suspect, void *arg);
+
+/* With the pool lock held: remove the entries whose rows a crash lost. */
+extern void dash_audit_ring(DashIndex *index);
+
+/* With the pool lock held: make a superset exact, beside running writers. */
+extern void dash_purge(DashIndex *index);
+
+#endif /* DASH_STORAGE_AUDIT_H */

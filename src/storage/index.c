@@ -1,0 +1,168 @@
+/*
+ * index.c
+ *	  An open dash index: its relation, its key format and its pool.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_database.h"
+#include "miscadmin.h"
+#include "storage/proc.h"
+#include "utils/lsyscache.h"
+
+#include "storage/home.h"
+#include "storage/index.h"
+
+DashIndex *
+dash_index_describe(Relation relation, const DashMeta *meta)
+{
+	int		   ncolumns = IndexRelationGetNumberOfKeyAttributes(relation);
+	DashIndex *index = palloc(offsetof(DashIndex, coders) + ncolumns * sizeof(DashCoder));
+
+	index->relation = relation;
+	index->handle = dash_handle_get(MyDatabaseId, meta->build_id);
+	index->meta = *meta;
+	index->gives_way = false;
+	index->ncolumns = ncolumns;
+	for (int i = 0; i < ncolumns; i++)
+		dash_coder_init(&index->coders[i], relation, &meta->key, i, InvalidOid);
+	return index;
+}
+
+DashIndex *
+dash_index_open(Relation relation)
+{
+	DashMeta meta;
+
+	dash_require_preload();
+	if (!dash_meta_read(relation, &meta))
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("index \"%s\" has not been built", RelationGetRelationName(relation)),
+				errhint("Please REINDEX it."));
+	return dash_index_describe(relation, &meta);
+}
+
+bool
+dash_index_values_equal(const DashIndex *index, const Datum *a, const Datum *b)
+{
+	for (int i = 0; i < index->ncolumns; i++)
+	{
+		Oid equal = get_opcode(dash_equality_operator(index->relation, i));
+
+		if (!DatumGetBool(OidFunctionCall2Coll(equal, index->coders[i].collation, a[i], b[i])))
+			return false;
+	}
+	return true;
+}
+
+void
+dash_index_failed(DashIndex *index, DashStatus status, const char *action)
+{
+	DashReason reason = dash_status_reason(status);
+
+	if (reason != DASH_REASON_NONE)
+		dash_handle_condemn(index->handle, reason);
+	else if (status != DASH_INTERRUPTED)
+		dash_home_error(action, RelationGetRelationName(index->relation));
+	dash_handle_interrupts();
+}
+
+DashPoolState
+dash_index_state(DashIndex *index)
+{
+	DashPoolState state = dash_handle_refresh(index->handle);
+
+	if (index->handle->error != 0)
+	{
+		errno = index->handle->error;
+		dash_home_error("open", RelationGetRelationName(index->relation));
+	}
+	return state;
+}
+
+static bool
+try_lock(const LOCKTAG *tag, LOCKMODE mode)
+{
+	return LockAcquire(tag, mode, false, true) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+/* DROP and CREATE DATABASE lock the database, then wait for its sessions to go. */
+static bool
+database_is_wanted(void)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, MyDatabaseId, 0);
+	if (!try_lock(&tag, RowExclusiveLock))
+		return true;
+	LockRelease(&tag, RowExclusiveLock, false);
+	return false;
+}
+
+/*
+ * LockHasWaiters() cannot be used on a fast-path lock.  Looking without a lock
+ * is harmless, since LOCKs stay in shared memory and the answer is only advice.
+ */
+static bool
+relation_is_wanted(Relation index)
+{
+	for (uint32 i = 0; i < ProcGlobal->allProcCount; i++)
+	{
+		const volatile PGPROC *proc = &ProcGlobal->allProcs[i];
+		const LOCK			  *lock = proc->waitLock;
+
+		if (lock != NULL && proc->waitLockMode == AccessExclusiveLock &&
+			lock->tag.locktag_type == LOCKTAG_RELATION &&
+			lock->tag.locktag_field1 == MyDatabaseId &&
+			(lock->tag.locktag_field2 == RelationGetRelid(index) ||
+			 lock->tag.locktag_field2 == index->rd_index->indrelid))
+			return true;
+	}
+	return false;
+}
+
+void
+dash_index_pause(const DashIndex *index)
+{
+	static unsigned calls;
+
+	CHECK_FOR_INTERRUPTS();
+	if (index->gives_way && ++calls % 16 == 0 &&
+		(database_is_wanted() || relation_is_wanted(index->relation)))
+		ereport(ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE),
+				errmsg("work on index \"%s\" gave way to a conflicting lock request",
+					   RelationGetRelationName(index->relation)));
+}
+
+/* The last field keeps these apart from the advisory locks of SQL, which use 1 and 2. */
+static LOCKTAG
+lock_tag(const DashName *name, DashLock lock)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_ADVISORY(tag, name->database, name->build_id >> 32, name->build_id, lock);
+	return tag;
+}
+
+void
+dash_lock(const DashName *name, DashLock lock, LOCKMODE mode)
+{
+	LOCKTAG tag = lock_tag(name, lock);
+
+	LockAcquire(&tag, mode, false, false);
+}
+
+bool
+dash_try_lock(const DashName *name, DashLock lock, LOCKMODE mode)
+{
+	LOCKTAG tag = lock_tag(name, lock);
+
+	return try_lock(&tag, mode);
+}
+
+void
+dash_unlock(const DashName *name, DashLock lock, LOCKMODE mode)
+{
+	LOCKTAG tag = lock_tag(name, lock);
+
+	LockRelease(&tag, mode, false);
+}

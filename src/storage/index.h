@@ -1,0 +1,69 @@
+/*
+ * index.h
+ *	  An open dash index: its relation, its key format and its pool.
+ */
+#ifndef DASH_STORAGE_INDEX_H
+#define DASH_STORAGE_INDEX_H
+
+#include "storage/lockdefs.h"
+#include "utils/rel.h"
+
+#include "storage/handle.h"
+#include "storage/meta.h"
+
+/* Valid while the relation is open, and at most until the transaction ends. */
+typedef struct DashIndex
+{
+	Relation	relation;
+	DashHandle *handle;
+	DashMeta	meta;
+	bool		gives_way; /* long work ends in an error if DDL is waiting for it */
+	int			ncolumns;
+	DashCoder	coders[FLEXIBLE_ARRAY_MEMBER];
+} DashIndex;
+
+extern DashIndex *dash_index_open(Relation relation);
+
+/* For an index whose metapage is not written yet. */
+extern DashIndex *dash_index_describe(Relation relation, const DashMeta *meta);
+
+/* Returns false if a value is NULL: such rows equal nothing, and have no entry. */
+static inline bool
+dash_index_key(const DashIndex *index, const Datum *values, const bool *isnull, DashKey *key)
+{
+	for (int i = 0; i < index->ncolumns; i++)
+	{
+		if (isnull[i])
+			return false;
+	}
+	*key = dash_key_make(&index->meta.key, index->coders, index->ncolumns, values);
+	return true;
+}
+
+/* Real equality, as the operator classes define it.  No value may be NULL. */
+extern bool dash_index_values_equal(const DashIndex *index, const Datum *a, const Datum *b);
+
+/*
+ * Deal with a failed call on the index's table: service an interrupt, condemn a
+ * bad pool, or raise an error.  If this returns, refresh and try again.
+ */
+extern void dash_index_failed(DashIndex *index, DashStatus status, const char *action);
+
+/* Refresh, and raise an error if the pool's state cannot be learnt. */
+extern DashPoolState dash_index_state(DashIndex *index);
+
+/* Call this now and then in long work, holding no buffer lock. */
+extern void dash_index_pause(const DashIndex *index);
+
+/* Heavyweight locks, so that waits obey cancel and deadlocks are detected. */
+typedef enum DashLock
+{
+	DASH_POOL_LOCK = 0xDA50, /* exclusive to change the note, or to check the ring */
+	DASH_PURGE_LOCK,		 /* shared to insert into a superset, exclusive to purge it */
+} DashLock;
+
+extern void dash_lock(const DashName *name, DashLock lock, LOCKMODE mode);
+extern bool dash_try_lock(const DashName *name, DashLock lock, LOCKMODE mode);
+extern void dash_unlock(const DashName *name, DashLock lock, LOCKMODE mode);
+
+#endif /* DASH_STORAGE_INDEX_H */

@@ -1,0 +1,255 @@
+/*
+ * rebuild.c
+ *	  Bring an index's pool into a usable state, whatever state it is in.
+ *
+ * A rebuild runs beside writers.  It first tells every process that there is no
+ * pool, and then reads the heap.  A writer puts its row in the heap and then
+ * looks for the pool.  So either the scan sees the row, or its writer waits on
+ * the pool lock and inserts the entry afterwards; if both, no harm is done.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/xlog.h"
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
+#include "storage/sinval.h"
+#include "utils/timestamp.h"
+
+#include "storage/audit.h"
+#include "storage/publish.h"
+#include "storage/rebuild.h"
+#include "storage/trust.h"
+
+DashIndex *
+dash_index_open_for_insert(Relation relation)
+{
+	DashIndex *index = dash_index_open(relation);
+	DashNote   note;
+
+	if (index->meta.build_id != 0)
+		return index;
+
+	/* If another writer's id gets there first, our note is swept up later. */
+	index->meta.build_id = dash_new_build_id();
+	index->handle = dash_handle_get(MyDatabaseId, index->meta.build_id);
+	note = dash_draft_note(index);
+	dash_publish_state(index, &note, DASH_POOL_EMPTY);
+	dash_meta_assign_id(relation, index->meta.build_id);
+	return dash_index_open(relation);
+}
+
+/* Clear the way for a new pool, and draft its note. */
+static DashNote
+begin_rebuild(DashIndex *index, Relation heap)
+{
+	DashHandle *handle = index->handle;
+	DashReason	reason = handle->problem;
+	DashNote	note;
+
+	if (reason == DASH_REASON_MISSING && handle->note.version == 0 && RecoveryInProgress())
+		reason = DASH_REASON_RECOVERY;
+
+	/* There is no reason to log either when this repeats an attempt that failed. */
+	if (RelationGetNumberOfBlocks(heap) == 0)
+		reason = DASH_REASON_NONE;
+
+	dash_remove_pools(&handle->name);
+	note = dash_draft_note(index);
+	if (reason != DASH_REASON_NONE)
+	{
+		note.rebuild_reason = reason;
+		note.rebuild_time = GetCurrentTimestamp();
+	}
+	dash_publish_state(index, &note, DASH_POOL_NONE);
+
+	if (reason != DASH_REASON_NONE)
+		ereport(LOG,
+				errmsg("rebuilding the pool of dash index \"%s\": %s",
+					   RelationGetRelationName(index->relation), dash_reason_text(reason)),
+				errhidestmt(true));
+	return note;
+}
+
+/*
+ * Plans made without the index are transient, but that only renews them once
+ * their xmin moves.  This is not transactional, and works on a standby.
+ */
+static void
+invalidate_plans(const DashIndex *index)
+{
+	SharedInvalidationMessage message = {.rc = {.id = SHAREDINVALRELCACHE_ID,
+												.dbId = MyDatabaseId,
+												.relId = index->relation->rd_index->indrelid}};
+
+	SendSharedInvalidMessages(&message, 1);
+}
+
+static void
+add_to_fill(void *fill, const DashKey *key, uint64 value)
+{
+	dash_fill_add(fill, key, value);
+}
+
+static void
+rebuild(DashIndex *index)
+{
+	DashRows *rows = dash_rows_open_as_owner(index);
+	DashNote  note = begin_rebuild(index, rows->heap);
+	DashFill  fill;
+
+	dash_fill_begin(&fill, index, false);
+	dash_rows_walk(rows, &rows->surviving, add_to_fill, &fill);
+	dash_rows_close(rows);
+
+	/* These entries are not in the ring. */
+	if (RelationIsPermanent(index->relation))
+		dash_trust_rely_on_all();
+	dash_publish_fill(&fill, &note);
+	invalidate_plans(index);
+}
+
+static void
+require_receiving(DashIndex *index)
+{
+	if (dash_index_state(index) != DASH_POOL_RECEIVING)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("could not finish the pool of index \"%s\": %s",
+					   RelationGetRelationName(index->relation),
+					   dash_reason_text(index->handle->problem)));
+}
+
+static void
+add_to_pool(void *arg, const DashKey *key, uint64 value)
+{
+	DashIndex *index = arg;
+
+	for (;;)
+	{
+		DashStatus status;
+
+		require_receiving(index);
+		status = dash_table_insert(index->handle->table, key, value);
+		if (status == DASH_OK)
+			return;
+		dash_index_failed(index, status, "grow");
+	}
+}
+
+/*
+ * Redo cannot wait for a lock, so here the pool comes first and redo feeds it
+ * while we scan.  We may add an entry just after redo has removed it, which is
+ * why the result is only a superset.
+ */
+static void
+rebuild_on_standby(DashIndex *index)
+{
+	DashRows *rows = dash_rows_open_as_owner(index);
+	DashNote  note = begin_rebuild(index, rows->heap);
+
+	dash_publish_blank(index, &note, DASH_POOL_RECEIVING, 0);
+	dash_rows_walk(rows, &rows->surviving, add_to_pool, index);
+	dash_rows_close(rows);
+
+	require_receiving(index);
+	dash_publish_state(index, &note, DASH_POOL_SUPERSET);
+	invalidate_plans(index);
+}
+
+/* Take the pool lock, and learn what the last holder left. */
+static DashPoolState
+lock_pool(DashIndex *index)
+{
+	dash_lock(&index->handle->name, DASH_POOL_LOCK, ExclusiveLock);
+	dash_handle_reload(index->handle);
+	return dash_index_state(index);
+}
+
+static void
+unlock_pool(DashIndex *index)
+{
+	dash_unlock(&index->handle->name, DASH_POOL_LOCK, ExclusiveLock);
+}
+
+static bool
+is_usable(const DashHandle *handle)
+{
+	return handle->state == DASH_POOL_EMPTY ||
+		   (handle->state >= DASH_POOL_SUPERSET && dash_handle_is_settled(handle));
+}
+
+void
+dash_make_usable(DashIndex *index)
+{
+	DashPoolState state;
+
+	dash_handle_refresh(index->handle);
+	if (is_usable(index->handle))
+		return;
+
+	state = lock_pool(index);
+	if (state == DASH_POOL_NONE || state == DASH_POOL_RECEIVING)
+		rebuild(index);
+	else if (!is_usable(index->handle))
+		dash_audit_ring(index);
+	unlock_pool(index);
+}
+
+void
+dash_make_writable(DashIndex *index)
+{
+	CHECK_FOR_INTERRUPTS();
+	dash_make_usable(index);
+	if (dash_handle_refresh(index->handle) != DASH_POOL_EMPTY)
+		return;
+
+	if (lock_pool(index) == DASH_POOL_EMPTY)
+	{
+		DashNote note;
+
+		/* A crash may have left half of one. */
+		dash_remove_pools(&index->handle->name);
+		note = dash_draft_note(index);
+		dash_publish_blank(index, &note, DASH_POOL_EXACT, 0);
+	}
+	unlock_pool(index);
+}
+
+bool
+dash_index_is_ready(DashIndex *index, Relation heap)
+{
+	DashPoolState state;
+
+	if (!index->meta.replicated && RecoveryInProgress())
+		return false;
+	state = dash_handle_refresh(index->handle);
+	if (state == DASH_POOL_EMPTY || state >= DASH_POOL_SUPERSET)
+		return true;
+	if (RelationGetNumberOfBlocks(heap) == 0)
+		return true;
+	dash_handle_request_mending(index->handle, InvalidTransactionId);
+	return false;
+}
+
+void
+dash_mend(DashIndex *index, Relation heap)
+{
+	if (RecoveryInProgress())
+	{
+		/* Redo asks again when the first entry comes. */
+		if (!index->meta.replicated || RelationGetNumberOfBlocks(heap) == 0)
+			return;
+		if (lock_pool(index) < DASH_POOL_SUPERSET)
+			rebuild_on_standby(index);
+		unlock_pool(index);
+		return;
+	}
+
+	dash_make_usable(index);
+	if (dash_handle_refresh(index->handle) == DASH_POOL_SUPERSET)
+	{
+		if (lock_pool(index) == DASH_POOL_SUPERSET && is_usable(index->handle))
+			dash_purge(index);
+		unlock_pool(index);
+	}
+}

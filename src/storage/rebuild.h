@@ -1,0 +1,38 @@
+/*
+ * rebuild.h
+ *	  Bring an index's pool into a usable state, whatever state it is in.
+ */
+#ifndef DASH_STORAGE_REBUILD_H
+#define DASH_STORAGE_REBUILD_H
+
+#include "storage/index.h"
+
+/* Opens an index for writing.  That takes a transaction ID. */
+extern DashIndex *dash_index_open_for_insert(Relation relation);
+
+/*
+ * Give the index all its entries, or wait for whoever is doing that.  Afterwards
+ * it is empty or has a settled pool, though that may be gone again at any time.
+ * Not for standbys, nor for parallel mode.
+ */
+extern void dash_make_usable(DashIndex *index);
+
+/* The same, and an empty index gets a pool. */
+extern void dash_make_writable(DashIndex *index);
+
+static inline DashTable *
+dash_writable_table(DashIndex *index)
+{
+	while (unlikely(dash_handle_refresh(index->handle) < DASH_POOL_SUPERSET ||
+					!dash_handle_is_settled(index->handle)))
+		dash_make_writable(index);
+	return index->handle->table;
+}
+
+/* Can queries use the index without reading the whole heap? */
+extern bool dash_index_is_ready(DashIndex *index, Relation heap);
+
+/* A worker's job: all that the pool needs, on a primary or a standby. */
+extern void dash_mend(DashIndex *index, Relation heap);
+
+#endif /* DASH_STORAGE_REBUILD_H */

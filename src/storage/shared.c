@@ -1,0 +1,146 @@
+/*
+ * shared.c
+ *	  What processes tell each other about pools, in ordinary shared memory.
+ */
+#include "postgres.h"
+
+#include "common/file_perm.h"
+#include "miscadmin.h"
+#include "storage/ipc.h"
+#include "storage/pmsignal.h"
+#include "storage/proc.h"
+#include "storage/shmem.h"
+
+#include "compat.h"
+#include "storage/shared.h"
+#include "storage/trust.h"
+
+DashShared *dash_shared;
+
+static DashPresence			  *presences;
+static shmem_request_hook_type next_request_hook;
+static shmem_startup_hook_type next_startup_hook;
+
+static int
+max_processes(void)
+{
+	return MaxBackends + NUM_AUXILIARY_PROCS;
+}
+
+static void
+request_memory(void)
+{
+	if (next_request_hook)
+		next_request_hook();
+	RequestAddinShmemSpace(CACHELINEALIGN(sizeof(DashShared)) +
+						   CACHELINEALIGN(max_processes() * sizeof(DashPresence)));
+}
+
+static void
+start_up(void)
+{
+	bool found;
+
+	if (next_startup_hook)
+		next_startup_hook();
+
+	presences = ShmemInitStruct("dash presences", max_processes() * sizeof(DashPresence), &found);
+	memset(presences, 0, max_processes() * sizeof(DashPresence));
+
+	dash_shared = ShmemInitStruct("dash", sizeof(DashShared), &found);
+	memset(dash_shared, 0, sizeof(DashShared));
+	for (int i = 0; i < DASH_SIGNAL_STRIPES; i++)
+	{
+		/* From 1, so that 0 can stand for "never looked". */
+		pg_atomic_init_u64(&dash_shared->signals[i].changes, 1);
+		pg_atomic_init_u64(&dash_shared->signals[i].vacuums, 1);
+	}
+	pg_atomic_init_u64(&dash_shared->removals, 0);
+	dash_shared->generation_used = true;
+	SpinLockInit(&dash_shared->mutex);
+
+	dash_trust_decide();
+}
+
+void
+dash_shared_install(void)
+{
+	next_request_hook = shmem_request_hook;
+	shmem_request_hook = request_memory;
+	next_startup_hook = shmem_startup_hook;
+	shmem_startup_hook = start_up;
+}
+
+void
+dash_require_preload(void)
+{
+	if (dash_shared == NULL)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("dash must be loaded via shared_preload_libraries"),
+			errhint(
+				"Add dash to shared_preload_libraries in postgresql.conf and restart the server."));
+}
+
+/* With the postmaster gone, nobody would end a wait for a dead process's lock. */
+static bool
+orphaned(void)
+{
+	return IsUnderPostmaster && !PostmasterIsAlive();
+}
+
+static bool
+interrupted(void)
+{
+	return (INTERRUPTS_PENDING_CONDITION() && INTERRUPTS_CAN_BE_PROCESSED()) || orphaned();
+}
+
+void
+dash_handle_interrupts(void)
+{
+	if (orphaned())
+		ereport(FATAL, errcode(ERRCODE_ADMIN_SHUTDOWN),
+				errmsg("terminating connection due to unexpected postmaster exit"));
+	CHECK_FOR_INTERRUPTS();
+}
+
+const DashHost *
+dash_host(void)
+{
+	static DashHost host;
+
+	if (host.presences == NULL)
+	{
+		host.epoch = dash_home_state->epoch;
+		host.presences = presences;
+		host.npresences = max_processes();
+		host.self = dash_my_proc_number();
+		host.file_mode = pg_file_create_mode;
+		host.interrupted = interrupted;
+	}
+	return &host;
+}
+
+void
+dash_request_mending(Oid database, TransactionId after)
+{
+	DashShared *shared = dash_shared;
+	Latch	   *launcher = NULL;
+	int			i = 0;
+
+	SpinLockAcquire(&shared->mutex);
+	while (i < shared->nrequests &&
+		   (shared->requests[i].database != database || shared->requests[i].after != after))
+		i++;
+	if (i == DASH_MAX_REQUESTS)
+		shared->requests_overflowed = true;
+	else if (i == shared->nrequests)
+	{
+		shared->requests[shared->nrequests++] = (DashRequest){database, after};
+		launcher = shared->launcher;
+	}
+	SpinLockRelease(&shared->mutex);
+
+	if (launcher != NULL)
+		SetLatch(launcher);
+}

@@ -1,0 +1,41 @@
+/*
+ * trust.h
+ *	  Whether the pools that an earlier run of the server left can be used.
+ */
+#ifndef DASH_STORAGE_TRUST_H
+#define DASH_STORAGE_TRUST_H
+
+#include "access/xlogdefs.h"
+
+#include "storage/home.h"
+#include "storage/reason.h"
+
+/* Called at each start, and again after a backend's crash, before any redo. */
+extern void dash_trust_decide(void);
+
+/* Called when redo has ended, and when a promotion has chosen its timeline. */
+extern void dash_trust_after_redo(void);
+extern void dash_trust_after_promotion(void);
+
+/* Disown every pool.  Handles must then be told to look again. */
+extern void dash_trust_revoke(DashReason reason);
+
+/*
+ * Make WAL durable up to the end of a record, before a pool changes in a way
+ * that would be wrong without it.
+ */
+extern void dash_trust_rely_on(XLogRecPtr record_end);
+
+/* The same for all that has been logged so far. */
+extern void dash_trust_rely_on_all(void);
+
+/* The end of a record that follows all that has been logged so far. */
+extern XLogRecPtr dash_trust_log_marker(void);
+
+static inline XLogRecPtr
+dash_trust_relied(void)
+{
+	return pg_atomic_read_u64(&dash_home_state->relied);
+}
+
+#endif /* DASH_STORAGE_TRUST_H */
