@@ -1,0 +1,65 @@
+/*
+ * am.h
+ *	  The access method's callbacks, and what _PG_init() installs.
+ */
+#ifndef DASH_AM_AM_H
+#define DASH_AM_AM_H
+
+#include "access/amapi.h"
+#include "nodes/execnodes.h"
+#include "nodes/pathnodes.h"
+#include "utils/rel.h"
+
+/* build.c */
+extern IndexBuildResult *dash_build(Relation heap, Relation relation, IndexInfo *info);
+extern void				 dash_build_empty(Relation relation);
+extern char				*dash_build_phase_name(int64 phase);
+
+/* insert.c */
+extern bool dash_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid,
+						Relation heap, IndexUniqueCheck check, bool unchanged, IndexInfo *info);
+
+/* scan.c */
+extern IndexScanDesc dash_begin_scan(Relation relation, int nkeys, int norderbys);
+extern void			 dash_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys,
+								 int norderbys);
+extern bool			 dash_get_tuple(IndexScanDesc scan, ScanDirection direction);
+extern int64		 dash_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap);
+extern void			 dash_end_scan(IndexScanDesc scan);
+extern bool			 dash_can_return(Relation relation, int column);
+
+/* vacuum.c */
+extern IndexBulkDeleteResult *dash_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
+											   IndexBulkDeleteCallback is_dead, void *state);
+extern IndexBulkDeleteResult *dash_vacuum_cleanup(IndexVacuumInfo		*info,
+												  IndexBulkDeleteResult *stats);
+
+/* plan.c */
+extern void dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
+							   Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
+							   double *correlation, double *pages);
+extern void dash_plan_install(void);
+
+/* validate.c */
+extern bool dash_validate(Oid opclass);
+
+/* upsert.c */
+extern void dash_upsert_install(void);
+
+/* messages.c */
+extern void dash_messages_install(void);
+
+/* cleanup.c */
+extern void dash_cleanup_install(void);
+extern void dash_cleanup_note_build(Relation relation, uint64 build_id);
+
+/* launcher.c */
+extern void dash_launcher_install(void);
+
+static inline bool
+dash_is_ours(Relation relation)
+{
+	return relation->rd_indam != NULL && relation->rd_indam->ambuild == dash_build;
+}
+
+#endif /* DASH_AM_AM_H */

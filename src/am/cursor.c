@@ -1,0 +1,210 @@
+/*
+ * cursor.c
+ *	  Step through the candidate TIDs of a scan, in either direction.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
+
+#include "am/cursor.h"
+
+DashRows *
+dash_cursor_rows(DashScanCursor *cursor)
+{
+	if (cursor->rows == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(cursor->context);
+
+		cursor->rows = dash_rows_open(cursor->index);
+		MemoryContextSwitchTo(caller);
+	}
+	return cursor->rows;
+}
+
+static bool
+lacks_pool(DashPoolState state)
+{
+	return state == DASH_POOL_NONE || state == DASH_POOL_RECEIVING;
+}
+
+void
+dash_cursor_rewind(DashScanCursor *cursor)
+{
+	DashProbes *probes = &cursor->probes;
+
+	/* One pass over the heap, rather than one for each probe. */
+	if (probes->count > 1 && lacks_pool(dash_handle_refresh(cursor->index->handle)))
+		probes->complete = false;
+	if (!probes->complete)
+		probes->count = 1;
+
+	cursor->doubtful = false;
+	cursor->positioned = false;
+	cursor->item = 0;
+	cursor->nitems = 0;
+	cursor->ahead_start = 0;
+	cursor->ahead_end = 0;
+}
+
+/* The line pointers of the nearest heap page that has any beyond the bound. */
+static void
+read_heap(DashScanCursor *cursor, bool forward, uint64 bound)
+{
+	DashRows *rows = dash_cursor_rows(cursor);
+	int64	  block = dash_value_block(bound);
+
+	if (cursor->probes.complete)
+		dash_handle_request_mending(cursor->index->handle, InvalidTransactionId);
+	if (bound == DASH_VALUE_CEILING)
+		block = (int64) RelationGetNumberOfBlocks(rows->heap) - 1;
+
+	cursor->doubtful = true;
+	cursor->more_before = true;
+	cursor->more_after = true;
+	cursor->nitems = 0;
+	for (; cursor->nitems == 0 && block >= 0 && dash_rows_has_block(rows, (BlockNumber) block);
+		 block += forward ? 1 : -1)
+	{
+		OffsetNumber max_offset = dash_rows_max_offset(rows, (BlockNumber) block);
+
+		for (OffsetNumber offset = 1; offset <= Min(max_offset, DASH_CURSOR_BATCH); offset++)
+		{
+			uint64 value = dash_make_value((BlockNumber) block, offset);
+
+			if (forward ? value > bound : value < bound)
+				cursor->items[cursor->nitems++] = value;
+		}
+		CHECK_FOR_INTERRUPTS();
+	}
+	dash_rows_release(rows);
+}
+
+static void
+reverse(uint64 *values, size_t count)
+{
+	for (size_t i = 0; i < count / 2; i++)
+	{
+		uint64 value = values[i];
+
+		values[i] = values[count - 1 - i];
+		values[count - 1 - i] = value;
+	}
+}
+
+static inline DashStatus
+read_table(DashScanCursor *cursor, DashTable *table, bool forward, uint64 bound)
+{
+	const DashKey *key = dash_cursor_key(cursor);
+	size_t		   count;
+	DashStatus	   status;
+
+	if (likely(forward))
+		status = dash_table_lookup(table, key, bound, cursor->items, DASH_CURSOR_BATCH, &count);
+	else
+		status =
+			dash_table_lookup_backward(table, key, bound, cursor->items, DASH_CURSOR_BATCH, &count);
+	if (unlikely(status != DASH_OK))
+		return status;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		if (unlikely(!dash_value_is_tid(cursor->items[i])))
+			return DASH_DAMAGED;
+	}
+	if (!forward)
+		reverse(cursor->items, count);
+	cursor->nitems = (int) count;
+	cursor->more_before = forward ? bound != DASH_VALUE_FLOOR : count == DASH_CURSOR_BATCH;
+	cursor->more_after = forward ? count == DASH_CURSOR_BATCH : bound != DASH_VALUE_CEILING;
+	return DASH_OK;
+}
+
+/* The table to read, or NULL if there is none. */
+static inline DashTable *
+current_table(DashScanCursor *cursor)
+{
+	DashHandle *handle = cursor->index->handle;
+
+	if (dash_handle_refresh(handle) < DASH_POOL_SUPERSET)
+		return NULL;
+	cursor->doubtful |= !dash_handle_is_exact(handle);
+	return handle->table;
+}
+
+/* Fill "items" with the current probe's next values beyond the bound. */
+static inline void
+read_values(DashScanCursor *cursor, bool forward, uint64 bound)
+{
+	DashTable *table;
+
+	while (likely(cursor->probes.complete) && (table = current_table(cursor)) != NULL)
+	{
+		DashStatus status = read_table(cursor, table, forward, bound);
+
+		if (likely(status == DASH_OK))
+			return;
+		dash_index_failed(cursor->index, status, "read");
+	}
+
+	if (cursor->probes.complete && cursor->index->handle->state == DASH_POOL_EMPTY)
+		cursor->nitems = 0;
+	else
+		read_heap(cursor, forward, bound);
+}
+
+/* Answer the current probe from a batch that overlaps cache misses, if that can be done. */
+static bool
+read_ahead(DashScanCursor *cursor)
+{
+	uint64 answer;
+
+	if (cursor->probe < cursor->ahead_start || cursor->probe >= cursor->ahead_end)
+	{
+		DashTable *table = current_table(cursor);
+		int		   count = Min(cursor->probes.count - cursor->probe, DASH_CURSOR_LOOKAHEAD);
+
+		CHECK_FOR_INTERRUPTS();
+		cursor->ahead_start = cursor->probe;
+		cursor->ahead_end = cursor->probe;
+		if (table == NULL || dash_table_lookup_batch(table, dash_cursor_key(cursor), count,
+													 cursor->ahead) != DASH_OK)
+			return false;
+		cursor->ahead_end += count;
+	}
+
+	answer = cursor->ahead[cursor->probe - cursor->ahead_start];
+	if (answer != DASH_NO_VALUE && !dash_value_is_tid(answer))
+		return false;
+	cursor->items[0] = answer;
+	cursor->nitems = answer != DASH_NO_VALUE;
+	cursor->more_before = false;
+	cursor->more_after = false;
+	return true;
+}
+
+bool
+dash_cursor_load(DashScanCursor *cursor, bool forward)
+{
+	if (!cursor->positioned)
+		cursor->probe = forward ? -1 : cursor->probes.count;
+	else if (forward ? cursor->more_after : cursor->more_before)
+		read_values(cursor, forward, dash_cursor_value(cursor));
+	else
+		cursor->nitems = 0;
+
+	while (cursor->nitems == 0)
+	{
+		cursor->probe += forward ? 1 : -1;
+		if (cursor->probe < 0 || cursor->probe >= cursor->probes.count)
+		{
+			cursor->positioned = false;
+			return false;
+		}
+		if (cursor->probes.count == 1 || !forward || !read_ahead(cursor))
+			read_values(cursor, forward, forward ? DASH_VALUE_FLOOR : DASH_VALUE_CEILING);
+	}
+	cursor->positioned = true;
+	cursor->item = forward ? 0 : cursor->nitems - 1;
+	return true;
+}

@@ -1,0 +1,318 @@
+/*
+ * scan.c
+ *	  Index, index-only and bitmap scans.
+ *
+ * The cursor yields candidates.  Usually they go straight to the executor; the
+ * rest of this file is about when the heap must confirm them first.
+ */
+#include "postgres.h"
+
+#include "access/relscan.h"
+#include "access/visibilitymap.h"
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "storage/bufmgr.h"
+#include "storage/predicate.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "am/am.h"
+#include "am/cursor.h"
+#include "storage/entry.h"
+
+typedef struct DashScan
+{
+	bool		   started; /* the probes match the conditions */
+	bool		   mvcc;
+	uint64		   vacuums_seen;
+	Buffer		   vm_buffer;
+	MemoryContext  probe_context;
+	MemoryContext  tuple_context;
+	HeapTuple	   exact_tuple; /* reused for each row of an index-only scan */
+	DashScanCursor cursor;
+} DashScan;
+
+bool
+dash_can_return(Relation relation, int column)
+{
+	DashMeta meta;
+
+	return dash_meta_read(relation, &meta) && meta.key.kind != DASH_KEY_HASHED;
+}
+
+IndexScanDesc
+dash_begin_scan(Relation relation, int nkeys, int norderbys)
+{
+	DashIndex	 *index = dash_index_open(relation);
+	IndexScanDesc desc = RelationGetIndexScan(relation, nkeys, norderbys);
+	DashScan	 *scan = palloc(sizeof(DashScan));
+
+	memset(scan, 0, offsetof(DashScan, cursor.items));
+	scan->cursor.index = index;
+	scan->cursor.context = CurrentMemoryContext;
+	scan->probe_context =
+		AllocSetContextCreate(CurrentMemoryContext, "dash probes", ALLOCSET_DEFAULT_SIZES);
+	desc->opaque = scan;
+	desc->xs_hitupdesc = RelationGetDescr(relation);
+	return desc;
+}
+
+void
+dash_rescan(IndexScanDesc desc, ScanKey keys, int nkeys, ScanKey orderbys, int norderbys)
+{
+	DashScan *scan = desc->opaque;
+
+	if (keys != NULL)
+	{
+		for (int i = 0; i < desc->numberOfKeys; i++)
+			desc->keyData[i] = keys[i];
+	}
+	scan->started = false;
+}
+
+void
+dash_end_scan(IndexScanDesc desc)
+{
+	DashScan *scan = desc->opaque;
+
+	if (scan->cursor.rows != NULL)
+		dash_rows_close(scan->cursor.rows);
+	if (BufferIsValid(scan->vm_buffer))
+		ReleaseBuffer(scan->vm_buffer);
+	if (scan->tuple_context != NULL)
+		MemoryContextDelete(scan->tuple_context);
+	if (scan->cursor.probes.prepared)
+		pfree(scan->cursor.probes.coders);
+	MemoryContextDelete(scan->probe_context);
+	pfree(scan->cursor.index);
+	pfree(scan);
+}
+
+/* The pages need not exist.  Writers check after they insert, so one of us sees the other. */
+static void
+lock_probes(IndexScanDesc desc, DashScanCursor *cursor)
+{
+	const DashIndex *index = cursor->index;
+
+	if (!cursor->probes.complete)
+	{
+		PredicateLockRelation(dash_cursor_rows(cursor)->heap, desc->xs_snapshot);
+		return;
+	}
+	for (int i = 0; i < cursor->probes.count; i++)
+		PredicateLockPage(index->relation,
+						  dash_key_lock_page(&index->meta.key, &cursor->probes.keys[i]),
+						  desc->xs_snapshot);
+}
+
+static inline void
+start(IndexScanDesc desc)
+{
+	DashScan	   *scan = desc->opaque;
+	DashScanCursor *cursor = &scan->cursor;
+	MemoryContext	caller = MemoryContextSwitchTo(cursor->context);
+
+	if (unlikely(!cursor->probes.prepared))
+		dash_probes_prepare(&cursor->probes, cursor->index, desc->keyData, desc->numberOfKeys);
+	if (!scan->probe_context->isReset)
+		MemoryContextReset(scan->probe_context);
+	MemoryContextSwitchTo(scan->probe_context);
+	dash_probes_compute(&cursor->probes, cursor->index, desc->keyData, desc->numberOfKeys);
+	MemoryContextSwitchTo(caller);
+
+	dash_cursor_rewind(cursor);
+	if (IsolationIsSerializable())
+		lock_probes(desc, cursor);
+
+	scan->vacuums_seen = pg_atomic_read_u64(&cursor->index->handle->signals->vacuums);
+	pg_read_barrier();
+	scan->mvcc = IsMVCCSnapshot(desc->xs_snapshot);
+	scan->started = true;
+	pgstat_count_index_scan(desc->indexRelation);
+}
+
+/* Can a row with the cursor's key still fail the conditions? */
+static inline bool
+needs_recheck(const DashScanCursor *cursor)
+{
+	const DashKey *key = dash_cursor_key(cursor);
+
+	return key == NULL || cursor->probes.leftover ||
+		   !dash_key_is_whole(&cursor->index->meta.key, key);
+}
+
+/* Arrays are left to the executor's recheck; the callers that skip it have none. */
+static bool
+passes_conditions(IndexScanDesc desc, DashRows *rows)
+{
+	MemoryContext caller = MemoryContextSwitchTo(rows->context);
+	bool		  passes = true;
+
+	for (int i = 0; i < desc->numberOfKeys && passes; i++)
+	{
+		ScanKey key = &desc->keyData[i];
+		int		column = key->sk_attno - 1;
+
+		passes = !rows->isnull[column] &&
+				 ((key->sk_flags & SK_SEARCHARRAY) ||
+				  DatumGetBool(FunctionCall2Coll(&key->sk_func, key->sk_collation,
+												 rows->values[column], key->sk_argument)));
+	}
+	MemoryContextSwitchTo(caller);
+	return passes;
+}
+
+/* Hand the executor a copy of these index values. */
+static void
+return_values(IndexScanDesc desc, const DashKey *key, DashRows *rows)
+{
+	DashScan		*scan = desc->opaque;
+	const DashIndex *index = scan->cursor.index;
+	Datum			 values[INDEX_MAX_KEYS];
+	bool			 isnull[INDEX_MAX_KEYS] = {0};
+	MemoryContext	 caller;
+
+	if (scan->tuple_context == NULL)
+		scan->tuple_context =
+			AllocSetContextCreate(scan->cursor.context, "dash tuple", ALLOCSET_DEFAULT_SIZES);
+	MemoryContextReset(scan->tuple_context);
+	caller = MemoryContextSwitchTo(scan->tuple_context);
+	if (rows != NULL)
+		desc->xs_hitup = heap_form_tuple(desc->xs_hitupdesc, rows->values, rows->isnull);
+	else
+	{
+		dash_key_decompose(&index->meta.key, index->ncolumns, key, values);
+		desc->xs_hitup = heap_form_tuple(desc->xs_hitupdesc, values, isnull);
+	}
+	MemoryContextSwitchTo(caller);
+	scan->exact_tuple =
+		rows == NULL && index->meta.key.kind == DASH_KEY_EXACT ? desc->xs_hitup : NULL;
+}
+
+static inline void
+return_key(IndexScanDesc desc, const DashKey *key)
+{
+	DashScan *scan = desc->opaque;
+	HeapTuple tuple = scan->exact_tuple;
+
+	if (tuple == NULL)
+	{
+		return_values(desc, key, NULL);
+		return;
+	}
+	store_att_byval(GETSTRUCT(tuple), key->word, scan->cursor.index->coders[0].length);
+	desc->xs_hitup = tuple;
+}
+
+/*
+ * Does the scan's snapshot see a row there, which this probe should find?  A
+ * false entry's TID may hold a row that another probe finds, so a recheck by the
+ * executor is not enough.
+ */
+static bool
+confirm(IndexScanDesc desc)
+{
+	DashScanCursor *cursor = &((DashScan *) desc->opaque)->cursor;
+	DashRows	   *rows = dash_cursor_rows(cursor);
+	const DashKey  *probe = dash_cursor_key(cursor);
+	uint64			value = dash_cursor_value(cursor);
+	DashRowStatus	status;
+	DashKey			key;
+	bool			found;
+
+	CHECK_FOR_INTERRUPTS();
+	if (cursor->doubtful && !dash_rows_has_block(rows, dash_value_block(value)))
+		return false;
+
+	status = dash_rows_fetch(rows, value, desc->xs_snapshot);
+	found = status == DASH_ROW_FOUND &&
+			(probe == NULL || (dash_rows_key(rows, &key) && dash_key_equal(&key, probe))) &&
+			(!needs_recheck(cursor) || passes_conditions(desc, rows));
+	if (found && desc->xs_want_itup)
+		return_values(desc, probe, rows);
+
+	/* A pin of ours would keep the executor from pruning the page. */
+	dash_rows_release(rows);
+	if (status == DASH_ROW_PRUNED && !cursor->doubtful)
+		dash_entry_kill(cursor->index, rows->heap, (DashEntry){probe->word, value});
+	return found;
+}
+
+/*
+ * An index-only scan believes the visibility map.  But after we copied a dead
+ * TID, VACUUM may free it and mark its page all-visible, even between our test
+ * of the map and the executor's.  VACUUM raises the count before it does that.
+ */
+static inline bool
+is_safely_visible(IndexScanDesc desc, uint64 value)
+{
+	DashScan *scan = desc->opaque;
+
+	if (!VM_ALL_VISIBLE(desc->heapRelation, dash_value_block(value), &scan->vm_buffer))
+		return false;
+	pg_read_barrier();
+	return pg_atomic_read_u64(&scan->cursor.index->handle->signals->vacuums) == scan->vacuums_seen;
+}
+
+bool
+dash_get_tuple(IndexScanDesc desc, ScanDirection direction)
+{
+	DashScan	   *scan = desc->opaque;
+	DashScanCursor *cursor = &scan->cursor;
+
+	if (!scan->started)
+		start(desc);
+	else if (unlikely(desc->kill_prior_tuple) && cursor->positioned && !cursor->doubtful)
+		dash_entry_kill(cursor->index, desc->heapRelation,
+						(DashEntry){dash_cursor_key(cursor)->word, dash_cursor_value(cursor)});
+
+	while (dash_cursor_step(cursor, ScanDirectionIsForward(direction)))
+	{
+		const DashKey *key = dash_cursor_key(cursor);
+		uint64		   value = dash_cursor_value(cursor);
+
+		/* Other snapshots can see a recycled TID, and some of their users never recheck. */
+		bool believed = !cursor->doubtful && scan->mvcc;
+
+		if (believed && desc->xs_want_itup)
+		{
+			believed =
+				dash_key_is_whole(&cursor->index->meta.key, key) && is_safely_visible(desc, value);
+			if (believed)
+				return_key(desc, key);
+		}
+		if (believed || confirm(desc))
+		{
+			desc->xs_heaptid = dash_value_to_tid(value);
+			desc->xs_recheck = needs_recheck(cursor);
+			return true;
+		}
+	}
+	return false;
+}
+
+int64
+dash_get_bitmap(IndexScanDesc desc, TIDBitmap *bitmap)
+{
+	DashScanCursor *cursor = &((DashScan *) desc->opaque)->cursor;
+	int64			total = 0;
+
+	start(desc);
+	while (dash_cursor_load(cursor, true))
+	{
+		ItemPointerData tids[DASH_CURSOR_BATCH];
+		int				count = 0;
+
+		CHECK_FOR_INTERRUPTS();
+		for (int i = 0; i < cursor->nitems; i++)
+		{
+			cursor->item = i;
+			if (!cursor->doubtful || confirm(desc))
+				tids[count++] = dash_value_to_tid(cursor->items[i]);
+		}
+		tbm_add_tuples(bitmap, tids, count, needs_recheck(cursor));
+		total += count;
+	}
+	return total;
+}

@@ -1,0 +1,263 @@
+/*
+ * unique.c
+ *	  Enforce uniqueness by the type's equality, not by the key's hash.
+ *
+ * Checking a rival means reading the heap, and perhaps waiting, which cannot be
+ * done under a bucket lock.  So an inserter copies the key's TIDs, checks them at
+ * leisure, and inserts on condition that no other has appeared.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "storage/lmgr.h"
+#include "storage/predicate.h"
+#include "utils/datum.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "am/unique.h"
+#include "storage/audit.h"
+#include "storage/entry.h"
+
+typedef struct Insertion
+{
+	DashIndex		*index;
+	const DashKey	*key;
+	Datum			*values;
+	bool			*isnull;
+	ItemPointer		 tid;
+	IndexUniqueCheck check;
+} Insertion;
+
+typedef enum Rivalry
+{
+	NO_RIVAL,
+	POSSIBLE_RIVAL, /* and the caller asked us not to wait */
+	LOOK_AGAIN,
+} Rivalry;
+
+static bool
+has_null(const DashRows *rows)
+{
+	return memchr(rows->isnull, true, rows->index->ncolumns) != NULL;
+}
+
+/* Find an equal row that is live or may become so; "dirty" says whom to wait for. */
+static bool
+find_rival(const Insertion *insertion, DashRows *rows, const DashValues *candidates, bool exact,
+		   Snapshot dirty)
+{
+	uint64 own = dash_tid_to_value(insertion->tid);
+
+	for (size_t i = 0; i < candidates->count; i++)
+	{
+		uint64		  value = candidates->values[i];
+		DashRowStatus status;
+
+		if (value == own || (!exact && !dash_rows_has_block(rows, dash_value_block(value))))
+			continue;
+		status = dash_rows_fetch(rows, value, dirty);
+		if (status == DASH_ROW_PRUNED)
+			dash_entry_kill(insertion->index, rows->heap, (DashEntry){insertion->key->word, value});
+		else if (status == DASH_ROW_FOUND && !has_null(rows) &&
+				 dash_index_values_equal(insertion->index, rows->values, insertion->values))
+			return true;
+	}
+	return false;
+}
+
+static void
+report_duplicate(const Insertion *insertion, Relation heap)
+{
+	Relation relation = insertion->index->relation;
+	char	*description;
+
+	/* If we read the key before it was there, a serialization failure is the truer error. */
+	CheckForSerializableConflictIn(relation, NULL,
+								   dash_key_lock_page(&insertion->index->meta.key, insertion->key));
+
+	description = BuildIndexValueDescription(relation, insertion->values, insertion->isnull);
+	ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
+			errmsg("duplicate key value violates unique constraint \"%s\"",
+				   RelationGetRelationName(relation)),
+			description ? errdetail("Key %s already exists.", description) : 0,
+			errtableconstraint(heap, RelationGetRelationName(relation)));
+}
+
+/* Wait for a rival's transaction, or raise an error if the rival is there to stay. */
+static Rivalry
+face_rival(const Insertion *insertion, Relation heap, const SnapshotData *dirty)
+{
+	TransactionId	xid = TransactionIdIsValid(dirty->xmin) ? dirty->xmin : dirty->xmax;
+	ItemPointerData own = *insertion->tid;
+
+	if (insertion->check == UNIQUE_CHECK_PARTIAL)
+		return POSSIBLE_RIVAL;
+	if (TransactionIdIsValid(xid))
+	{
+		if (dirty->speculativeToken != 0)
+			SpeculativeInsertionWait(xid, dirty->speculativeToken);
+		else
+			XactLockTableWait(xid, heap, insertion->tid, XLTW_InsertIndex);
+		return LOOK_AGAIN;
+	}
+
+	/* CREATE INDEX CONCURRENTLY may be inserting a row that has been deleted since. */
+	if (table_index_fetch_tuple_check(heap, &own, SnapshotSelf, NULL))
+		report_duplicate(insertion, heap);
+	return NO_RIVAL;
+}
+
+static Rivalry
+check_candidates(const Insertion *insertion, const DashValues *candidates, bool exact)
+{
+	DashRows	*rows = dash_rows_open(insertion->index);
+	Rivalry		 rivalry = NO_RIVAL;
+	SnapshotData dirty;
+
+	InitDirtySnapshot(dirty);
+	if (find_rival(insertion, rows, candidates, exact, &dirty))
+	{
+		dash_rows_release(rows);
+		rivalry = face_rival(insertion, rows->heap, &dirty);
+	}
+	dash_rows_close(rows);
+	return rivalry;
+}
+
+bool
+dash_insert_unique(DashIndex *index, const DashKey *key, Datum *values, bool *isnull,
+				   ItemPointer tid, IndexUniqueCheck check)
+{
+	Insertion		  insertion = {index, key, values, isnull, tid, check};
+	uint64			  value = dash_tid_to_value(tid);
+	pg_atomic_uint64 *vacuums = &index->handle->signals->vacuums;
+	bool			  inserted = check == UNIQUE_CHECK_EXISTING;
+
+	if (!inserted && dash_entry_insert(index, key, value, &(DashValues){NULL, 0}))
+		return true;
+
+	for (;;)
+	{
+		uint64	   vacuums_seen = pg_atomic_read_u64(vacuums);
+		bool	   exact;
+		DashValues candidates = dash_entry_values(index, key, &exact);
+		Rivalry	   rivalry = check_candidates(&insertion, &candidates, exact);
+
+		if (rivalry == POSSIBLE_RIVAL)
+		{
+			if (!inserted)
+				dash_entry_insert(index, key, value, NULL);
+			return false;
+		}
+		if (rivalry == NO_RIVAL)
+		{
+			if (inserted)
+				return true;
+
+			/*
+			 * A TID that we found harmless may since have got an equal row, if
+			 * it was free or has been freed.  Then check once more, now that
+			 * later rivals will see us.
+			 */
+			inserted = dash_entry_insert(index, key, value, &candidates);
+			if (inserted && exact && pg_atomic_read_u64(vacuums) == vacuums_seen)
+				return true;
+		}
+		pfree(candidates.values);
+		dash_index_pause(index);
+	}
+}
+
+/* The live rows that share the word in hand, which differ unless we have failed. */
+typedef struct Namesakes
+{
+	DashRows	 *rows;
+	Snapshot	  snapshot;
+	MemoryContext context;
+	List		 *members; /* arrays of index values */
+} Namesakes;
+
+static void
+join_group(Namesakes *group, uint64 value)
+{
+	DashRows	 *rows = group->rows;
+	Relation	  relation = rows->index->relation;
+	MemoryContext caller;
+	Datum		 *copy;
+	ListCell	 *cell;
+
+	if (dash_rows_fetch(rows, value, group->snapshot) != DASH_ROW_FOUND || has_null(rows))
+		return;
+
+	caller = MemoryContextSwitchTo(rows->context);
+	foreach(cell, group->members)
+	{
+		char *description;
+
+		dash_index_pause(rows->index);
+		if (!dash_index_values_equal(rows->index, lfirst(cell), rows->values))
+			continue;
+		description = BuildIndexValueDescription(relation, rows->values, rows->isnull);
+		ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
+				errmsg("could not create unique index \"%s\"", RelationGetRelationName(relation)),
+				description ? errdetail("Key %s is duplicated.", description)
+							: errdetail("Duplicate keys exist."),
+				errtableconstraint(rows->heap, RelationGetRelationName(relation)));
+	}
+
+	MemoryContextSwitchTo(group->context);
+	copy = palloc(rows->index->ncolumns * sizeof(Datum));
+	for (int i = 0; i < rows->index->ncolumns; i++)
+	{
+		Form_pg_attribute column = TupleDescAttr(RelationGetDescr(relation), i);
+
+		copy[i] = datumCopy(rows->values[i], column->attbyval, column->attlen);
+	}
+	group->members = lappend(group->members, copy);
+	MemoryContextSwitchTo(caller);
+}
+
+void
+dash_check_built_unique(DashIndex *index, bool concurrent)
+{
+	Namesakes group = {.rows = dash_rows_open(index)};
+	DashEntry previous = {0, DASH_NO_VALUE};
+	bool	  grouped = false;
+	DashWalk *walk;
+
+	group.snapshot = concurrent ? RegisterSnapshot(GetLatestSnapshot()) : SnapshotSelf;
+	group.context = AllocSetContextCreate(CurrentMemoryContext, "dash group", ALLOCSET_SMALL_SIZES);
+
+	dash_index_state(index);
+	walk = dash_walk_begin(index);
+	while (dash_walk_next(walk))
+	{
+		for (size_t i = 0; i < walk->count; previous = walk->entries[i++])
+		{
+			if (previous.value == DASH_NO_VALUE || walk->entries[i].word != previous.word)
+			{
+				grouped = false;
+				continue;
+			}
+			if (!grouped)
+			{
+				MemoryContextReset(group.context);
+				group.members = NIL;
+				join_group(&group, previous.value);
+				grouped = true;
+			}
+			join_group(&group, walk->entries[i].value);
+		}
+	}
+	if (!walk->cursor.done)
+		ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
+				errmsg("could not read the new pool of index \"%s\"",
+					   RelationGetRelationName(index->relation)));
+
+	pfree(walk);
+	MemoryContextDelete(group.context);
+	if (concurrent)
+		UnregisterSnapshot(group.snapshot);
+	dash_rows_close(group.rows);
+}
