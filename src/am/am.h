@@ -21,11 +21,11 @@ extern bool dash_insert(Relation relation, Datum *values, bool *isnull, ItemPoin
 
 /* scan.c */
 extern IndexScanDesc dash_begin_scan(Relation relation, int nkeys, int norderbys);
-extern void			 dash_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys,
+extern void			 dash_rescan(IndexScanDesc desc, ScanKey keys, int nkeys, ScanKey orderbys,
 								 int norderbys);
-extern bool			 dash_get_tuple(IndexScanDesc scan, ScanDirection direction);
-extern int64		 dash_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap);
-extern void			 dash_end_scan(IndexScanDesc scan);
+extern bool			 dash_get_tuple(IndexScanDesc desc, ScanDirection direction);
+extern int64		 dash_get_bitmap(IndexScanDesc desc, TIDBitmap *bitmap);
+extern void			 dash_end_scan(IndexScanDesc desc);
 extern bool			 dash_can_return(Relation relation, int column);
 
 /* vacuum.c */

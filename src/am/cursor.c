@@ -68,7 +68,7 @@ read_heap(DashScanCursor *cursor, bool forward, uint64 bound)
 	{
 		OffsetNumber max_offset = dash_rows_max_offset(rows, (BlockNumber) block);
 
-		for (OffsetNumber offset = 1; offset <= Min(max_offset, DASH_CURSOR_BATCH); offset++)
+		for (OffsetNumber offset = 1; offset <= max_offset; offset++)
 		{
 			uint64 value = dash_make_value((BlockNumber) block, offset);
 

@@ -19,6 +19,7 @@ typedef struct Choices
 {
 	Datum *values;
 	int	   count;
+	int	   next;
 } Choices;
 
 static bool
@@ -57,7 +58,7 @@ dash_probes_prepare(DashProbes *probes, const DashIndex *index, const ScanKeyDat
 static Choices
 list_choices(const ScanKeyData *key)
 {
-	Choices	   choices = {unconstify(Datum *, &key->sk_argument), 1};
+	Choices	   choices = {unconstify(Datum *, &key->sk_argument), 1, 0};
 	ArrayType *array;
 	bool	  *isnull;
 	int		   count;
@@ -110,35 +111,44 @@ drop_repeats(DashProbes *probes, const DashKeyFormat *format)
 static void
 combine_arrays(DashProbes *probes, const DashIndex *index, const ScanKeyData *keys)
 {
-	Choices choices[INDEX_MAX_KEYS];
-	double	combinations = 1;
-	int		longest = 0;
+	const int ncolumns = index->ncolumns;
+	Choices	  choices[INDEX_MAX_KEYS];
+	Datum	  values[INDEX_MAX_KEYS] = {0};
+	double	  combinations = 1;
+	int		  longest = 0;
 
-	for (int column = 0; column < index->ncolumns; column++)
+	for (int column = 0; column < ncolumns; column++)
 	{
 		choices[column] = list_choices(&keys[probes->chosen[column]]);
+		if (choices[column].count == 0)
+			return;
 		combinations *= choices[column].count;
 		longest = Max(longest, choices[column].count);
 	}
 	probes->complete = combinations <= Max(longest, MAX_COMBINATIONS);
-	if (!probes->complete || combinations == 0)
+	if (!probes->complete)
 		return;
 
 	probes->count = (int) combinations;
 	probes->keys = MemoryContextAllocHuge(CurrentMemoryContext, probes->count * sizeof(DashKey));
 	for (int i = 0; i < probes->count; i++)
 	{
-		Datum values[INDEX_MAX_KEYS];
-		int	  rest = i;
+		bool carry = true;
 
 		CHECK_FOR_INTERRUPTS();
-		for (int column = index->ncolumns - 1; column > 0; column--)
+		for (int column = 0; column < ncolumns; column++)
 		{
-			values[column] = choices[column].values[rest % choices[column].count];
-			rest /= choices[column].count;
+			Choices *own = &choices[column];
+
+			/* Count through the combinations like an odometer. */
+			values[column] = own->values[own->next];
+			if (carry)
+				own->next++;
+			carry = own->next == own->count;
+			if (carry)
+				own->next = 0;
 		}
-		values[0] = choices[0].values[rest];
-		probes->keys[i] = dash_key_make(&index->meta.key, probes->coders, index->ncolumns, values);
+		probes->keys[i] = dash_key_make(&index->meta.key, probes->coders, ncolumns, values);
 	}
 	drop_repeats(probes, &index->meta.key);
 }

@@ -138,7 +138,7 @@ dash_rows_max_offset(DashRows *rows, BlockNumber block)
 	OffsetNumber offset = PageGetMaxOffsetNumber(page);
 
 	LockBuffer(rows->buffer, BUFFER_LOCK_UNLOCK);
-	return offset;
+	return Min(offset, MaxHeapTuplesPerPage);
 }
 
 static DashRowStatus
