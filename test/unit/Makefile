@@ -1,0 +1,81 @@
+# Tests of the pool and table layers, without PostgreSQL.
+#
+#   make check [TESTS="model power"] [DASH_TEST_SEED=2] [DASH_TEST_FILTER=linear]
+
+src := ../../src
+TESTS ?=
+
+# Pools are made by the hundred, so keep them in memory if there is room.
+POOL_DIR ?= $(shell [ "$$(df --output=avail /dev/shm | tail -n 1)" -gt 500000 ] && echo /dev/shm || echo /tmp)
+
+flags := -g -Wall -Wextra -Wno-unused-parameter -Werror -D_GNU_SOURCE -DDASH_TEST_HOOKS \
+	-I. -I$(src) -MMD -MP
+libs := -lcmocka -lpmemobj -lpmem2 -lpmem
+sanitizers := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
+
+# Each build of the table: its flags, and the tests that run on it.
+builds := stepped sanitized native portable
+
+table_stepped := -O2 -fsanitize-coverage=trace-pc
+tests_stepped := power interleaving faults cost
+
+table_sanitized := $(sanitizers)
+tests_sanitized := model damage builder postings walk handle
+
+table_native := -O2
+tests_native := processes space
+
+table_portable := -O2 -DDASH_PORTABLE
+tests_portable := model
+
+# The tests' own code is built only twice.
+own_sanitized := $(sanitizers)
+own_plain := -O2
+own = $(if $(filter sanitized,$(1)),sanitized,plain)
+
+wrap_power := mmap
+wrap_interleaving := nanosleep sched_yield
+wrap_space := posix_fallocate
+
+runs := $(foreach build,$(builds),$(addprefix $(build)/,$(tests_$(build))))
+chosen := $(if $(TESTS),$(filter $(addprefix %/,$(TESTS)) $(TESTS),$(runs)),$(runs))
+
+MAKEFLAGS += --jobs=$(shell nproc) --output-sync=target --keep-going
+
+.PHONY: check clean $(runs)
+.SECONDARY:
+
+check: $(chosen)
+	$(if $(chosen),,$(error no such test; choose from: $(sort $(notdir $(runs)))))
+
+$(runs): %: build/%
+	@echo "== $@"
+	@TMPDIR=$(POOL_DIR) $< 2>&1
+
+clean:
+	rm -rf build
+
+define own_rules
+build/tests-$(1)/%.o: %.c
+	@mkdir -p $$(@D)
+	@$$(CC) $$(flags) $$(own_$(1)) -c -o $$@ $$<
+
+build/tests-$(1)/support.a: $(patsubst %.c,build/tests-$(1)/%.o,$(wildcard support/*.c))
+	@rm -f $$@
+	@$$(AR) rcs $$@ $$^
+endef
+$(foreach kind,plain sanitized,$(eval $(call own_rules,$(kind))))
+
+define table_rules
+build/$(1)/%.o: $(src)/%.c
+	@mkdir -p $$(@D)
+	@$$(CC) $$(flags) $$(table_$(1)) -c -o $$@ $$<
+
+$(addprefix build/$(1)/,$(tests_$(1))): build/$(1)/%: build/tests-$(2)/test_%.o \
+		$(patsubst $(src)/%.c,build/$(1)/%.o,$(wildcard $(src)/pool/*.c $(src)/table/*.c)) \
+		build/tests-$(2)/support.a
+	@$$(CC) $$(own_$(2)) $$(addprefix -Xlinker --wrap=,$$(wrap_$$*)) -o $$@ $$^ $$(libs)
+endef
+$(foreach build,$(builds),$(eval $(call table_rules,$(build),$(call own,$(build)))))
+
+-include $(wildcard build/*/*.d build/*/*/*.d)

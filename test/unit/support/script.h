@@ -1,0 +1,48 @@
+/*
+ * script.h
+ *	  A fixed life of a small table, in which every kind of change occurs.
+ */
+#ifndef DASH_TEST_SCRIPT_H
+#define DASH_TEST_SCRIPT_H
+
+#include "support/model.h"
+
+typedef enum Action
+{
+	INSERT,
+	DELETE,
+	SHRINK,
+} Action;
+
+#define MAX_DELETED_VALUES 600
+
+/* One call.  It concerns "count" consecutive values of one key. */
+typedef struct Operation
+{
+	Action	 action;
+	size_t	 key;
+	uint64_t value;
+	size_t	 count;
+} Operation;
+
+typedef struct Script
+{
+	Shape	   shape;
+	size_t	   nkeys;
+	Operation *operations;
+	size_t	   count;
+} Script;
+
+/* Keys come, most of them go, the table shrinks, and they come again. */
+extern Script script_of_keys(Shape shape, size_t nkeys);
+
+/* The same for the values of a few keys. */
+extern Script script_of_values(void);
+
+extern DashStatus operation_run(const Operation *operation, const Model *model, DashTable *table);
+extern void		  operation_record(const Operation *operation, Model *model);
+
+/* Record as much of an unfinished operation as the table shows. */
+extern DashStatus operation_observe(const Operation *operation, Model *model, DashTable *table);
+
+#endif /* DASH_TEST_SCRIPT_H */
