@@ -53,6 +53,7 @@ typedef struct Queue
 /* All of this lives in TopMemoryContext. */
 static Queue queues[DASH_JOB_COUNT];
 static List *waiting_requests;
+static List *known_databases;
 
 PGDLLEXPORT void dash_launcher_main(Datum arg);
 
@@ -115,15 +116,16 @@ forget(Queue *queue, Task *task)
 	pfree(task);
 }
 
-/* The OIDs of all databases; with "mend", also queue those that can be connected to. */
+/* The OIDs of all databases.  New ones may be copies, and are queued for mending. */
 static List *
-list_databases(bool mend)
+list_databases(bool mend_all)
 {
 	Relation	  catalog = table_open(DatabaseRelationId, AccessShareLock);
 	Snapshot	  snapshot = RegisterSnapshot(GetLatestSnapshot());
 	TableScanDesc scan = table_beginscan(catalog, snapshot, 0, NULL);
 	List		 *databases = NIL;
 	HeapTuple	  tuple;
+	MemoryContext caller;
 
 	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
 	{
@@ -133,12 +135,17 @@ list_databases(bool mend)
 		if (database_is_invalid_form(form))
 			continue;
 		databases = lappend_oid(databases, form->oid);
-		if (mend && form->datallowconn)
+		if (form->datallowconn && (mend_all || !list_member_oid(known_databases, form->oid)))
 			want(DASH_JOB_MEND, form->oid);
 	}
 	table_endscan(scan);
 	UnregisterSnapshot(snapshot);
 	table_close(catalog, AccessShareLock);
+
+	list_free(known_databases);
+	caller = MemoryContextSwitchTo(TopMemoryContext);
+	known_databases = list_copy(databases);
+	MemoryContextSwitchTo(caller);
 	return databases;
 }
 

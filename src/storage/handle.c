@@ -76,9 +76,10 @@ dash_handle_condemn(DashHandle *handle, DashReason reason)
 void
 dash_handle_request_mending(DashHandle *handle, TransactionId after)
 {
-	if (!handle->requested)
+	if (!handle->requested || handle->requested_after != after)
 		dash_request_mending((Oid) handle->name.database, after);
 	handle->requested = true;
+	handle->requested_after = after;
 }
 
 DashReason
@@ -202,6 +203,19 @@ dash_handle_reload(DashHandle *handle)
 
 	if (handle->state < DASH_POOL_RECEIVING)
 		close_table(handle);
+}
+
+DashPoolState
+dash_handle_refresh_for_all(DashHandle *handle)
+{
+	if (pg_atomic_read_u64(&handle->signals->changes) == handle->changes_seen)
+		return handle->state;
+
+	dash_handle_reload(handle);
+	if (handle->state == DASH_POOL_NONE &&
+		pg_atomic_fetch_add_u64(&handle->signals->changes, 1) == handle->changes_seen)
+		handle->changes_seen++;
+	return handle->state;
 }
 
 void

@@ -29,9 +29,10 @@ typedef struct DashHandle
 	DashPoolState state;
 	DashTable	 *table; /* from DASH_POOL_RECEIVING up, or NULL */
 	DashAnnex	 *annex;
-	DashReason	  problem;	 /* with DASH_POOL_NONE, why; none if a rebuild has begun */
-	int			  error;	 /* or the errno that keeps us from knowing */
-	bool		  requested; /* we have asked a worker to mend it */
+	DashReason	  problem;		   /* with DASH_POOL_NONE, why; none if a rebuild has begun */
+	int			  error;		   /* or the errno that keeps us from knowing */
+	bool		  requested;	   /* we have asked a worker to mend it, */
+	TransactionId requested_after; /* once this transaction has ended */
 	DashNote	  note;
 } DashHandle;
 
@@ -45,6 +46,12 @@ dash_handle_refresh(DashHandle *handle)
 		dash_handle_reload(handle);
 	return handle->state;
 }
+
+/*
+ * For those who skip their change if there is no pool.  Its files may have gone
+ * from under processes that have it open, and these must stop using it.
+ */
+extern DashPoolState dash_handle_refresh_for_all(DashHandle *handle);
 
 /* Has the ring been checked since the last crash?  Needs a table. */
 static inline bool

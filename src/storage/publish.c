@@ -45,9 +45,9 @@ dash_draft_note(DashIndex *index)
 	strlcpy(note.relation_path, path, sizeof(note.relation_path));
 	pfree(path);
 
-	dash_shared->generation_used = true;
-	pg_memory_barrier();
 	note.generation = dash_home_state->generation.number;
+	pg_memory_barrier();
+	dash_shared->generation_used = true;
 
 	if (!dash_make_index_directory(&index->handle->name))
 		cannot_create(index);

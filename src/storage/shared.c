@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/transam.h"
 #include "common/file_perm.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
@@ -14,6 +15,8 @@
 #include "compat.h"
 #include "storage/shared.h"
 #include "storage/trust.h"
+
+#define REQUESTS_PER_DATABASE 8
 
 DashShared *dash_shared;
 
@@ -121,26 +124,44 @@ dash_host(void)
 	return &host;
 }
 
+/* Where a request belongs: on its twin, or on its database's last once that has its share. */
+static int
+place_request(DashRequest request)
+{
+	int same_database = 0;
+
+	for (int i = 0; i < dash_shared->nrequests; i++)
+	{
+		const DashRequest *other = &dash_shared->requests[i];
+
+		if (other->database == request.database &&
+			(other->after == request.after || ++same_database == REQUESTS_PER_DATABASE))
+			return i;
+	}
+	return dash_shared->nrequests;
+}
+
 void
 dash_request_mending(Oid database, TransactionId after)
 {
-	DashShared *shared = dash_shared;
+	DashRequest request = {database, after};
 	Latch	   *launcher = NULL;
-	int			i = 0;
+	int			place;
 
-	SpinLockAcquire(&shared->mutex);
-	while (i < shared->nrequests &&
-		   (shared->requests[i].database != database || shared->requests[i].after != after))
-		i++;
-	if (i == DASH_MAX_REQUESTS)
-		shared->requests_overflowed = true;
-	else if (i == shared->nrequests)
+	SpinLockAcquire(&dash_shared->mutex);
+	place = place_request(request);
+	if (place == DASH_MAX_REQUESTS)
+		dash_shared->requests_overflowed = true;
+	else
+		dash_shared->requests[place] = request;
+	if (place == dash_shared->nrequests && place < DASH_MAX_REQUESTS)
 	{
-		shared->requests[shared->nrequests++] = (DashRequest){database, after};
-		launcher = shared->launcher;
+		dash_shared->nrequests++;
+		launcher = dash_shared->launcher;
 	}
-	SpinLockRelease(&shared->mutex);
+	SpinLockRelease(&dash_shared->mutex);
 
-	if (launcher != NULL)
+	/* Redo asks once for each transaction; the launcher finds those when it next looks. */
+	if (launcher != NULL && !TransactionIdIsValid(after))
 		SetLatch(launcher);
 }

@@ -133,7 +133,7 @@ redo(XLogReaderState *reader)
 
 	/* The row is in the heap before we look, as rebuilds require of any writer. */
 	pg_memory_barrier();
-	if (dash_handle_refresh(handle) < DASH_POOL_RECEIVING)
+	if (dash_handle_refresh_for_all(handle) < DASH_POOL_RECEIVING)
 	{
 		/* Others may have open what we cannot. */
 		if (handle->error != 0)
