@@ -32,6 +32,7 @@ _PG_init(void)
 	dash_wal_install();
 	dash_launcher_install();
 	dash_plan_install();
+	dash_validate_install();
 	dash_upsert_install();
 	dash_messages_install();
 	dash_cleanup_install();

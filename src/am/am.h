@@ -42,6 +42,7 @@ extern void dash_plan_install(void);
 
 /* validate.c */
 extern bool dash_validate(Oid opclass);
+extern void dash_validate_install(void);
 
 /* upsert.c */
 extern void dash_upsert_install(void);

@@ -1,14 +1,18 @@
 /*
  * validate.c
- *	  Check an operator class and its family.
+ *	  Check an operator class and its family, and that it suits an index's column.
  */
 #include "postgres.h"
 
 #include "access/amvalidate.h"
+#include "access/relation.h"
+#include "access/xact.h"
+#include "catalog/objectaccess.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_amproc.h"
 #include "catalog/pg_opclass.h"
 #include "catalog/pg_type.h"
+#include "commands/defrem.h"
 #include "utils/builtins.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
@@ -17,6 +21,8 @@
 
 #include "am/am.h"
 #include "storage/key.h"
+
+static object_access_hook_type next_access_hook;
 
 static bool
 invalid(Form_pg_opclass class, const char *detail)
@@ -93,4 +99,38 @@ dash_validate(Oid opclass)
 		valid = invalid(class, "It has no equality operator.");
 	ReleaseSysCache(tuple);
 	return valid;
+}
+
+/*
+ * ambuild would come too late, or never: a partitioned index is not built, and
+ * ALTER TABLE ... TYPE keeps the storage of one whose classes stay the same.
+ */
+static void
+check_new_index(ObjectAccessType access, Oid class, Oid object, int subobject, void *arg)
+{
+	Relation relation;
+
+	if (next_access_hook)
+		next_access_hook(access, class, object, subobject, arg);
+	if (access != OAT_POST_CREATE || class != RelationRelationId || subobject != 0)
+		return;
+
+	relation = relation_open(object, AccessShareLock);
+	if ((relation->rd_rel->relkind == RELKIND_INDEX ||
+		 relation->rd_rel->relkind == RELKIND_PARTITIONED_INDEX) &&
+		relation->rd_rel->relam == get_am_oid("dash", true))
+	{
+		/* This loads the classes, and is what index_create() does next. */
+		CommandCounterIncrement();
+		for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(relation); i++)
+			dash_check_own_equality(relation, i);
+	}
+	relation_close(relation, AccessShareLock);
+}
+
+void
+dash_validate_install(void)
+{
+	next_access_hook = object_access_hook;
+	object_access_hook = check_new_index;
 }

@@ -41,9 +41,10 @@ dash_equality_operator(Relation index, int column)
 }
 
 /* Core picks the class of any type that a column's can be relabelled as: text's for citext. */
-static void
-check_own_equality(Relation index, int column, Oid type)
+void
+dash_check_own_equality(Relation index, int column)
 {
+	Oid type = getBaseType(TupleDescAttr(RelationGetDescr(index), column)->atttypid);
 	Oid own = lookup_type_cache(type, TYPECACHE_EQ_OPR)->eq_opr;
 	Oid left;
 	Oid right;
@@ -63,10 +64,11 @@ check_own_equality(Relation index, int column, Oid type)
 }
 
 static DashColumnForm
-choose_form(Relation index, int column, Oid type)
+choose_form(Relation index, int column)
 {
-	Oid collation = index->rd_indcollation[column];
-	Oid class_type = index->rd_opcintype[column];
+	Oid	 collation = index->rd_indcollation[column];
+	Oid	 class_type = index->rd_opcintype[column];
+	bool deterministic = !OidIsValid(collation) || get_collation_isdeterministic(collation);
 
 	switch (get_opcode(dash_equality_operator(index, column)))
 	{
@@ -85,7 +87,7 @@ choose_form(Relation index, int column, Oid type)
 		case F_TIMESTAMPTZ_EQ:
 		case F_ENUM_EQ:
 		case F_PG_LSN_EQ:
-			if (get_typbyval(type))
+			if (TupleDescAttr(RelationGetDescr(index), column)->attbyval)
 				return DASH_COLUMN_BY_VALUE;
 			break;
 		case F_UUID_EQ:
@@ -93,17 +95,20 @@ choose_form(Relation index, int column, Oid type)
 		case F_BYTEAEQ:
 			return DASH_COLUMN_BYTES;
 		case F_TEXTEQ:
-			if (OidIsValid(collation) && get_collation_isdeterministic(collation))
+			if (OidIsValid(collation) && deterministic)
 				return DASH_COLUMN_BYTES;
 			break;
 		default:
 			break;
 	}
 
-	/* A container's extended hash function needs one for its elements too. */
+	/*
+	 * A container's extended hash function fails on elements that have none.  And
+	 * under a nondeterministic collation PostgreSQL 15's for bpchar counts trailing
+	 * spaces, so it gives equal values different hashes.
+	 */
 	if (!OidIsValid(index_getprocid(index, (AttrNumber) (column + 1), DASH_EXTENDED_HASH_PROC)) ||
-		((IsPolymorphicType(class_type) || class_type == RECORDOID) &&
-		 !OidIsValid(lookup_type_cache(type, TYPECACHE_HASH_EXTENDED_PROC)->hash_extended_proc)))
+		IsPolymorphicType(class_type) || class_type == RECORDOID || !deterministic)
 		return DASH_COLUMN_HASH;
 	return DASH_COLUMN_EXTENDED_HASH;
 }
@@ -117,10 +122,7 @@ dash_key_choose_format(Relation index, bool store_keys, DashKeyFormat *format)
 	format->kind = store_keys ? DASH_KEY_STORED : DASH_KEY_HASHED;
 	for (int i = 0; i < ncolumns; i++)
 	{
-		Oid type = getBaseType(TupleDescAttr(RelationGetDescr(index), i)->atttypid);
-
-		check_own_equality(index, i, type);
-		format->columns[i] = choose_form(index, i, type);
+		format->columns[i] = choose_form(index, i);
 		if (format->columns[i] >= DASH_COLUMN_HASH)
 			format->kind = DASH_KEY_HASHED;
 	}
