@@ -37,6 +37,8 @@ static const Explanation explanations[] = {
 	 .must_name = "dash",
 	 .detail = "PostgreSQL supports only btree for unique indexes on partitioned tables.",
 	 .hint = "Create a unique dash index on each partition, or use a btree index."},
+	{.message_id = "cannot refresh materialized view \"%s\" concurrently",
+	 .hint = "Create a unique btree index with no WHERE clause on one or more of its columns."},
 	{.message_id = "data type %s has no default operator class for access method \"%s\"",
 	 .must_name = "dash",
 	 .hint = "If the type has a hash operator class, run SELECT dash_add_type('<type>') first."},
@@ -111,7 +113,7 @@ process_utility(PlannedStmt *plan, const char *text, bool read_only, ProcessUtil
 	const Node *statement = plan->utilityStmt;
 
 	EXPLAINING_ERRORS(IsA(statement, IndexStmt) || IsA(statement, AlterTableStmt) ||
-						  IsA(statement, CreateStmt),
+						  IsA(statement, CreateStmt) || IsA(statement, RefreshMatViewStmt),
 					  next_utility_hook(plan, text, read_only, context, params, environment,
 										destination, completion));
 }
