@@ -1,0 +1,51 @@
+-- With default settings the planner picks the index where it helps, and only there.
+\i sql/include/prologue.sql
+
+CREATE TABLE orders WITH (autovacuum_enabled = off) AS
+    SELECT i::int8 AS id, md5(i::text) AS token, i % 2 AS parity, i % 200 AS shop, i % 100 = 0 AS open
+    FROM generate_series(1, 20000) i;
+CREATE INDEX by_id ON orders USING dash (id);
+CREATE INDEX by_token ON orders USING dash (token);
+CREATE INDEX by_parity ON orders USING dash (parity);
+CREATE INDEX by_shop ON orders USING dash (shop);
+CREATE INDEX by_open_shop ON orders USING dash (shop) WHERE open;
+
+-- Even before there are statistics.
+SELECT scans('SELECT * FROM orders WHERE id = 42') ~ 'by_id';
+CALL await_horizon();
+VACUUM (FREEZE, ANALYZE) orders;
+
+SELECT query, scans(query) FROM (VALUES
+    ('SELECT * FROM orders WHERE id = 42'),
+    ('SELECT id FROM orders WHERE id = 42'),
+    ('SELECT id FROM orders WHERE id IN (1, 2, 3)'),
+    ('SELECT * FROM orders WHERE token = md5(''42'')'),
+    ('SELECT * FROM orders WHERE token = ''a'' OR id = 1'),
+    ('SELECT * FROM orders WHERE shop = 7'),
+    ('SELECT * FROM orders WHERE shop = 100 AND open'),
+    ('SELECT * FROM orders WHERE parity = 1 AND id = 7'),
+    ('SELECT * FROM generate_series(1, 10) i JOIN orders ON id = i'),
+    ('UPDATE orders SET open = true WHERE id = 42'),
+    ('DELETE FROM orders WHERE token = ''a'''),
+    ('SELECT * FROM orders WHERE open'),
+    ('SELECT * FROM orders WHERE id < 2'),
+    ('SELECT * FROM orders WHERE id IS NULL'),
+    ('SELECT id FROM orders ORDER BY id LIMIT 1'),
+    ('SELECT count(*) FROM orders')) v (query);
+
+-- It is preferred to both built-in methods for equality, and leaves ranges to btree.
+CREATE INDEX btree_id ON orders (id);
+CREATE INDEX hash_id ON orders USING hash (id);
+SELECT scans('SELECT * FROM orders WHERE id = 42'), scans('SELECT * FROM orders WHERE id < 2');
+
+-- A boolean column counts as compared when it stands alone.
+CREATE TABLE flags AS SELECT i / 2 AS id, i % 2 = 0 AS flag FROM generate_series(1, 2000) i;
+CREATE INDEX by_flag ON flags USING dash (id, flag);
+ANALYZE flags;
+SELECT scans('SELECT * FROM flags WHERE id = 7 AND NOT flag') ~ 'by_flag',
+       agreed_rows('SELECT * FROM flags WHERE id = 7 AND flag');
+
+SELECT property, coalesce(pg_indexam_has_property(a.oid, property), pg_index_has_property('by_id', property))
+FROM pg_am a, unnest('{can_order, can_unique, can_multi_col, can_exclude, can_include,
+                       clusterable, index_scan, bitmap_scan, backward_scan}'::text[]) property
+WHERE amname = 'dash';
