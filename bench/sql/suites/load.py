@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..datasets import ABSENT_IDS
 from ..harness import DATABASE, Bench, Subject
-from ..server import kernel_figure, run
+from ..server import BenchError, kernel_figure, run
 
 # \gset makes pgbench fail unless exactly one row comes back.
 LOOKUP = "SELECT id FROM t WHERE k = hashint8extended({id}, 0)"
@@ -33,6 +33,8 @@ def pgbench(subject: Subject, work: str, script: str, clients: int, *options: st
     for log in Path().glob("latencies.*"):
         latencies += [float(line.split()[2]) for line in log.read_text().splitlines()]
         log.unlink()
+    if len(latencies) < 2:
+        raise BenchError(f"the machine is too busy to measure: {work}")
     subject.record(work, "queries/s", float(output.split("tps = ")[1].split()[0]))
     subject.record(f"{work}, p99 latency", "µs", p99(latencies))
 
