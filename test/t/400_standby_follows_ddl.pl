@@ -1,0 +1,108 @@
+# A standby answers through every dash index of its primary, however and whenever
+# the index was made, and removes the pools of those that are gone.
+use strict;
+use warnings FATAL => 'all';
+
+use Test::More;
+
+use DashNode qw(wait_until);
+use DashStandby;
+use DashTickets;
+
+my $primary = DashNode->create('primary', conf => 'allow_in_place_tablespaces = on');
+create_tickets($primary, 1000);
+my $standby = DashStandby->follow('standby', $primary);
+my $session = $standby->session;
+
+# The same session asks every time, so it must let go of each pool that is replaced.
+sub standby_follows
+{
+	my ($name) = @_;
+
+	$standby->catch_up;
+	wait_for_tickets($standby);
+	add_tickets($primary, 900, 1100);
+	$standby->catch_up;
+	wait_for_tickets($standby, 'confirming');
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	return tickets_match($session, $name);
+}
+
+sub pool_paths
+{
+	my (%options) = @_;
+
+	return split /\n/, $standby->sql('SELECT pool_path FROM dash_indexes', %options);
+}
+
+sub pools_are_removed
+{
+	my ($name, $cause, %options) = @_;
+	my @paths = pool_paths(%options);
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	is(scalar(grep { -d } @paths), 5, "$name: the pools were there");
+	$primary->sql($cause);
+	wait_until("$name removes the pools", sub { !grep { -e } @paths });
+	return;
+}
+
+standby_follows('indexes older than the base backup');
+
+$session->sql('PREPARE lookup AS SELECT count(*) FROM tickets WHERE extendible = 2000');
+is($session->sql('EXECUTE lookup'), 0, 'a cached plan finds no row yet');
+$standby->forget_log;
+add_tickets($primary, 2000, 2000);
+$standby->catch_up;
+is($session->sql('EXECUTE lookup'), 1, 'and finds it once it is replayed');
+
+$primary->sql('BEGIN; REINDEX TABLE tickets; TRUNCATE tickets; DROP TABLE tickets; ROLLBACK');
+standby_follows('DDL that is rolled back');
+is(scalar $standby->rebuilds, 0, 'neither new rows nor that DDL cause a rebuild');
+
+pools_are_removed('REINDEX', 'REINDEX TABLE tickets');
+standby_follows('REINDEX');
+
+$primary->sql('REINDEX TABLE CONCURRENTLY tickets');
+standby_follows('REINDEX CONCURRENTLY');
+
+$primary->sql('DELETE FROM tickets WHERE k % 2 = 0; VACUUM FULL tickets');
+standby_follows('VACUUM FULL');
+
+$primary->sql(<<~'SQL');
+	CREATE TABLESPACE elsewhere LOCATION '';
+	ALTER INDEX tickets_linear SET TABLESPACE elsewhere
+	SQL
+standby_follows('SET TABLESPACE');
+
+pools_are_removed('TRUNCATE', 'TRUNCATE tickets');
+wait_for_tickets($standby);
+tickets_match($session, 'an empty table');
+standby_follows('the first rows after TRUNCATE');
+
+$primary->sql(<<~'SQL');
+	BEGIN;
+	TRUNCATE tickets;
+	INSERT INTO tickets (k) SELECT generate_series(1, 500);
+	TRUNCATE tickets;
+	INSERT INTO tickets (k) SELECT generate_series(501, 1000);
+	COMMIT
+	SQL
+standby_follows('two TRUNCATEs in one transaction');
+
+pools_are_removed('DROP TABLE', 'DROP TABLE tickets');
+create_tickets($primary, 1500);
+standby_follows('indexes newer than the base backup');
+$session->quit;
+
+for my $strategy (qw(wal_log file_copy))
+{
+	$primary->sql("CREATE DATABASE copy TEMPLATE postgres STRATEGY $strategy", db => 'template1');
+	$primary->sql('UPDATE tickets SET k = k + 1', db => 'copy');
+	$standby->catch_up;
+	wait_for_tickets($standby, 'confirming', db => 'copy');
+	tickets_match($standby, "a database copied by $strategy", db => 'copy');
+	pools_are_removed("DROP DATABASE after $strategy", 'DROP DATABASE copy', db => 'copy');
+}
+
+done_testing();

@@ -1,0 +1,80 @@
+# Standbys, cascading ones too, answer again after any server stops or crashes.
+use strict;
+use warnings FATAL => 'all';
+
+use Test::More;
+
+use DashNode;
+use DashStandby;
+use DashTickets;
+
+my $primary = DashNode->create('primary');
+create_tickets($primary, 1000);
+my $standby = DashStandby->follow('standby', $primary, conf => 'restart_after_crash = on');
+my $cascade = DashStandby->follow('cascade', $standby);
+
+sub change_tickets
+{
+	add_tickets($primary, 1, 300);
+	$primary->sql(<<~'SQL');
+		UPDATE tickets SET k = k % 2000 + 1, live = NOT live WHERE serial % 5 = 0;
+		DELETE FROM tickets WHERE k % 7 = 0;
+		VACUUM tickets
+		SQL
+	return;
+}
+
+sub standbys_match
+{
+	my ($name) = @_;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	wait_for_tickets($_) for $standby, $cascade;
+	change_tickets();
+	for my $node ($standby, $cascade)
+	{
+		$node->catch_up;
+		tickets_match($node, "$name: " . $node->name);
+	}
+	return;
+}
+
+standbys_match('at first');
+
+$_->forget_log for $primary, $standby, $cascade;
+$primary->restart;
+standbys_match('the primary restarted');
+
+# The standbys replay these rows, and never hear how their transaction ended.
+my $unfinished = $primary->session;
+$unfinished->sql('BEGIN; INSERT INTO tickets (k) SELECT generate_series(1, 500)');
+$cascade->catch_up;
+$primary->crash;
+$unfinished->quit;
+standbys_match('the primary crashed');
+is(scalar $_->rebuilds, 0, 'no rebuild so far: ' . $_->name) for $primary, $standby, $cascade;
+
+for my $mode (qw(fast immediate))
+{
+	$standby->stop($mode);
+	change_tickets();
+	$standby->start;
+	standbys_match("the standby missed changes after a $mode shutdown");
+}
+
+# Replay goes back to the last restartpoint, and then beyond where it had been.
+my $victim = $standby->session;
+$standby->forget_log;
+kill 'KILL', $victim->pid;
+$standby->wait_for_restart;
+$victim->quit;
+standbys_match('a backend of the standby was killed');
+
+is(scalar $cascade->rebuilds, 0, 'the cascading standby kept its pools throughout');
+
+$standby->promote;
+add_tickets($standby, 1500, 2000);
+$cascade->catch_up;
+tickets_match($cascade, 'it follows its upstream onto a new timeline');
+
+done_testing();

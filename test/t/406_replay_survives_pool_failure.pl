@@ -1,0 +1,127 @@
+# A standby goes on replaying, and answering, whatever happens to its pool directory.
+use strict;
+use warnings FATAL => 'all';
+
+use Test::More;
+
+use File::Find;
+use File::Path qw(remove_tree);
+
+use DashFiles;
+use DashNode;
+use DashStandby;
+
+my $primary = DashNode->create('primary');
+$primary->sql(<<~'SQL');
+	CREATE TABLE t AS SELECT generate_series(1, 1000)::bigint k;
+	CREATE INDEX t_k ON t USING dash (k)
+	SQL
+
+my $volume = small_volume(7);
+my $directory = ($volume || $primary->basedir) . '/pools';
+mkdir $directory or die "could not create $directory: $!";
+my $standby = DashStandby->follow('standby', $primary, conf => "dash.pool_directory = '$directory'");
+$standby->wait_for_state('t_k', 'confirming');
+
+my $session = $standby->session;
+my $last_key = 1000;
+$session->sql('SET enable_seqscan = off');
+
+# The plan is made while the pool works, and is run when it does not.
+sub cache_plan
+{
+	$session->sql('DEALLOCATE ALL; SET plan_cache_mode = force_generic_plan');
+	$session->sql('PREPARE lookup (bigint) AS SELECT count(*) FROM t WHERE k = $1');
+	$session->sql('EXPLAIN EXECUTE lookup(1)') =~ /t_k/ or die 'the index is not used';
+	return;
+}
+
+sub replay_goes_on
+{
+	my ($name, $rows) = @_;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	$primary->sql("INSERT INTO t SELECT $last_key + generate_series(1, $rows)");
+	$last_key += $rows;
+	$standby->catch_up;
+	is($session->sql("EXECUTE lookup($last_key)"), 1, "$name: a cached plan finds the last row");
+	is($session->sql("SELECT count(*) FROM t WHERE k = $last_key"), 1, "$name: so does a new one");
+	return;
+}
+
+sub pool_comes_back
+{
+	my ($name) = @_;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	$standby->wait_for_state('t_k', 'confirming');
+	$standby->index_matches_heap('t_k', "$name: the pool comes back by itself");
+	return;
+}
+
+sub set_directory_modes
+{
+	my ($mode) = @_;
+
+	find(sub { chmod $mode, $_ if -d }, $directory);
+	return;
+}
+
+# Take all the free space.
+sub fill_volume
+{
+	my $block = "\0" x 4096;
+
+	open my $file, '>', "$volume/filler" or die "could not open $volume/filler: $!";
+	1 while syswrite $file, $block;
+	close $file;
+	return;
+}
+
+SKIP:
+{
+	skip 'no small volume to fill', 8 unless $volume;
+
+	cache_plan();
+	fill_volume();
+	replay_goes_on('full volume', 100_000);
+	like($standby->recent_log, qr/No space left on device/, 'the log names the cause');
+
+	# Dropping the pool made some room.
+	unlink "$volume/filler";
+	pool_comes_back('full volume');
+
+	$standby->stop;
+	remove_tree($directory, { keep_root => 1 });
+	fill_volume();
+	$standby->start;
+	$session->quit;
+	$session = $standby->session;
+	$session->sql('SET enable_seqscan = off; PREPARE lookup (bigint) AS SELECT count(*) FROM t WHERE k = $1');
+	replay_goes_on('start on a full volume', 100);
+	like($standby->index_info('t_k', 'state'), qr/waiting|rebuilding/, 'dash_indexes shows no pool');
+	unlink "$volume/filler";
+	pool_comes_back('start on a full volume');
+}
+
+# The pool cannot get another part, and cannot even be marked as out of use.
+cache_plan();
+$standby->forget_log;
+set_directory_modes(oct 500);
+replay_goes_on('unwritable directory', 300_000);
+like($standby->recent_log, qr/Permission denied/, 'the log names the cause');
+like($standby->index_info('t_k', 'state'), qr/waiting|rebuilding/, 'dash_indexes shows no pool');
+set_directory_modes(oct 700);
+pool_comes_back('unwritable directory');
+
+# The session still has the pool mapped, while replay has never opened it.
+cache_plan();
+remove_tree($standby->index_info('t_k', 'pool_path') =~ s{/[^/]+$}{}r);
+set_directory_modes(oct 500);
+replay_goes_on('pool removed', 1);
+set_directory_modes(oct 700);
+pool_comes_back('pool removed');
+
+$session->quit;
+
+done_testing();
