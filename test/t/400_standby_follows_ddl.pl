@@ -95,14 +95,22 @@ create_tickets($primary, 1500);
 standby_follows('indexes newer than the base backup');
 $session->quit;
 
+# The second copy has the OID and the build ids of the first, but not its rows.
 for my $strategy (qw(wal_log file_copy))
 {
-	$primary->sql("CREATE DATABASE copy TEMPLATE postgres STRATEGY $strategy", db => 'template1');
-	$primary->sql('UPDATE tickets SET k = k + 1', db => 'copy');
+	$standby->sql('SELECT pg_wal_replay_pause()');
+	$primary->sql(<<~"SQL", db => 'template1');
+		DROP DATABASE IF EXISTS copy;
+		CREATE DATABASE copy TEMPLATE postgres OID 100000 STRATEGY $strategy
+		SQL
+	$standby->sql('SELECT pg_wal_replay_resume()');
 	$standby->catch_up;
 	wait_for_tickets($standby, 'confirming', db => 'copy');
 	tickets_match($standby, "a database copied by $strategy", db => 'copy');
-	pools_are_removed("DROP DATABASE after $strategy", 'DROP DATABASE copy', db => 'copy');
+	$primary->sql('UPDATE tickets SET k = k + 1; VACUUM tickets', db => 'copy');
+	$standby->catch_up;
+	tickets_match($standby, 'and changed', db => 'copy');
 }
+pools_are_removed('DROP DATABASE', 'DROP DATABASE copy', db => 'copy');
 
 done_testing();

@@ -41,6 +41,9 @@ sub standbys_match
 
 standbys_match('at first');
 
+my $entries = 'SELECT entries FROM dash_indexes, dash_index_stats("index") ORDER BY "index"';
+is($cascade->sql($entries), $primary->sql($entries), 'what VACUUM removes is removed everywhere');
+
 $_->forget_log for $primary, $standby, $cascade;
 $primary->restart;
 standbys_match('the primary restarted');
@@ -58,8 +61,10 @@ for my $mode (qw(fast immediate))
 {
 	$standby->stop($mode);
 	change_tickets();
+	$standby->forget_log;
 	$standby->start;
-	standbys_match("the standby missed changes after a $mode shutdown");
+	standbys_match("the standby missed changes after its $mode shutdown");
+	is(scalar $standby->rebuilds, 5, 'it built each pool anew');
 }
 
 # Replay goes back to the last restartpoint, and then beyond where it had been.

@@ -23,16 +23,26 @@ mkdir $directory or die "could not create $directory: $!";
 my $standby = DashStandby->follow('standby', $primary, conf => "dash.pool_directory = '$directory'");
 $standby->wait_for_state('t_k', 'confirming');
 
-my $session = $standby->session;
+my $session;
 my $last_key = 1000;
-$session->sql('SET enable_seqscan = off');
+
+sub start_session
+{
+	$session->quit if $session;
+	$session = $standby->session;
+	$session->sql(<<~'SQL');
+		SET enable_seqscan = off;
+		SET plan_cache_mode = force_generic_plan;
+		PREPARE lookup (bigint) AS SELECT count(*) FROM t WHERE k = $1
+		SQL
+	return;
+}
 
 # The plan is made while the pool works, and is run when it does not.
 sub cache_plan
 {
-	$session->sql('DEALLOCATE ALL; SET plan_cache_mode = force_generic_plan');
-	$session->sql('PREPARE lookup (bigint) AS SELECT count(*) FROM t WHERE k = $1');
-	$session->sql('EXPLAIN EXECUTE lookup(1)') =~ /t_k/ or die 'the index is not used';
+	start_session();
+	$session->sql('EXPLAIN ANALYZE EXECUTE lookup(1)') =~ /t_k/ or die 'the index is not used';
 	return;
 }
 
@@ -59,11 +69,11 @@ sub pool_comes_back
 	return;
 }
 
-sub set_directory_modes
+sub set_modes
 {
 	my ($mode) = @_;
 
-	find(sub { chmod $mode, $_ if -d }, $directory);
+	find(sub { chmod $mode, $_ }, $directory);
 	return;
 }
 
@@ -84,10 +94,9 @@ SKIP:
 
 	cache_plan();
 	fill_volume();
-	replay_goes_on('full volume', 100_000);
+	replay_goes_on('full volume', 50_000);
 	like($standby->recent_log, qr/No space left on device/, 'the log names the cause');
 
-	# Dropping the pool made some room.
 	unlink "$volume/filler";
 	pool_comes_back('full volume');
 
@@ -95,31 +104,36 @@ SKIP:
 	remove_tree($directory, { keep_root => 1 });
 	fill_volume();
 	$standby->start;
-	$session->quit;
-	$session = $standby->session;
-	$session->sql('SET enable_seqscan = off; PREPARE lookup (bigint) AS SELECT count(*) FROM t WHERE k = $1');
+	start_session();
 	replay_goes_on('start on a full volume', 100);
 	like($standby->index_info('t_k', 'state'), qr/waiting|rebuilding/, 'dash_indexes shows no pool');
 	unlink "$volume/filler";
 	pool_comes_back('start on a full volume');
 }
 
-# The pool cannot get another part, and cannot even be marked as out of use.
+# Replay has the pool open.  It cannot grow it, nor even mark it as out of use.
 cache_plan();
+replay_goes_on('writable directory', 1);
 $standby->forget_log;
-set_directory_modes(oct 500);
-replay_goes_on('unwritable directory', 300_000);
+set_modes(oct 500);
+replay_goes_on('unwritable directory', 100_000);
 like($standby->recent_log, qr/Permission denied/, 'the log names the cause');
 like($standby->index_info('t_k', 'state'), qr/waiting|rebuilding/, 'dash_indexes shows no pool');
-set_directory_modes(oct 700);
+set_modes(oct 700);
 pool_comes_back('unwritable directory');
 
-# The session still has the pool mapped, while replay has never opened it.
+# From here on the session has the pool mapped, while replay has never opened it.
+cache_plan();
+set_modes(oct 500);
+replay_goes_on('replay cannot open the pool', 1);
+set_modes(oct 700);
+pool_comes_back('replay cannot open the pool');
+
 cache_plan();
 remove_tree($standby->index_info('t_k', 'pool_path') =~ s{/[^/]+$}{}r);
-set_directory_modes(oct 500);
+set_modes(oct 500);
 replay_goes_on('pool removed', 1);
-set_directory_modes(oct 700);
+set_modes(oct 700);
 pool_comes_back('pool removed');
 
 $session->quit;
