@@ -10,8 +10,8 @@ use Fcntl qw(SEEK_SET);
 use File::Path qw(remove_tree);
 use PostgreSQL::Test::Utils;
 
-our @EXPORT = qw($POOL_HEADER_OFFSET homes_in home_of index_directories parts_of overwrite
-  simulate_reboot replace_tree small_volume used_bytes disk_bytes);
+our @EXPORT = qw($POOL_HEADER_OFFSET homes_in home_of index_directories parts_of read_start
+  overwrite simulate_reboot replace_tree small_volume used_bytes disk_bytes);
 
 # Where a part's magic number is.  Its format version follows, 8 bytes on.
 our $POOL_HEADER_OFFSET = 4 * 1024 * 1024;
@@ -51,6 +51,16 @@ sub parts_of
 	my @parts = map { "$pool/$_" } sort grep { /^pool\.\d+$/ } slurp_dir($pool);
 
 	return @parts;
+}
+
+sub read_start
+{
+	my ($path, $length) = @_;
+
+	open my $file, '<:raw', $path or croak "could not open $path: $!";
+	defined read $file, my ($bytes), $length or croak "could not read $path: $!";
+	close $file;
+	return $bytes;
 }
 
 sub overwrite

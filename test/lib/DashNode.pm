@@ -93,6 +93,10 @@ sub create
 
 	$self->start;
 	$self->sql('CREATE EXTENSION dash') if $options{extension} // !$options{from};
+
+	# Only a library that is named without a directory is sought along the path.
+	$self->sql(q{UPDATE pg_proc SET probin = 'dash' WHERE probin = '$libdir/dash'})
+	  if $options{hooks};
 	return $self;
 }
 

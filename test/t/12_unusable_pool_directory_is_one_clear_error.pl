@@ -1,0 +1,47 @@
+# The server starts with an unusable pool directory, and writers are told the fix.
+
+use strict;
+use warnings FATAL => 'all';
+
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+use DashFiles;
+use DashItems;
+use DashNode;
+
+my $node = DashNode->create('main');
+my $parent = PostgreSQL::Test::Utils::tempdir;
+
+sub restart_with_directory
+{
+	my ($directory) = @_;
+
+	$node->configure("dash.pool_directory = '$directory'");
+	$node->restart;
+	return;
+}
+
+create_items($node, 1000);
+append_to_file("$parent/file", '');
+mkdir "$parent/read-only", oct 500;
+
+for my $kind (qw(missing file read-only))
+{
+	my $hint = qr{^HINT: .*"\Q$parent/$kind\E".*dash\.pool_directory}m;
+
+	restart_with_directory("$parent/$kind");
+	like($node->error_of('CREATE INDEX ON items USING dash (hot)'), $hint, "$kind: a build fails");
+	like($node->error_of(add_items(1001, 1001)), $hint, "$kind: an insert fails");
+	is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7'),
+		'item 7', "$kind: a query is answered by another plan");
+}
+
+chmod oct 700, "$parent/read-only";
+$node->restart;
+$node->wait_for_state($_, 'ready') for @ITEM_INDEXES;
+items_are_sound($node, 'after following the hint', up_to => 1001);
+like($_, qr{^\Q$parent\E/read-only/}, 'the pool is in the directory') for item_pools($node);
+is_deeply([ homes_in($node->data_dir . '/pg_dash') ], [], 'the former pools are gone');
+
+done_testing();

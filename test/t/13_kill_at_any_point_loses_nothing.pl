@@ -1,0 +1,123 @@
+# A backend is killed at each step of an insert, split, doubling, VACUUM, recovery and build.
+
+use strict;
+use warnings FATAL => 'all';
+
+use Test::More;
+
+use DashFiles;
+use DashHooks;
+use DashNode qw(wait_until);
+
+my $node = create_hooked_node('main');
+
+my @GROWING = qw(insert displace stash append commit split-allocated split-copied split-linked
+  split-committed);
+my @SHRINKING = qw(delete merge-copied merge-linked punch);
+my @kinds = (
+	{   options => 'scheme = extendible',
+		type => 'bigint',
+		growing => [ @GROWING, 'double' ],
+		shrinking => [ @SHRINKING, 'halve' ]
+	},
+	{   options => 'scheme = linear',
+		type => 'bigint',
+		growing => [ @GROWING, 'expand' ],
+		shrinking => \@SHRINKING
+	},
+	{   options => 'store_keys = on',
+		type => 'text',
+		growing => [qw(insert commit split-copied split-committed)],
+		shrinking => [qw(delete merge-linked)]
+	});
+
+my ($kind, $keys_used);
+
+# The statement that adds new keys, a tenth of them twice.
+sub growth
+{
+	my ($count) = @_;
+	my $first = $keys_used + 1;
+
+	$keys_used += $count;
+	return "INSERT INTO t SELECT n FROM generate_series($first, $keys_used) n,
+		generate_series(0, (n % 10 = 0)::int);";
+}
+
+sub start_afresh
+{
+	$keys_used = 0;
+	$node->sql(
+		"DROP TABLE IF EXISTS t; CREATE TABLE t (k $kind->{type});
+		 CREATE INDEX t_k ON t USING dash (k) WITH ($kind->{options});" . growth(100));
+	return;
+}
+
+# Run what $work returns until a backend dies at the point.
+sub kill_at
+{
+	my ($point, $work) = @_;
+
+	$node->forget_log;
+	arm($point);
+	for (1 .. 50)
+	{
+		$node->error_of($work->());
+		last unless is_armed($point);
+	}
+	die "$point was never reached" if is_armed($point);
+	$node->wait_for_restart;
+	return;
+}
+
+sub nothing_is_lost
+{
+	my ($point) = @_;
+	my $name = "$kind->{options}, killed at $point";
+	my $probes = "SELECT generate_series(1, $keys_used)::$kind->{type}";
+
+	$node->index_matches_heap('t_k', "$name: the first answers are right", probes => $probes);
+	$node->sql(growth(1000) . 'VACUUM t');
+	$node->index_is_sound('t_k', "$name, and written again", probes => $probes);
+	is(scalar $node->rebuilds, 0, "$name: no rebuild");
+	return;
+}
+
+for (@kinds)
+{
+	$kind = $_;
+	for my $point (@{ $kind->{growing} })
+	{
+		start_afresh();
+		kill_at($point, sub { growth(500) });
+		nothing_is_lost($point);
+	}
+	for my $point (@{ $kind->{shrinking} })
+	{
+		start_afresh();
+		$node->sql(growth(20_000) . 'DELETE FROM t WHERE k::bigint % 50 <> 0');
+		kill_at($point, sub { 'VACUUM t' });
+		nothing_is_lost($point);
+	}
+
+	# The second kill hits the repair of what the first one left.
+	for my $point (qw(recover-pool recover-segment))
+	{
+		start_afresh();
+		$node->forget_log;
+		arm('split-linked');
+		arm($point);
+		$node->error_of(growth(20_000));
+		wait_until("$point is reached", sub { $node->error_of(growth(10)); !is_armed($point) });
+		ok(!is_armed('split-linked'), "$point was reached after a kill in a split");
+		wait_until('both kills are logged', sub { $node->recent_log =~ /signal 9.*signal 9/s });
+		$node->wait_for_restart;
+		nothing_is_lost($point);
+	}
+}
+
+kill_at('build', sub { 'REINDEX INDEX t_k' });
+nothing_is_lost('build');
+wait_until('the unfinished pool is removed', sub { index_directories(home_of($node)) == 1 });
+
+done_testing();

@@ -1,0 +1,97 @@
+# A pool survives a crash whole, while the heap loses what was not in the WAL yet.
+
+use strict;
+use warnings FATAL => 'all';
+
+use Test::More;
+
+use DashItems;
+use DashNode qw(wait_until);
+
+# With no workers, nothing opens a pool until the test does.
+my $node = DashNode->create('main', conf => <<~'CONF');
+	restart_after_crash = on
+	max_worker_processes = 0
+	wal_buffers = 32MB
+	bgwriter_lru_maxpages = 0
+	CONF
+
+# Commit some SQL and crash, having flushed no WAL but what the SQL itself insists on.
+sub crash_losing
+{
+	my ($sql) = @_;
+	my $query = "SELECT pid FROM pg_stat_activity WHERE backend_type = 'walwriter'
+		AND wait_event = 'WalWriterMain'";
+	my $wal_writer;
+
+	$node->sql('CHECKPOINT');
+	wait_until('the WAL writer is idle', sub { $wal_writer = $node->sql($query) });
+	kill 'STOP', $wal_writer;
+	my $error = $node->error_of("SET synchronous_commit = off; $sql");
+	$node->forget_log;
+	kill 'KILL', $wal_writer;
+	$node->wait_for_restart;
+	die $error if $error;
+	return;
+}
+
+sub rows_are
+{
+	my ($table, $count, $name) = @_;
+
+	return is($node->sql("SELECT count(*) FROM $table"), $count, $name);
+}
+
+create_items($node, 1000);
+my @pools = item_pools($node);
+
+crash_losing(add_items(1001, 1500));
+rows_are('items', 1000, 'the crash loses committed rows');
+$node->index_matches_heap(
+	'items_extendible',
+	'they are not found',
+	probes => 'SELECT generate_series(1, 1500)');
+$node->sql(add_items(2001, 2500));
+items_are_sound($node, 'other keys have their TIDs', up_to => 2500);
+
+crash_losing(add_items(3001, 3500));
+$node->sql(add_items(3001, 3500));
+items_are_sound($node, 'the same keys have their TIDs', up_to => 3500);
+
+crash_losing(add_items(4001, 4500));
+$node->crash;
+$node->sql(add_items(5001, 5500));
+items_are_sound($node, 'after a second crash', up_to => 5500);
+
+crash_losing(
+	'DELETE FROM items WHERE linear + 0 <= 500; SET enable_seqscan = off;
+	 SELECT (SELECT count(*) FROM items WHERE extendible = n) FROM generate_series(1, 500) n');
+rows_are('items', 2500, 'the crash undoes a committed delete');
+items_are_sound($node, 'scans had seen the rows dead');
+
+crash_losing('DELETE FROM items WHERE linear + 0 <= 500; VACUUM (TRUNCATE OFF) items');
+items_are_sound($node, 'VACUUM had seen the rows dead', up_to => 500);
+is_deeply([ item_pools($node) ], \@pools, 'none of that rebuilt a pool');
+
+# Rows outside a partial index reuse the TIDs and the LSNs without opening its pool.
+$node->sql(<<~'SQL');
+	CREATE TABLE t AS SELECT 0 AS k, true AS wanted;
+	CREATE INDEX t_k ON t USING dash (k) WHERE wanted;
+	SQL
+my $pool = $node->index_info('t_k', 'pool_path');
+my @probes = (probes => 'SELECT generate_series(1, 50000)');
+
+crash_losing('INSERT INTO t SELECT generate_series(1, 100), true');
+rows_are('t', 1, 'the crash loses the rows of a partial index');
+$node->sql('INSERT INTO t SELECT generate_series(1, 1000), false');
+$node->crash;
+$node->index_is_sound('t_k', 'rows that fail the predicate have their TIDs', @probes);
+
+# More rows than a pool can remember as doubtful.
+crash_losing('INSERT INTO t SELECT generate_series(1, 50000), true');
+rows_are('t', 1001, 'the crash loses a large transaction');
+$node->sql('INSERT INTO t SELECT -generate_series(1, 50000), true');
+$node->index_is_sound('t_k', 'other keys have its TIDs', @probes);
+is($node->index_info('t_k', 'pool_path'), $pool, 'nor did that');
+
+done_testing();

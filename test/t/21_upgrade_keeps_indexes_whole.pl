@@ -1,0 +1,48 @@
+# pg_upgrade creates each index on an empty table, and then swaps the old files in.
+
+use strict;
+use warnings FATAL => 'all';
+
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+use DashItems;
+use DashNode;
+
+my $pools = PostgreSQL::Test::Utils::tempdir;
+my $conf = "dash.pool_directory = '$pools'";
+my $old = DashNode->create('old', conf => $conf);
+my $new = DashNode->create('new', conf => $conf, start => 0);
+my $bindir = $old->config_data('--bindir');
+
+create_items($old, 2000);
+$old->sql(<<~'SQL');
+	CREATE EXTENSION citext;
+	SELECT dash_add_type('citext');
+	CREATE UNLOGGED TABLE names AS SELECT ('Name ' || generate_series(1, 100))::citext AS name;
+	CREATE UNIQUE INDEX names_name ON names USING dash (name);
+	SQL
+$old->stop;
+
+# pg_upgrade leaves scripts in its working directory.
+chdir $new->basedir or die "could not enter the node's directory: $!";
+command_ok(
+	[   'pg_upgrade', '--no-sync', '--socketdir', $new->host,
+		'--old-bindir', $bindir, '--old-datadir', $old->data_dir, '--old-port', $old->port,
+		'--new-bindir', $bindir, '--new-datadir', $new->data_dir, '--new-port', $new->port
+	],
+	'pg_upgrade runs');
+chdir $PostgreSQL::Test::Utils::tmp_check or die "could not leave the node's directory: $!";
+
+$new->start;
+like($new->error_of("INSERT INTO names VALUES ('NAME 7')"),
+	qr/23505/, 'a unique index holds from the first statement');
+$new->index_is_sound('names_name', 'upgraded');
+$new->sql(add_items(2001, 2500));
+items_are_sound($new, 'upgraded');
+
+$old->start;
+items_are_sound($old, 'the old cluster', up_to => 2500);
+is(scalar $old->rebuilds, 0, 'the old cluster kept its pools');
+
+done_testing();

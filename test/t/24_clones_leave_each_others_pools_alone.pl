@@ -1,0 +1,66 @@
+# A cluster and its copies share one pool directory, and every identifier.
+
+use strict;
+use warnings FATAL => 'all';
+
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+use DashFiles;
+use DashItems;
+use DashNode qw(wait_until);
+
+my $pools = PostgreSQL::Test::Utils::tempdir;
+my $origin = DashNode->create('origin', conf => "dash.pool_directory = '$pools'");
+my ($home) = homes_in($pools);
+
+# The name, size and time of change of each of the origin's files.
+sub listing
+{
+	return (run_command([ 'find', $home, '-printf', '%p %s %C@\n' ]))[0];
+}
+
+# Have a clone diverge, and then drop everything.
+sub exercise
+{
+	my ($clone) = @_;
+	my $name = $clone->name;
+
+	$clone->sql('DELETE FROM items WHERE linear <= 500; VACUUM items;' . add_items(2001, 2500));
+	items_are_sound($clone, $name, up_to => 2500);
+
+	my @own = item_pools($clone);
+	is_deeply([ grep { /^\Q$home\E/ } @own ], [], "$name has pools of its own");
+	unlike(slurp_file("/proc/@{[ $clone->sql('SELECT pg_read_file(' . q{'postmaster.pid'} . ')') =~ /^(\d+)/ ]}/maps"),
+		qr/\Q$home\E/, "$name does not map the origin's state");
+	$clone->sql('DROP TABLE items CASCADE');
+	wait_until("$name has removed its pools", sub { !grep { -e } @own });
+	$clone->stop;
+	return;
+}
+
+create_items($origin, 1000);
+my @origin_pools = item_pools($origin);
+$origin->backup('base');
+$origin->stop;
+
+my $before = listing();
+exercise(DashNode->create('copy_beside_stopped', from => $origin->data_dir));
+is(listing(), $before, "the stopped origin's files are untouched");
+
+my $copy = DashNode->create('copy_beside_running', from => $origin->data_dir, start => 0);
+my $restored = DashNode->new('backup_beside_running');
+$restored->init_from_backup($origin, 'base');
+$origin->start;
+$origin->sql(add_items(1001, 1500));
+for my $clone ($copy, $restored)
+{
+	$clone->start;
+	exercise($clone);
+}
+
+$origin->crash;
+items_are_sound($origin, 'origin', up_to => 2500);
+is_deeply([ item_pools($origin) ], \@origin_pools, 'the origin kept its pools');
+
+done_testing();

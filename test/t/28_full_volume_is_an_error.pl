@@ -1,0 +1,75 @@
+# When the pools' volume is full, writers get an error, and go on once there is room.
+
+use strict;
+use warnings FATAL => 'all';
+
+use File::Path qw(remove_tree);
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+use DashFiles;
+use DashItems;
+use DashNode;
+
+my $volume = small_volume(2) // plan skip_all => 'needs a small volume';
+my $node = DashNode->create('main', conf => "dash.pool_directory = '$volume'");
+
+my $FULL = qr/ERROR:  53100: .*No space left on device\nHINT:  Free space in "\Q$volume\E"/;
+my $rows = 1000;
+
+sub fill_volume
+{
+	run_command([ 'dd', 'if=/dev/zero', "of=$volume/ballast", 'bs=64k' ]);
+	return;
+}
+
+# Insert until the space that the pools have reserved runs out, and return the error.
+sub insert_until_error
+{
+	my $error = '';
+
+	while ($error eq '' && $rows < 500_000)
+	{
+		$error = $node->error_of(add_items($rows + 1, $rows + 2000));
+		$rows += 2000;
+	}
+	return $error;
+}
+
+create_items($node, $rows);
+$node->sql('CREATE TABLE empty (k int); CREATE INDEX empty_k ON empty USING dash (k)');
+my @pools = item_pools($node);
+fill_volume();
+
+like(insert_until_error(), $FULL, 'growing a pool fails');
+like($node->error_of('INSERT INTO empty VALUES (1)'), $FULL, 'a first insert fails');
+like($node->error_of('REINDEX INDEX items_linear'), $FULL, 'a build fails');
+items_are_sound($node, 'while full', up_to => $rows);
+
+$node->sql('DELETE FROM items WHERE linear % 2 = 0; VACUUM items');
+items_are_sound($node, 'vacuumed while full', up_to => $rows);
+
+fill_volume();
+$node->crash;
+items_are_sound($node, 'crashed while full', up_to => $rows);
+
+unlink "$volume/ballast";
+$node->sql(add_items($rows + 1, $rows + 10_000) . 'INSERT INTO empty VALUES (1)');
+items_are_sound($node, 'with room again', up_to => $rows);
+$node->index_is_sound('empty_k', 'with room again');
+is_deeply([ item_pools($node) ], \@pools, 'no pool was lost');
+
+# The volume comes back empty of pools, and with no room for them.
+$node->stop;
+remove_tree($_) for @pools;
+fill_volume();
+$node->start;
+like($node->error_of(add_items(0, 0)), $FULL, 'a rebuild fails');
+is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7'),
+	'item 7', 'queries are answered meanwhile');
+
+unlink "$volume/ballast";
+$node->sql(add_items(0, 0));
+items_are_sound($node, 'rebuilt once there is room');
+
+done_testing();

@@ -1,0 +1,63 @@
+# 2,000 partitions and 2,000 TRUNCATEs in one session, with 1,024 file descriptors.
+
+use strict;
+use warnings FATAL => 'all';
+
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+use DashFiles;
+use DashNode qw(wait_until);
+
+system_or_bail('prlimit', "--pid=$$", '--nofile=1024');
+
+my $node = DashNode->create('main', conf => "max_locks_per_transaction = 512\nlog_statement = none");
+my $home = home_of($node);
+my $session = $node->session;
+my $process = '/proc/' . $session->pid;
+
+sub pool_files
+{
+	my @files = split /\n/, (run_command([ 'find', $home, '-name', 'pool.*' ]))[0];
+
+	return scalar @files;
+}
+
+$session->sql(<<~'SQL');
+	CREATE TABLE churned (k int);
+	CREATE INDEX churned_k ON churned USING dash (k);
+	DO $$ BEGIN
+		FOR n IN 1 .. 2000 LOOP
+			TRUNCATE churned;
+			INSERT INTO churned SELECT n WHERE n % 40 = 0;
+			COMMIT;
+		END LOOP;
+	END $$
+	SQL
+$node->index_is_sound('churned_k', 'after 2,000 TRUNCATEs', probes => 'SELECT generate_series(1, 2000)');
+wait_until('only the last pool is left', sub { index_directories($home) == 1 });
+$session->sql('INSERT INTO churned VALUES (0)');
+unlike(slurp_file("$process/maps"), qr/\Q$home\E.*deleted/, 'the session maps no former pool');
+
+$session->sql(<<~'SQL');
+	CREATE TABLE parted (part int, k int) PARTITION BY LIST (part);
+	SELECT format('CREATE TABLE part_%s PARTITION OF parted FOR VALUES IN (%1$s)', n)
+	FROM generate_series(1, 2000) n \gexec
+	CREATE INDEX ON parted USING dash (k);
+	SQL
+is(pool_files(), 1, '2,000 empty indexes take no pool');
+is($session->sql("SELECT count(*) FROM dash_indexes WHERE state = 'empty'"), 2000, 'and say so');
+
+# Each pool takes megabytes, so most partitions stay empty.
+$session->sql('INSERT INTO parted SELECT n, n % 3 FROM generate_series(20, 2000, 20) n');
+is($session->sql('SET enable_seqscan = off; SELECT count(*) FROM parted WHERE k = 0'),
+	33, 'a lookup in every partition finds the rows');
+is($session->sql('SET enable_seqscan = off; EXPLAIN SELECT * FROM parted WHERE k = 0') =~ s/_k_idx//g,
+	2000, 'through their indexes');
+is_deeply([ grep { /^\Q$home\E.*pool/ } map { readlink "$process/fd/$_" // () } grep { /\d/ } slurp_dir("$process/fd") ],
+	[], 'an open pool holds no descriptor');
+$node->index_is_sound('part_2000_k_idx', 'the last partition');
+$session->quit;
+is(scalar $node->rebuilds, 0, 'nothing was rebuilt');
+
+done_testing();

@@ -1,0 +1,71 @@
+# Random damage to a pool crashes nothing, and dash_verify reports whatever changes an answer.
+
+use strict;
+use warnings FATAL => 'all';
+
+use Test::More;
+
+use DashFiles;
+use DashItems;
+use DashNode;
+
+my $node = DashNode->create('main', conf => "statement_timeout = '60s'");
+my $LINE = 64;
+
+# Flip a bit in each of some cache lines that are in use.
+sub flip_bits
+{
+	my ($index, $count) = @_;
+	my ($part) = parts_of($node->index_info($index, 'pool_path'));
+
+	# The rest of the file is a hole.
+	my $bytes = read_start($part, $POOL_HEADER_OFFSET + disk_bytes($part));
+	my @lines = grep { substr($bytes, $_ * $LINE, $LINE) =~ /[^\0]/ }
+	  $POOL_HEADER_OFFSET / $LINE .. length($bytes) / $LINE - 1;
+
+	for (1 .. $count)
+	{
+		my $offset = $lines[ rand @lines ] * $LINE + int rand $LINE;
+
+		overwrite($part, $offset, substr($bytes, $offset, 1) ^ chr(1 << rand 8));
+	}
+	return;
+}
+
+srand($ENV{DASH_SEED} // 1);
+create_items($node, 2000);
+
+my $wrong_answers = 0;
+for my $round (1 .. $ENV{DASH_ROUNDS} // 6)
+{
+	my $flips = 3**($round % 4);
+
+	$node->sql('REINDEX TABLE items');
+	flip_bits($_, $flips) for @ITEM_INDEXES;
+	$node->restart;
+	for my $index (@ITEM_INDEXES)
+	{
+		my $discrepancy = eval { $node->discrepancy($index) } // $@;
+		my $fault = $node->error_of("SELECT dash_verify('$index')");
+
+		$wrong_answers++ if $discrepancy ne '';
+		unlike($discrepancy, qr/timeout|connection/, "round $round: lookups in $index end");
+		like($fault, qr/\A\z|ERROR:  XX002/, "round $round: so does dash_verify");
+
+		# A lookup that notices the damage has the pool rebuilt before dash_verify sees it.
+		isnt($fault, '', "round $round: it reports $discrepancy") if $discrepancy =~ /\A\d+ missing/;
+		$node->wait_for_state($index, 'ready');
+		$node->index_matches_heap($index, "round $round: $index is right afterwards");
+	}
+
+	flip_bits($_, $flips) for @ITEM_INDEXES;
+	$node->restart;
+	for my $statement (add_items(2001, 4000), 'DELETE FROM items WHERE linear + 0 > 2000; VACUUM items')
+	{
+		like($node->error_of($statement), qr/\A\z|ERROR:  XX002/, "round $round: a writer ends");
+	}
+}
+cmp_ok($wrong_answers, '>', 0, 'some of the damage mattered');
+unlike($node->recent_log, qr/terminated by signal/, 'no process crashed');
+
+done_testing();

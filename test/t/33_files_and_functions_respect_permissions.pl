@@ -1,0 +1,62 @@
+# Pool files have the data directory's permissions, and the functions are not for everybody.
+
+use strict;
+use warnings FATAL => 'all';
+
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+use DashFiles;
+use DashItems;
+use DashNode;
+
+for ([ 'private', oct 700, oct 600 ], [ 'group_readable', oct 750, oct 640 ])
+{
+	my ($name, $directory_mode, $file_mode) = @$_;
+	my $pools = PostgreSQL::Test::Utils::tempdir;
+	my $node = DashNode->create($name, conf => "dash.pool_directory = '$pools'", start => 0);
+
+	chmod $directory_mode, $node->data_dir;
+	$node->start;
+	$node->sql('CREATE EXTENSION dash');
+	create_items($node, 0);
+	$node->sql(add_items(1, 100) . 'REINDEX INDEX items_linear');
+	$node->stop;
+	ok(check_mode_recursive($_, $directory_mode, $file_mode), "$name: the files have its modes")
+	  for homes_in($pools), $node->data_dir . '/pg_dash';
+}
+
+my $node = DashNode->create('main');
+create_items($node, 100);
+$node->sql(<<~'SQL');
+	CREATE EXTENSION citext;
+	CREATE ROLE stranger;
+	CREATE ROLE monitor IN ROLE pg_stat_scan_tables;
+	CREATE ROLE checker;
+	GRANT EXECUTE ON FUNCTION dash_verify TO checker;
+	SQL
+
+my %statements = (
+	verify => "SELECT dash_verify('items_linear')",
+	stats => "SELECT dash_index_stats('items_linear')",
+	add_type => "SELECT dash_add_type('citext')",
+	setting => 'SHOW dash.pool_directory');
+my %allowed = (stranger => '', monitor => 'stats', checker => 'verify');
+
+for my $role (sort keys %allowed)
+{
+	for my $what (sort keys %statements)
+	{
+		my $may = $allowed{$role} eq $what;
+
+		like(
+			$node->error_of("SET ROLE $role; $statements{$what}"),
+			$may ? qr/\A\z/ : qr/ERROR:  42501/,
+			"$role is " . ($may ? 'allowed' : 'refused') . " $what");
+	}
+}
+
+my (undef, $paths) = $node->psql('postgres', 'SET ROLE stranger; SELECT pool_path FROM dash_indexes');
+unlike($paths, qr/pgsql_tmp/, 'a stranger learns no path on the server');
+
+done_testing();

@@ -1,0 +1,109 @@
+# During a rebuild, readers use other plans, writers wait interruptibly, and no row is missed.
+
+use strict;
+use warnings FATAL => 'all';
+
+use Test::More;
+
+use DashFiles;
+use DashItems;
+use DashNode qw(wait_until);
+
+my $node = DashNode->create('main');
+my $gatekeeper = $node->session;
+my $LOOKUP = 'SELECT k FROM t WHERE gated(k) = 7';
+
+# A rebuild halts at row 500 while the gatekeeper holds the lock.
+$node->sql(<<~'SQL');
+	CREATE FUNCTION gated(k int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
+	BEGIN
+		IF k = 500 AND current_setting('application_name') <> 'reader' THEN
+			PERFORM pg_advisory_lock_shared(1), pg_advisory_unlock_shared(1);
+		END IF;
+		RETURN k;
+	END $$;
+	CREATE TABLE t WITH (fillfactor = 30) AS SELECT generate_series(1, 1000) AS k, 0 AS hot;
+	CREATE INDEX t_k ON t USING dash (gated(k));
+	INSERT INTO t VALUES (1001);
+	ANALYZE t;
+	SQL
+
+# Damage the pool, have that noticed, and return the process that is halted in the rebuild.
+sub halt_a_rebuild
+{
+	my $pid;
+
+	$gatekeeper->sql('SELECT pg_advisory_lock(1)');
+	overwrite($node->index_info('t_k', 'pool_path') . '/pool.0', $POOL_HEADER_OFFSET, 'garbage!');
+	$node->sql("SET application_name = reader; $LOOKUP");
+	wait_until('the rebuild halts',
+		sub { $pid = $node->sql('SELECT pid FROM pg_locks WHERE NOT granted AND objid = 1') });
+	return $pid;
+}
+
+halt_a_rebuild();
+is($node->index_info('t_k', 'state'), 'rebuilding', 'dash_indexes shows the rebuild');
+
+my $reader = $node->session;
+$reader->sql("SET application_name = reader; PREPARE lookup AS $LOOKUP");
+is($reader->sql('EXECUTE lookup'), 7, 'a reader does not wait');
+like($reader->sql('EXPLAIN EXECUTE lookup'), qr/Seq Scan/, 'it has another plan');
+
+# HOT updates need no index, so they go on, behind the rebuild and ahead of it.
+$node->sql('SET application_name = reader;' . 'UPDATE t SET hot = hot + 1;' x 2);
+
+my $writer = $node->session;
+like($writer->error_of('SET statement_timeout = 100; INSERT INTO t VALUES (2000)'),
+	qr/57014/, 'a writer waits, and obeys its timeout');
+$writer->error_of('RESET statement_timeout');
+$writer->start('INSERT INTO t VALUES (2001)');
+$node->wait_until_blocked($writer);
+
+$gatekeeper->sql('SELECT pg_advisory_unlock(1)');
+is(($writer->result)[1], '', 'the writer goes on after the rebuild');
+$node->index_is_sound('t_k', 'after the rebuild', probes => 'SELECT 2000');
+is(scalar $node->rebuilds, 1, 'it was done once');
+wait_until("the reader's plan uses the index again",
+	sub { $reader->sql('EXPLAIN EXECUTE lookup') =~ /t_k/ });
+
+my $worker = halt_a_rebuild();
+is($reader->sql('EXECUTE lookup'), 7, 'a plan that was made with the index does not wait either');
+$node->sql("SELECT pg_terminate_backend($worker, 60000)");
+$gatekeeper->sql('SELECT pg_advisory_unlock(1)');
+$node->wait_for_state('t_k', 'ready');
+$node->index_is_sound('t_k', 'a rebuild that was cut short is tried again');
+
+halt_a_rebuild();
+$_->quit for $gatekeeper, $reader, $writer;
+$node->crash;
+$node->wait_for_state('t_k', 'ready');
+$node->index_is_sound('t_k', 'so is one that a crash ended');
+
+# The same under load, where HOT chains change while their page is being read.
+create_items($node, 2000);
+$node->sql('CREATE DATABASE doomed');
+my $load = start_item_load($node, 2000, 4);
+for my $round (1 .. 3)
+{
+	$node->forget_log;
+	overwrite("$_/pool.0", $POOL_HEADER_OFFSET, 'garbage!') for item_pools($node);
+	$node->sql('TABLE dash_indexes; EXPLAIN SELECT * FROM items WHERE linear = 1');
+	items_are_rebuilt($node, qr/damaged/, "under load, round $round");
+}
+is($load->stop, '', "the clients' lookups were right throughout");
+
+# A worker that is rebuilding must not keep its database from being dropped.
+$node->sql(<<~'SQL', db => 'doomed');
+	CREATE EXTENSION dash;
+	CREATE FUNCTION slow(k int) RETURNS int IMMUTABLE LANGUAGE sql
+		AS 'SELECT k FROM pg_sleep((current_database() <> ''doomed'')::int * 3600)';
+	CREATE TABLE t AS SELECT 1 AS k;
+	CREATE INDEX ON t USING dash (slow(k));
+	SQL
+$node->sql('CREATE DATABASE copied TEMPLATE doomed');
+$node->sql('TABLE dash_indexes', db => 'copied');
+$node->wait_for(
+	"SELECT count(*) > 0 FROM pg_stat_activity WHERE datname = 'copied' AND wait_event = 'PgSleep'");
+is($node->error_of('DROP DATABASE copied'), '', 'DROP DATABASE does not wait for a rebuild');
+
+done_testing();

@@ -1,0 +1,53 @@
+# After most rows are deleted, VACUUM gives the space back, beside running readers.
+
+use strict;
+use warnings FATAL => 'all';
+
+use Test::More;
+
+use DashFiles;
+use DashLoad;
+use DashNode;
+
+my $node = DashNode->create('main');
+
+# A pool's fixed cost is some megabytes, which only a large index can dwarf.
+for (
+	[ 'scheme = extendible', 'bigint', 'n', 1_200_000 ],
+	[ 'scheme = linear', 'bigint', 'n', 1_200_000 ],
+	[ 'store_keys = on', 'text', "lpad(n::text, 200, '-')", 150_000 ])
+{
+	my ($options, $type, $key, $rows) = @$_;
+
+	$node->sql(<<~"SQL");
+		CREATE UNLOGGED TABLE t AS SELECT n, ($key)::$type AS k FROM generate_series(1, $rows) n;
+		CREATE INDEX t_k ON t USING dash (k) WITH ($options);
+		CREATE SEQUENCE IF NOT EXISTS lookups;
+		SQL
+	my $pool = $node->index_info('t_k', 'pool_path');
+	my $before = disk_bytes($pool);
+
+	$node->sql('DELETE FROM t WHERE n % 20 <> 0');
+	my $readers = DashLoad->start($node, 2, [ 1, <<~"READ" ]);
+		\\set first 20 * random(1, $rows / 20 - 100)
+		SET enable_seqscan = off;
+		SELECT pg_current_xact_id();
+		SELECT 1 / (count(*) = 100)::int FROM generate_series(:first, :first + 1980, 20) n,
+			LATERAL (SELECT FROM t WHERE k = (SELECT $key FROM (SELECT n.n) number) OFFSET 0) hit;
+		\\sleep 2 ms
+		READ
+	$node->sql('VACUUM t; VACUUM t');
+	is($readers->stop, '', "$options: readers missed nothing meanwhile");
+
+	my $after = disk_bytes($pool);
+	cmp_ok($after, '<', $before / 4, "$options: under a quarter of $before bytes is left");
+	cmp_ok(abs($node->index_info('t_k', 'pool_bytes') - $after),
+		'<', 65_536, "$options: dash_indexes agrees with du");
+
+	$node->sql("INSERT INTO t SELECT n, $key FROM generate_series(1, $rows / 20) n");
+	$node->index_is_sound('t_k', "$options: shrunk and grown again");
+	$node->sql('DROP TABLE t');
+}
+is(scalar $node->rebuilds, 0, 'nothing was rebuilt');
+
+done_testing();
