@@ -33,7 +33,7 @@ my @kinds = (
 
 my ($kind, $keys_used);
 
-# The statement that adds new keys, a tenth of them twice.
+# The statement that adds new keys, some of them many times.
 sub growth
 {
 	my ($count) = @_;
@@ -41,7 +41,7 @@ sub growth
 
 	$keys_used += $count;
 	return "INSERT INTO t SELECT n FROM generate_series($first, $keys_used) n,
-		generate_series(0, (n % 10 = 0)::int);";
+		generate_series(0, 10 * (n % 100 = 0)::int);";
 }
 
 sub start_afresh

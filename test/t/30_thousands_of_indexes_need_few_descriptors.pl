@@ -52,8 +52,8 @@ is($session->sql("SELECT count(*) FROM dash_indexes WHERE state = 'empty'"), 200
 $session->sql('INSERT INTO parted SELECT n, n % 3 FROM generate_series(20, 2000, 20) n');
 is($session->sql('SET enable_seqscan = off; SELECT count(*) FROM parted WHERE k = 0'),
 	33, 'a lookup in every partition finds the rows');
-is($session->sql('SET enable_seqscan = off; EXPLAIN SELECT * FROM parted WHERE k = 0') =~ s/_k_idx//g,
-	2000, 'through their indexes');
+my @scans = $session->sql('EXPLAIN SELECT * FROM parted WHERE k = 0') =~ /_k_idx/g;
+is(scalar @scans, 2000, 'through their indexes');
 is_deeply([ grep { /^\Q$home\E.*pool/ } map { readlink "$process/fd/$_" // () } grep { /\d/ } slurp_dir("$process/fd") ],
 	[], 'an open pool holds no descriptor');
 $node->index_is_sound('part_2000_k_idx', 'the last partition');

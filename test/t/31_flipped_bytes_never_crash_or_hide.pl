@@ -45,15 +45,17 @@ for my $round (1 .. $ENV{DASH_ROUNDS} // 6)
 	$node->restart;
 	for my $index (@ITEM_INDEXES)
 	{
+		my $pool = $node->index_info($index, 'pool_path');
 		my $discrepancy = eval { $node->discrepancy($index) } // $@;
+
+		# A lookup that notices the damage takes the pool away before dash_verify can see it.
+		my $unnoticed = $discrepancy ne '' && -e $pool;
 		my $fault = $node->error_of("SELECT dash_verify('$index')");
 
-		$wrong_answers++ if $discrepancy ne '';
+		$wrong_answers++ if $unnoticed;
 		unlike($discrepancy, qr/timeout|connection/, "round $round: lookups in $index end");
 		like($fault, qr/\A\z|ERROR:  XX002/, "round $round: so does dash_verify");
-
-		# A lookup that notices the damage has the pool rebuilt before dash_verify sees it.
-		isnt($fault, '', "round $round: it reports $discrepancy") if $discrepancy =~ /\A\d+ missing/;
+		isnt($fault, '', "round $round: it reports what changed an answer") if $unnoticed;
 		$node->wait_for_state($index, 'ready');
 		$node->index_matches_heap($index, "round $round: $index is right afterwards");
 	}
@@ -65,7 +67,7 @@ for my $round (1 .. $ENV{DASH_ROUNDS} // 6)
 		like($node->error_of($statement), qr/\A\z|ERROR:  XX002/, "round $round: a writer ends");
 	}
 }
-cmp_ok($wrong_answers, '>', 0, 'some of the damage mattered');
+cmp_ok($wrong_answers, '>', 0, 'some damage changed answers unnoticed');
 unlike($node->recent_log, qr/terminated by signal/, 'no process crashed');
 
 done_testing();

@@ -16,6 +16,9 @@ sub unnoticed
 	my $set = "UPDATE pg_index SET indisready = %s WHERE indexrelid = 't_k'::regclass;";
 
 	$node->sql(sprintf($set, 'false') . $sql . sprintf($set, 'true'));
+
+	# VACUUM took the table to have no index.
+	$node->sql("UPDATE pg_class SET relhasindex = true WHERE oid = 't'::regclass");
 	return;
 }
 

@@ -96,8 +96,8 @@ is($load->stop, '', "the clients' lookups were right throughout");
 $node->sql(<<~'SQL', db => 'doomed');
 	CREATE EXTENSION dash;
 	CREATE FUNCTION slow(k int) RETURNS int IMMUTABLE LANGUAGE sql
-		AS 'SELECT k FROM pg_sleep((current_database() <> ''doomed'')::int * 3600)';
-	CREATE TABLE t AS SELECT 1 AS k;
+		AS 'SELECT k FROM pg_sleep((current_database() <> ''doomed'')::int * 0.001)';
+	CREATE TABLE t WITH (fillfactor = 10) AS SELECT generate_series(1, 20000) AS k;
 	CREATE INDEX ON t USING dash (slow(k));
 	SQL
 $node->sql('CREATE DATABASE copied TEMPLATE doomed');
