@@ -10,7 +10,7 @@ use parent 'PostgreSQL::Test::Cluster';
 use Carp;
 use Exporter 'import';
 use Fcntl qw(LOCK_EX);
-use PostgreSQL::Test::Utils;
+use PostgreSQL::Test::Utils qw(slurp_file system_or_bail);    # others would hide methods
 use Test::More;
 use Time::HiRes qw(sleep time);
 

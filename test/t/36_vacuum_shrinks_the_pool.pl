@@ -13,8 +13,8 @@ my $node = DashNode->create('main');
 
 # A pool's fixed cost is some megabytes, which only a large index can dwarf.
 for (
-	[ 'scheme = extendible', 'bigint', 'n', 1_200_000 ],
-	[ 'scheme = linear', 'bigint', 'n', 1_200_000 ],
+	[ 'scheme = extendible', 'bigint', 'n', 1_600_000 ],
+	[ 'scheme = linear', 'bigint', 'n', 1_600_000 ],
 	[ 'store_keys = on', 'text', "lpad(n::text, 200, '-')", 150_000 ])
 {
 	my ($options, $type, $key, $rows) = @$_;
@@ -40,7 +40,7 @@ for (
 	is($readers->stop, '', "$options: readers missed nothing meanwhile");
 
 	my $after = disk_bytes($pool);
-	cmp_ok($after, '<', $before / 4, "$options: under a quarter of $before bytes is left");
+	cmp_ok($after, '<', $before / 4, "$options: $before bytes shrink to $after, under a quarter");
 	cmp_ok(abs($node->index_info('t_k', 'pool_bytes') - $after),
 		'<', 65_536, "$options: dash_indexes agrees with du");
 
