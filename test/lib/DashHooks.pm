@@ -23,8 +23,8 @@ sub create_hooked_node
 	return DashNode->create($name, hooks => 1, conf => 'restart_after_crash = on');
 }
 
-# The next process to reach the point is killed.  If $how is a number, so many
-# arrivals pass first; if it is 'stop', the process gets SIGSTOP instead.
+# The next process to reach the point is killed.  If $how is 'stop', it gets
+# SIGSTOP instead.
 sub arm
 {
 	my ($point, $how) = @_;

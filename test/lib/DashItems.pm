@@ -115,8 +115,7 @@ sub start_item_load
 {
 	my ($node, $stable, $clients) = @_;
 
-	_prepare_load($node, $stable);
-	return DashLoad->start($node, $clients, [ 20, <<~'WRITE' ], [ 20, <<~"READ" ], [ 1, <<~'VACUUM' ]);
+	my $write = <<~'SQL';
 		SELECT nextval('next_item') AS n \gset
 		INSERT INTO items SELECT * FROM items_between(:n, :n + 19);
 		SELECT expect_item(n, 1) FROM generate_series(:n::bigint, :n + 19) n;
@@ -124,14 +123,17 @@ sub start_item_load
 		UPDATE items SET (extendible, linear, stored, shared, hot, cold) =
 			(SELECT * FROM items_between(:n, :n)) WHERE linear = :n + 3;
 		SELECT expect_item(:n, 1), expect_item(:n + 1, 0), expect_item(:n + 3, 0);
-		WRITE
+		SQL
+	my $read = <<~"SQL";
 		\\set n random(1, $stable - 20)
 		UPDATE items SET hot = hot + 1 WHERE extendible = :n;
 		UPDATE items SET cold = cold + 1 WHERE linear = :n + 1;
 		SELECT expect_item(n, 1) FROM generate_series(:n::bigint, :n + 19) n;
-		READ
-		VACUUM (SKIP_LOCKED, INDEX_CLEANUP ON, TRUNCATE OFF) items;
-		VACUUM
+		SQL
+	my $vacuum = 'VACUUM (SKIP_LOCKED, INDEX_CLEANUP ON, TRUNCATE OFF) items';
+
+	_prepare_load($node, $stable);
+	return DashLoad->start($node, $clients, [ 20, $write ], [ 20, $read ], [ 1, $vacuum ]);
 }
 
 1;

@@ -152,7 +152,8 @@ sub wait_until_blocked
 {
 	my ($self, $session) = @_;
 
-	$self->wait_for('SELECT count(*) > 0 FROM pg_locks WHERE NOT granted AND pid = ' . $session->pid);
+	$self->wait_for(
+		'SELECT count(*) > 0 FROM pg_locks WHERE NOT granted AND pid = ' . $session->pid);
 	return;
 }
 

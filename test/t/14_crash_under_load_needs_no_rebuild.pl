@@ -12,9 +12,10 @@ my $node = DashNode->create('main', conf => 'restart_after_crash = on');
 
 sub kill_a_client
 {
-	my $pid = $node->sql(
-		"SELECT min(pid) FROM pg_stat_activity WHERE application_name <> '' AND pid <> pg_backend_pid()"
-	);
+	my $pid = $node->sql(<<~'SQL');
+		SELECT min(pid) FROM pg_stat_activity
+		WHERE backend_type = 'client backend' AND pid <> pg_backend_pid()
+		SQL
 
 	kill 'KILL', $pid;
 	$node->wait_for_restart;

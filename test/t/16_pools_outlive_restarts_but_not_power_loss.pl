@@ -48,7 +48,8 @@ simulate_reboot($home);
 $node->start;
 
 items_are_rebuilt($node, qr/power loss/, 'a power loss', up_to => 6000);
-like($node->index_info('items_linear', 'last_rebuild_reason'), qr/power loss/, 'dash_indexes says why');
+like($node->index_info('items_linear', 'last_rebuild_reason'),
+	qr/power loss/, 'dash_indexes says why');
 is($node->index_info('items_linear', 'last_rebuild_time > pg_postmaster_start_time()'),
 	't', 'and when');
 is_deeply([ grep { -e } @pools ], [], 'the former pools are gone');

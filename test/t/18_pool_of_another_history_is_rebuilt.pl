@@ -63,7 +63,8 @@ for my $checkpoint ('', 'CHECKPOINT')
 	$node->stop('immediate');
 	replace_tree($data, $saved);
 	unlink "$data/postmaster.pid";
-	start_and_expect_rebuild(qr/ahead of the recovered WAL/, "a snapshot is rolled back to $checkpoint");
+	start_and_expect_rebuild(qr/ahead of the recovered WAL/,
+		'a snapshot is restored' . ($checkpoint && ' that follows a checkpoint'));
 }
 
 $node->sql('CHECKPOINT');

@@ -12,6 +12,7 @@ use DashNode;
 my $node = DashNode->create('main');
 my $directory = PostgreSQL::Test::Utils::tempdir;
 my $definitions = "SELECT indexdef FROM pg_indexes WHERE schemaname = 'public' ORDER BY 1";
+my $lookup = "SET enable_seqscan = off; SELECT name FROM people WHERE name = 'NAME 7'";
 
 create_items($node, 2000);
 $node->sql(<<~'SQL');
@@ -34,15 +35,15 @@ for my $format (sort keys %restorers)
 {
 	my $dump = "$directory/$format";
 
-	$node->command_ok([ 'pg_dump', "--format=$format", "--file=$dump", 'postgres' ], "$format: dump");
+	$node->command_ok([ 'pg_dump', "--format=$format", "--file=$dump", 'postgres' ],
+		"$format: dump");
 	$node->sql("CREATE DATABASE $format");
 	$node->command_ok([ @{ $restorers{$format} }, $dump, "--dbname=$format" ], "$format: restore");
 
 	is($node->sql($definitions, db => $format), $node->sql($definitions), "$format: same indexes");
 	items_are_sound($node, $format, db => $format);
 	$node->index_is_sound($_, $format, db => $format) for qw(people_name people_tags);
-	is($node->sql("SET enable_seqscan = off; SELECT name FROM people WHERE name = 'NAME 7'", db => $format),
-		'Name 7', "$format: citext keeps its own equality");
+	is($node->sql($lookup, db => $format), 'Name 7', "$format: citext keeps its own equality");
 	is($node->error_of('CREATE INDEX ON people USING dash (name)', db => $format),
 		'', "$format: the type can still be indexed");
 }

@@ -9,6 +9,7 @@ use DashItems;
 use DashNode;
 
 my $node = DashNode->create('main');
+my $lookup = 'SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7';
 
 $node->sql('CREATE DATABASE origin');
 $node->sql('CREATE EXTENSION dash', db => 'origin');
@@ -19,8 +20,7 @@ for my $strategy (qw(wal_log file_copy))
 {
 	$node->forget_log;
 	$node->sql("CREATE DATABASE $strategy TEMPLATE origin STRATEGY $strategy");
-	is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7', db => $strategy),
-		'item 7', "$strategy: the first query is answered");
+	is($node->sql($lookup, db => $strategy), 'item 7', "$strategy: the first query is answered");
 	items_are_rebuilt($node, qr/missing/, $strategy, db => $strategy);
 
 	$node->sql('DELETE FROM items WHERE linear <= 500; VACUUM items;' . add_items(1001, 1500),

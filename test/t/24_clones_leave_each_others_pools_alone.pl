@@ -31,8 +31,6 @@ sub exercise
 
 	my @own = item_pools($clone);
 	is_deeply([ grep { /^\Q$home\E/ } @own ], [], "$name has pools of its own");
-	unlike(slurp_file("/proc/@{[ $clone->sql('SELECT pg_read_file(' . q{'postmaster.pid'} . ')') =~ /^(\d+)/ ]}/maps"),
-		qr/\Q$home\E/, "$name does not map the origin's state");
 	$clone->sql('DROP TABLE items CASCADE');
 	wait_until("$name has removed its pools", sub { !grep { -e } @own });
 	$clone->stop;

@@ -45,9 +45,10 @@ sub all_are_whole
 }
 
 $node->sql("CREATE TABLESPACE elsewhere LOCATION '$tablespace'");
-$node->sql(
-	"CREATE TABLE $_ AS SELECT generate_series(1, 1000) AS k; CREATE INDEX ${_}_k ON $_ USING dash (k)")
-  for @tables;
+$node->sql(<<~"SQL") for @tables;
+	CREATE TABLE $_ AS SELECT generate_series(1, 1000) AS k;
+	CREATE INDEX ${_}_k ON $_ USING dash (k);
+	SQL
 
 $node->sql("BEGIN; $ddl DROP EXTENSION dash CASCADE; ROLLBACK");
 $node->sql("BEGIN; SAVEPOINT s; $ddl ROLLBACK TO s; COMMIT");

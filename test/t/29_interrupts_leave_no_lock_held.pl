@@ -38,10 +38,12 @@ for my $round (1 .. 15)
 
 	my $victim = $node->session;
 	$victim->start(add_items(1, 100_000));
-	$node->sql(sprintf 'SELECT pg_sleep(%f), pg_terminate_backend(%d, 60000)', rand 0.01, $victim->pid);
+	$node->sql(sprintf 'SELECT pg_sleep(%f), pg_terminate_backend(%d, 60000)',
+		rand 0.01, $victim->pid);
 	$victim->quit;
 }
-is_deeply([ sort keys %timeouts ], [qw(build insert vacuum verify)], 'each kind timed out, with no other error');
+is_deeply([ sort keys %timeouts ], [qw(build insert vacuum verify)],
+	'each kind timed out, with no other error');
 
 # With a lock left behind, these would never finish.
 $node->sql(add_items($rows + 1, $rows + 5000) . 'VACUUM items');
@@ -55,7 +57,9 @@ arm('insert', 'stop');
 $holder->start('INSERT INTO t VALUES (1)');
 wait_until('the holder stops', sub { slurp_file('/proc/' . $holder->pid . '/stat') =~ /\) T / });
 
-for my $statement ('INSERT INTO t VALUES (1)', 'SELECT * FROM t WHERE k = 1', "SELECT dash_verify('t_k')")
+my @waiters =
+  ('INSERT INTO t VALUES (1)', 'SELECT FROM t WHERE k = 1', "SELECT dash_verify('t_k')");
+for my $statement (@waiters)
 {
 	my $waiter = $node->session;
 	my $pid = $waiter->pid;

@@ -11,7 +11,8 @@ use DashNode qw(wait_until);
 
 system_or_bail('prlimit', "--pid=$$", '--nofile=1024');
 
-my $node = DashNode->create('main', conf => "max_locks_per_transaction = 512\nlog_statement = none");
+my $node =
+  DashNode->create('main', conf => "max_locks_per_transaction = 512\nlog_statement = none");
 my $home = home_of($node);
 my $session = $node->session;
 my $process = '/proc/' . $session->pid;
@@ -34,7 +35,8 @@ $session->sql(<<~'SQL');
 		END LOOP;
 	END $$
 	SQL
-$node->index_is_sound('churned_k', 'after 2,000 TRUNCATEs', probes => 'SELECT generate_series(1, 2000)');
+$node->index_is_sound('churned_k', 'after 2,000 TRUNCATEs',
+	probes => 'SELECT generate_series(1, 2000)');
 wait_until('only the last pool is left', sub { index_directories($home) == 1 });
 $session->sql('INSERT INTO churned VALUES (0)');
 unlike(slurp_file("$process/maps"), qr/\Q$home\E.*deleted/, 'the session maps no former pool');
@@ -54,8 +56,8 @@ is($session->sql('SET enable_seqscan = off; SELECT count(*) FROM parted WHERE k 
 	33, 'a lookup in every partition finds the rows');
 my @scans = $session->sql('EXPLAIN SELECT * FROM parted WHERE k = 0') =~ /_k_idx/g;
 is(scalar @scans, 2000, 'through their indexes');
-is_deeply([ grep { /^\Q$home\E.*pool/ } map { readlink "$process/fd/$_" // () } grep { /\d/ } slurp_dir("$process/fd") ],
-	[], 'an open pool holds no descriptor');
+my @open_files = map { readlink "$process/fd/$_" } grep { /\d/ } slurp_dir("$process/fd");
+is_deeply([ grep { m{/pool\.\d} } @open_files ], [], 'an open pool holds no descriptor');
 $node->index_is_sound('part_2000_k_idx', 'the last partition');
 $session->quit;
 is(scalar $node->rebuilds, 0, 'nothing was rebuilt');

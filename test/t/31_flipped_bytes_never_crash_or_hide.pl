@@ -35,6 +35,7 @@ sub flip_bits
 srand($ENV{DASH_SEED} // 1);
 create_items($node, 2000);
 
+my @writes = (add_items(2001, 4000), 'DELETE FROM items WHERE linear + 0 > 2000; VACUUM items');
 my $wrong_answers = 0;
 for my $round (1 .. $ENV{DASH_ROUNDS} // 6)
 {
@@ -62,7 +63,7 @@ for my $round (1 .. $ENV{DASH_ROUNDS} // 6)
 
 	flip_bits($_, $flips) for @ITEM_INDEXES;
 	$node->restart;
-	for my $statement (add_items(2001, 4000), 'DELETE FROM items WHERE linear + 0 > 2000; VACUUM items')
+	for my $statement (@writes)
 	{
 		like($node->error_of($statement), qr/\A\z|ERROR:  XX002/, "round $round: a writer ends");
 	}

@@ -29,7 +29,10 @@ my @faults = (
 	[ 'an entry past the end of the heap', 'DELETE FROM t; VACUUM t;', qr/\(0,\d+\)/ ],
 	[ 'an entry under the wrong key', "$REMOVE INSERT INTO t VALUES (1000);", qr/\(0,7\)/ ]);
 
-for ([ 'int', 'scheme = extendible' ], [ 'numeric', 'scheme = linear' ], [ 'text', 'store_keys = on' ])
+for (
+	[ 'int', 'scheme = extendible' ],
+	[ 'numeric', 'scheme = linear' ],
+	[ 'text', 'store_keys = on' ])
 {
 	my ($type, $options) = @$_;
 

@@ -56,7 +56,8 @@ for my $role (sort keys %allowed)
 	}
 }
 
-my (undef, $paths) = $node->psql('postgres', 'SET ROLE stranger; SELECT pool_path FROM dash_indexes');
+my (undef, $paths) =
+  $node->psql('postgres', 'SET ROLE stranger; SELECT pool_path FROM dash_indexes');
 unlike($paths, qr/pgsql_tmp/, 'a stranger learns no path on the server');
 
 done_testing();

@@ -63,8 +63,11 @@ sub superuser_runs
 {
 	my ($sql, $name) = @_;
 
-	is($node->sql("SET application_name = mine; $sql; SELECT current_user = session_user, current_setting('application_name')") =~ s/\A\n//r,
-		't|mine', "$name leaves the session's user and settings alone");
+	like($node->sql(<<~"SQL"), qr/^t\|mine\z/m, "$name leaves the session's user and settings alone");
+		SET application_name = mine;
+		$sql;
+		SELECT current_user = session_user, current_setting('application_name');
+		SQL
 	only_the_owner_evaluated("$name runs as the owner");
 	return;
 }

@@ -103,7 +103,7 @@ $node->sql(<<~'SQL', db => 'doomed');
 $node->sql('CREATE DATABASE copied TEMPLATE doomed');
 $node->sql('TABLE dash_indexes', db => 'copied');
 $node->wait_for(
-	"SELECT count(*) > 0 FROM pg_stat_activity WHERE datname = 'copied' AND wait_event = 'PgSleep'");
+	"SELECT bool_or(wait_event = 'PgSleep') FROM pg_stat_activity WHERE datname = 'copied'");
 is($node->error_of('DROP DATABASE copied'), '', 'DROP DATABASE does not wait for a rebuild');
 
 done_testing();

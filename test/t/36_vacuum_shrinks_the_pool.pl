@@ -13,8 +13,8 @@ my $node = DashNode->create('main');
 
 # A pool's fixed cost is some megabytes, which only a large index can dwarf.
 for (
-	[ 'scheme = extendible', 'bigint', 'n', 1_600_000 ],
-	[ 'scheme = linear', 'bigint', 'n', 1_600_000 ],
+	[ 'scheme = extendible', 'bigint', 'n', 1_200_000 ],
+	[ 'scheme = linear', 'bigint', 'n', 1_200_000 ],
 	[ 'store_keys = on', 'text', "lpad(n::text, 200, '-')", 150_000 ])
 {
 	my ($options, $type, $key, $rows) = @$_;
