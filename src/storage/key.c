@@ -56,11 +56,11 @@ dash_check_own_equality(Relation index, int column)
 	if (left == type)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
 				errmsg("data type %s has no operator class of its own for access method \"dash\"",
-					   format_type_be(type)),
+					   format_type_be_qualified(type)),
 				errdetail("The index would compare its values as type %s.",
 						  format_type_be(index->rd_opcintype[column])),
 				errhint("Run SELECT dash_add_type(%s) first.",
-						quote_literal_cstr(format_type_be(type))));
+						quote_literal_cstr(format_type_be_qualified(type))));
 }
 
 static DashColumnForm
