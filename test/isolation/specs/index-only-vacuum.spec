@@ -14,6 +14,9 @@ setup
   CREATE INDEX ON t USING dash (same);
   CREATE INDEX ON t USING dash (word) WITH (store_keys = on, scheme = linear);
 }
+
+# The reader would not notice a visibility map that is made during its scan.
+setup { VACUUM t; }
 setup { DELETE FROM t WHERE id NOT IN (1, 100, 200); }
 
 teardown { DROP TABLE t; }
