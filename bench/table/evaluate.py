@@ -185,7 +185,7 @@ def growth(bench: Bench) -> Iterator[str]:
     rows = []
     for name, panel in panels.items():
         for label, series in panel.items():
-            loads = list(series.values())[len(series) // 4 :]
+            loads = [load for count, load in series.items() if float(count) * 1000 >= keys // 4]
             summary = (max(loads), statistics.mean(loads), min(loads))
             rows.append([f"{name}, {label}", *(f"{load:.0f}%" for load in summary)])
     yield f"While a table grows from {keys // 4:,} to {keys:,} keys.\n"

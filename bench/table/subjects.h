@@ -17,8 +17,7 @@
 #include "team.h"
 #include "workload.h"
 
-#define _Alignas alignas
-#define _Static_assert static_assert
+#define _Alignas alignas /* NOLINT(bugprone-reserved-identifier): the keyword of C */
 extern "C"
 {
 #include "table/hash.h"

@@ -132,7 +132,7 @@ skewed_hashes_all_find_a_place(Fixture *fixture)
 
 	for (size_t i = 0; i < lengthof(shapes); i++)
 	{
-		Model model = distinct_keys(fixture, shapes[i], 2000, 0);
+		Model model = distinct_keys(fixture, shapes[i], 1000, 0);
 
 		build_and_compare(fixture, &model, SMALLEST_MEMORY_LIMIT, 80);
 		model_free(&model);

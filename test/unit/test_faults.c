@@ -10,7 +10,7 @@
 #include "support/steps.h"
 #include "table/directory.h"
 
-/* All keys have one home, and any split divides them evenly. */
+/* All keys have one home. */
 #define ONE_BUCKET ((Shape){BUCKET_BITS, 0x400000})
 
 /* So many keys of one home fit in its two buckets, and so many more get a hint there. */
@@ -99,6 +99,18 @@ split_now(void)
 	assert_ok(dash_table_insert(writer, &model.keys[first_splitter], first_splitter + 1));
 }
 
+/* Half of the keys then move, and too few stay for the stash to be searched. */
+static void
+balance_first_split(const Fixture *fixture)
+{
+	for (size_t key = 0; key < model.nkeys; key++)
+	{
+		uint64_t hash = dash_hash(model.keys[key].word, fixture->layout.seed) & UINT64_MAX >> 1;
+
+		model.keys[key].word = dash_unhash(hash | (uint64_t) (key / 2) << 63, fixture->layout.seed);
+	}
+}
+
 /* The whole split runs between two steps of the search, for each step in turn. */
 static void
 a_search_finds_a_key_that_a_split_moves(Fixture *fixture)
@@ -106,6 +118,7 @@ a_search_finds_a_key_that_a_split_moves(Fixture *fixture)
 	Snapshot brink = {0};
 
 	begin(fixture, ONE_BUCKET, 200);
+	balance_first_split(fixture);
 	first_splitter = fill_to_the_brink(fixture, &brink);
 	go_back(fixture, &brink);
 	fixture_open(fixture);
@@ -200,15 +213,16 @@ a_split_can_be_repeated_from_every_crash_point(Fixture *fixture)
 static void
 a_version_that_wraps_leaves_the_lock_free(Fixture *fixture)
 {
-	DashVisit visit;
-
 	begin(fixture, ONE_BUCKET, 200);
 	for (int bits = 31; bits <= 32; bits++)
 	{
+		DashSegment *only;
+		bool		 split_due;
+
 		fixture_create(fixture);
-		assert_ok(dash_visit(fixture->table, 0, &visit));
+		only = dash_pool_address(&fixture->table->pool, dash_locate(fixture->table, 0, &split_due));
 		for (int i = 0; i < DASH_SEGMENT_BUCKETS; i++)
-			visit.segment->buckets[i].lock = (uint32_t) ((UINT64_C(1) << bits) - 2);
+			only->buckets[i].lock = (uint32_t) ((UINT64_C(1) << bits) - 2);
 		model_fill(&model, fixture->table, 0, model.nkeys);
 		assert_no_fault(compare_all(&model, fixture->table));
 	}

@@ -4,7 +4,7 @@
  *
  * Real processes are seldom preempted in the few instructions that matter.  Here
  * the workers are coroutines, and a seeded scheduler switches between them at any
- * basic block, so a failure also repeats.
+ * basic block or store, so a failure also repeats.
  */
 #include <stdlib.h>
 #include <ucontext.h>
@@ -93,7 +93,10 @@ interleave(uint64_t switches, int longest_run_bits)
 		if (stage.finished[worker])
 			continue;
 		stage.running = worker;
-		after_steps(random_magnitude(random, longest_run_bits), yield);
+		if (random_one_in(random, 2))
+			before_store(random_magnitude(random, longest_run_bits - 6), yield);
+		else
+			after_steps(random_magnitude(random, longest_run_bits), yield);
 		swapcontext(&stage.scheduler, &stage.workers[worker]);
 		left -= stage.finished[worker];
 		switches--;
@@ -136,6 +139,20 @@ in_crowded_buckets(Fixture *fixture)
 	play(fixture, CROWDED, 250, 20);
 }
 
+/* In a full segment, neighbouring homes displace into each other's buckets. */
+static void
+in_full_segments(Fixture *fixture)
+{
+	play(fixture, (Shape){0xc00000, 0}, 270, 30);
+}
+
+/* Two homes, far apart: only the stash's lock keeps their writers from each other. */
+static void
+in_a_shared_stash(Fixture *fixture)
+{
+	play(fixture, (Shape){BUCKET_BITS >> 1 & BUCKET_BITS, 0}, 84, 30);
+}
+
 static void
 in_one_chain_of_stash_buckets(Fixture *fixture)
 {
@@ -170,10 +187,9 @@ int
 main(void)
 {
 	static const Test tests[] = {
-		TEST(in_crowded_buckets),
-		TEST(in_one_chain_of_stash_buckets),
-		TEST(in_many_segments),
-		TEST(with_crashes),
+		TEST(in_crowded_buckets), TEST(in_full_segments),
+		TEST(in_a_shared_stash),  TEST(in_one_chain_of_stash_buckets),
+		TEST(in_many_segments),	  TEST(with_crashes),
 	};
 
 	stage.running = -1;

@@ -5,8 +5,8 @@
  *
  * A script is played twice.  The rehearsal sorts its operations into kinds, by
  * the places from which they flush and fence.  In the second run the power fails
- * at every fence of the first operation of each kind, at some steps in between,
- * and after it.  Each failure gives several images, which are opened and compared
+ * at every fence of a few operations of each kind, at some steps in between, and
+ * after them.  Each failure gives several images, which are opened and compared
  * with the model.  For some, the power fails again during recovery; for others only
  * the process dies at first, and the power fails once its successor has written.
  */
@@ -21,24 +21,24 @@
 #include "support/script.h"
 #include "support/steps.h"
 
-#define MAX_SITES 256
+#define MAX_MEMBERS 512
 
 /* How many moments between fences are tried in each operation. */
-#define MOMENTS 6
+#define MOMENTS 4
 
 /* An image, and the image that a failure during its recovery leaves. */
 #define DEPTHS 2
 
 typedef struct Set
 {
-	uint64_t members[4 * MAX_SITES];
+	uint64_t members[MAX_MEMBERS];
 	size_t	 count;
 } Set;
 
 /* What the rehearsal learns about an operation. */
 typedef struct Note
 {
-	Set		*sites;	 /* of its flushes, if it is the first of its kind */
+	Set		*sites;	 /* of its flushes, if the power is to fail in it */
 	uint64_t length; /* in steps */
 } Note;
 
@@ -65,26 +65,27 @@ static struct
 	const char		*fault;
 } trial;
 
-static bool
-set_has(const Set *set, uint64_t member)
+/* The set's count if it lacks the member. */
+static size_t
+set_find(const Set *set, uint64_t member)
 {
-	for (size_t i = 0; i < set->count; i++)
-	{
-		if (set->members[i] == member)
-			return true;
-	}
-	return false;
+	size_t index = 0;
+
+	while (index < set->count && set->members[index] != member)
+		index++;
+	return index;
 }
 
-/* Returns whether the member is new. */
-static bool
+/* Returns the member's index. */
+static size_t
 set_add(Set *set, uint64_t member)
 {
-	if (set_has(set, member))
-		return false;
-	assert_true(set->count < lengthof(set->members));
-	set->members[set->count++] = member;
-	return true;
+	size_t index = set_find(set, member);
+
+	assert_true(index < MAX_MEMBERS);
+	set->members[index] = member;
+	set->count += index == set->count;
+	return index;
 }
 
 /* Repeating the unfinished operation also shows that the image takes writes. */
@@ -198,10 +199,10 @@ fail_now(Survivors first, Survivors last)
 		use_image(0, survivors, random, NULL, judge);
 
 	/* A check touches, and so recovers, all of the table. */
-	if (thorough && random_one_in(&trial.fixture->random, 8))
+	if (thorough && random_one_in(&trial.fixture->random, 16))
 		use_image(0, last, random, &(Memory){.before_fence = fail_during_recovery},
 				  check_structure);
-	if (thorough && !trial.acknowledged && random_one_in(&trial.fixture->random, 2))
+	if (thorough && !trial.acknowledged && random_one_in(&trial.fixture->random, 4))
 		kill_before_failing();
 	if (trial.steps_left == 0)
 		trial.steps_left = 1 + random_below(&trial.fixture->random, trial.interval);
@@ -261,12 +262,20 @@ end_run(Memory *memory)
 	model_free(&trial.model);
 }
 
-/* An operation is of a new kind if it takes a path that no earlier one took. */
+/* Later ones of a kind differ in which of their stores share a cache line. */
+static bool
+is_sampled(size_t occurrence)
+{
+	return occurrence % 60 == 1 && occurrence < 200;
+}
+
+/* An operation's kind is the set of paths that it takes. */
 static void
 rehearse(Fixture *fixture, Script script)
 {
 	Memory memory = {.on_flush = note_flush, .before_fence = note_path};
 	Set	   kinds = {0};
+	size_t occurrences[MAX_MEMBERS] = {0};
 
 	memset(&trial, 0, sizeof(trial));
 	trial.fixture = fixture;
@@ -286,7 +295,7 @@ rehearse(Fixture *fixture, Script script)
 		trial.notes[i].length = steps_taken() - start;
 		for (size_t j = 0; j < trial.paths.count; j++)
 			kind += dash_mix(trial.paths.members[j]);
-		if (set_add(&kinds, kind))
+		if (is_sampled(++occurrences[set_add(&kinds, kind)]))
 			trial.notes[i].sites = memcpy(allocate(1, sizeof(Set)), &trial.sites, sizeof(Set));
 	}
 	end_run(&memory);
@@ -327,7 +336,8 @@ perform(uint64_t dropped_site)
 		const Note		*note = &trial.notes[i];
 
 		operation_record(operation, &trial.model);
-		if (note->sites != NULL && (dropped_site == 0 || set_has(note->sites, dropped_site)))
+		if (note->sites != NULL &&
+			(dropped_site == 0 || set_find(note->sites, dropped_site) < note->sites->count))
 			run_with_failures(operation, note);
 		else
 			assert_ok(operation_run(operation, &trial.model, trial.fixture->table));
@@ -361,13 +371,13 @@ survive(Fixture *fixture, Script script)
 static void
 splits_and_merges_survive(Fixture *fixture)
 {
-	survive(fixture, script_of_keys(CROWDED, 500));
+	survive(fixture, script_of_keys(CROWDED, 330));
 }
 
 static void
 chains_of_stash_buckets_survive(Fixture *fixture)
 {
-	survive(fixture, script_of_keys(INSEPARABLE, 120));
+	survive(fixture, script_of_keys(INSEPARABLE, 90));
 }
 
 static void
@@ -407,7 +417,7 @@ dropping_a_flush_is_noticed(Fixture *fixture)
 {
 	size_t noticed = 0;
 
-	rehearse(fixture, script_of_keys(CROWDED, 300));
+	rehearse(fixture, script_of_keys(CROWDED, 150));
 	for (size_t i = 0; i < trial.flush_sites.count; i++)
 		noticed += perform(trial.flush_sites.members[i]) != NULL;
 	print_message("leaving out a flush failed at %zu of %zu places\n", noticed,

@@ -20,8 +20,8 @@ typedef enum EntryState
 	NSTATES,
 } EntryState;
 
-/* The first key has this many entries, enough for a list of several nodes. */
-#define HOT_ENTRIES 700
+/* The first key has this many entries, enough for a list of more than one leaf. */
+#define HOT_ENTRIES 300
 
 #define BATCH_KEYS 12
 

@@ -16,4 +16,7 @@ extern uint64_t steps_taken(void);
 /* Call the function once, that many steps from now.  Zero cancels. */
 extern void after_steps(uint64_t count, void (*function)(void));
 
+/* The same, but just before the atomic store that is that many from now. */
+extern void before_store(uint64_t count, void (*function)(void));
+
 #endif /* DASH_TEST_STEPS_H */
