@@ -67,7 +67,7 @@ $$;
 
 SELECT dash_copy_family(f.oid)
 FROM pg_catalog.pg_opfamily f JOIN pg_catalog.pg_am a ON a.oid = f.opfmethod
-WHERE a.amname = 'hash' AND f.oid < 16384; -- the built-in ones
+WHERE a.amname = 'hash' AND f.oid < 16384::pg_catalog.oid; -- the built-in ones
 
 CREATE FUNCTION dash_add_type(type regtype) RETURNS void
 LANGUAGE plpgsql STRICT SET search_path = pg_catalog, pg_temp AS $$

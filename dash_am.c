@@ -22,6 +22,7 @@ void
 _PG_init(void)
 {
 	dash_define_options();
+	dash_plan_install();
 
 	/* Loaded any other way, we can do little but let indexes be dropped. */
 	if (!process_shared_preload_libraries_in_progress)
@@ -31,7 +32,6 @@ _PG_init(void)
 	dash_shared_install();
 	dash_wal_install();
 	dash_launcher_install();
-	dash_plan_install();
 	dash_validate_install();
 	dash_upsert_install();
 	dash_messages_install();

@@ -12,6 +12,7 @@
 #include "utils/memutils.h"
 
 #include "am/am.h"
+#include "am/heapscan.h"
 #include "am/options.h"
 #include "am/unique.h"
 #include "storage/publish.h"
@@ -106,6 +107,7 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 	DashNote		  note;
 	Build			  build;
 
+	dash_meta_forget(relation);
 	dash_require_preload();
 	check_supported(heap, relation);
 	meta = choose_meta(relation);
@@ -118,9 +120,7 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 	build.row_context =
 		AllocSetContextCreate(CurrentMemoryContext, "dash build row", ALLOCSET_DEFAULT_SIZES);
 
-	/* Not a synchronized scan: the builder likes its TIDs in order. */
-	result->heap_tuples =
-		table_index_build_scan(heap, relation, info, false, true, add_row, &build, NULL);
+	result->heap_tuples = dash_scan_for_build(heap, relation, info, add_row, &build);
 	result->index_tuples = (double) build.fill.entries;
 	MemoryContextDelete(build.row_context);
 

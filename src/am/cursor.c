@@ -55,7 +55,7 @@ read_heap(DashScanCursor *cursor, bool forward, uint64 bound)
 	int64	  block = dash_value_block(bound);
 
 	if (cursor->probes.complete)
-		dash_handle_request_mending(cursor->index->handle, InvalidTransactionId);
+		dash_index_miss_pool(cursor->index);
 	if (bound == DASH_VALUE_CEILING)
 		block = (int64) RelationGetNumberOfBlocks(rows->heap) - 1;
 

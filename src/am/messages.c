@@ -28,7 +28,8 @@ static const Explanation explanations[] = {
 	{.message_id = "only b-tree indexes are supported for foreign keys",
 	 .message = "a foreign key cannot reference a unique dash index",
 	 .detail = "PostgreSQL supports only btree indexes for foreign keys.",
-	 .hint = "Give the referenced columns a primary key or a unique btree index instead."},
+	 .hint =
+		 "Give the referenced columns a primary key or a unique btree index.  If they have one, create the dash index again after it."},
 	{.message_id = "index \"%s\" is not a btree",
 	 .detail = "PostgreSQL supports only btree indexes for primary keys and unique constraints.",
 	 .hint =

@@ -7,6 +7,7 @@
 #include <math.h>
 
 #include "access/table.h"
+#include "access/xlog.h"
 #include "catalog/pg_operator.h"
 #include "catalog/pg_opfamily.h"
 #include "catalog/pg_type.h"
@@ -69,15 +70,22 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 static bool
 is_ready(Oid index_oid, Oid heap_oid)
 {
-	Relation heap = table_open(heap_oid, NoLock);
-	Relation relation = index_open(index_oid, NoLock);
+	Relation heap;
+	Relation relation;
 	DashMeta meta;
+	bool	 ready;
+
+	/* A standby may do without the preload.  Elsewhere, let the scan say what is wrong. */
+	if (dash_shared == NULL)
+		return !RecoveryInProgress();
+
+	heap = table_open(heap_oid, NoLock);
+	relation = index_open(index_oid, NoLock);
 
 	/* A partitioned index is there only to prove uniqueness. */
-	bool ready = relation->rd_rel->relkind != RELKIND_INDEX ||
-				 (dash_meta_read(relation, &meta) &&
-				  dash_index_is_ready(dash_index_describe(relation, &meta), heap));
-
+	ready = relation->rd_rel->relkind != RELKIND_INDEX ||
+			(dash_meta_read(relation, &meta) &&
+			 dash_index_is_ready(dash_index_describe(relation, &meta), heap));
 	index_close(relation, NoLock);
 	table_close(heap, NoLock);
 	return ready;

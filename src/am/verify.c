@@ -178,8 +178,10 @@ dash_verify(PG_FUNCTION_ARGS)
 		Snapshot  snapshot = RegisterSnapshot(GetLatestSnapshot());
 		DashRows *rows = dash_rows_open_as_owner(index);
 
+		/* Only the rows that it sees are sure to have their TOAST data still. */
+		rows->snapshot = snapshot;
 		check_structure(index);
-		dash_rows_walk(rows, snapshot, require_entry, index);
+		dash_rows_walk(rows, snapshot, 0, InvalidBlockNumber, require_entry, index);
 
 		/* A superset is allowed its false entries. */
 		if (dash_index_state(index) == DASH_POOL_EXACT)

@@ -50,7 +50,8 @@ mend_index(Oid index_oid)
 		pgstat_report_activity(STATE_RUNNING,
 							   psprintf("mending index \"%s\"", RelationGetRelationName(relation)));
 		index->gives_way = true;
-		dash_mend(index, heap);
+		if (!dash_mend(index, heap))
+			outcome = DASH_OUTCOME_UNFINISHED;
 	}
 	else if (relation->rd_index->indisready && RecoveryInProgress())
 		outcome = DASH_OUTCOME_POSTPONED; /* no record will say when it becomes valid */
@@ -106,7 +107,9 @@ mend_database(void)
 
 		if (index->persistence == RELPERSISTENCE_TEMP)
 			continue;
-		outcome = try_to_mend(index->oid);
+		do
+			outcome = try_to_mend(index->oid);
+		while (outcome == DASH_OUTCOME_UNFINISHED);
 		worst = Min(worst, outcome);
 	}
 	return worst;

@@ -25,7 +25,7 @@ dash_audit_entry(DashRows *rows, DashEntry entry)
 
 	if (!dash_rows_has_block(rows, dash_value_block(entry.value)))
 		return DASH_ENTRY_FALSE;
-	status = dash_rows_fetch(rows, entry.value, &rows->surviving);
+	status = dash_rows_fetch(rows, entry.value, rows->snapshot);
 	if (status == DASH_ROW_PRUNED || status == DASH_ROW_INVISIBLE)
 		return DASH_ENTRY_DEAD;
 	if (status == DASH_ROW_FOUND && dash_rows_key(rows, &key) && key.word == entry.word)

@@ -10,7 +10,7 @@
 typedef enum DashVerdict
 {
 	DASH_ENTRY_TRUE,
-	DASH_ENTRY_DEAD, /* nobody can see its row, and VACUUM has yet to free the TID */
+	DASH_ENTRY_DEAD, /* the snapshot cannot see its row, and VACUUM has yet to free the TID */
 	DASH_ENTRY_FALSE,
 } DashVerdict;
 

@@ -8,6 +8,7 @@
 #include "miscadmin.h"
 #include "utils/hsearch.h"
 
+#include "storage/files.h"
 #include "storage/handle.h"
 #include "storage/trust.h"
 
@@ -66,8 +67,13 @@ dash_condemn_all(DashReason reason)
 void
 dash_handle_condemn(DashHandle *handle, DashReason reason)
 {
-	if (handle->note.pool_id == 0 ||
-		!dash_note_condemn(&handle->name, handle->note.pool_id, reason))
+	char path[MAXPGPATH];
+
+	dash_index_path(path, &handle->name);
+	if (handle->state == DASH_POOL_EMPTY)
+		dash_remove_tree(path);
+	else if (handle->note.pool_id == 0 ||
+			 !dash_note_condemn(&handle->name, handle->note.pool_id, reason))
 		dash_condemn_all(reason);
 	dash_announce_removal(&handle->name);
 	dash_handle_request_mending(handle, InvalidTransactionId);

@@ -16,7 +16,9 @@
 /* Our part of each pool. */
 typedef struct DashAnnex
 {
-	uint64	 announced; /* handles that found the index empty were told of this pool */
+	uint64	 announced;	 /* handles that found the index empty were told of this pool */
+	uint64	 next_block; /* while receiving: the heap blocks that are yet to be added */
+	uint64	 end_block;
 	DashRing ring;
 } DashAnnex;
 

@@ -163,34 +163,46 @@ open_state(uint64 system_identifier, const char *data_directory)
 	dash_home_state = state;
 }
 
-/* Remove another home if it was this cluster's, before a move or a restore. */
+static bool
+is_our_home(const char *path)
+{
+	struct stat theirs;
+	struct stat ours;
+
+	return stat(path, &theirs) == 0 && stat(dash_home, &ours) == 0 &&
+		   theirs.st_dev == ours.st_dev && theirs.st_ino == ours.st_ino;
+}
+
+/* Was that home this cluster's, before a move, a restore or a change of the setting? */
+static bool
+is_former_home(const char *home, uint64 nonce)
+{
+	char		  path[MAXPGPATH];
+	DashHomeState other;
+
+	if (path_is_prefix_of_path(DataDir, home))
+		return true;
+	snprintf(path, sizeof(path), "%s/state", home);
+	if (!dash_read_file(path, &other, sizeof(other)) ||
+		other.system_identifier != dash_home_state->system_identifier)
+		return false;
+	other.data_directory[sizeof(other.data_directory) - 1] = '\0';
+	return strcmp(other.data_directory, dash_home_state->data_directory) == 0 ||
+		   (other.nonce == nonce && access(other.data_directory, F_OK) != 0 && errno == ENOENT);
+}
+
 static void
 remove_if_former(const char *home, uint64 nonce)
 {
-	DashHomeState other;
-	int			  fd;
+	int fd;
 
-	/* Closing any descriptor of our own state file would drop our lock. */
-	if (strcmp(last_dir_separator(home), last_dir_separator(dash_home)) == 0)
-	{
-		struct stat theirs;
-		struct stat ours;
-
-		if (stat(home, &theirs) != 0 || stat(dash_home, &ours) != 0 ||
-			(theirs.st_dev == ours.st_dev && theirs.st_ino == ours.st_ino))
-			return;
-	}
-
+	/* Merely reading our own state file would drop our lock on it. */
+	if (is_our_home(home) || !is_former_home(home, nonce))
+		return;
 	fd = lock_state(home, 0);
 	if (fd < 0)
 		return;
-	if (path_is_prefix_of_path(DataDir, home) ||
-		(read(fd, &other, sizeof(other)) == sizeof(other) &&
-		 other.system_identifier == dash_home_state->system_identifier &&
-		 memchr(other.data_directory, 0, sizeof(other.data_directory)) != NULL &&
-		 (strcmp(other.data_directory, dash_home_state->data_directory) == 0 ||
-		  (other.nonce == nonce && access(other.data_directory, F_OK) != 0 && errno == ENOENT))))
-		dash_remove_tree(home);
+	dash_remove_tree(home);
 	close(fd);
 }
 

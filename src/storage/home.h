@@ -41,12 +41,13 @@ typedef struct DashHomeState
 	XLogRecPtr		 sealed_at; /* the shutdown checkpoint, once all pools are synced */
 	pg_atomic_uint64 relied;	/* the pools assume that WAL up to here is durable */
 	DashGeneration	 generation;
-	DashGeneration	 suspended; /* to be resumed if crash recovery reaches "relied" */
-	XLogRecPtr		 suspended_at;
+	DashGeneration	 suspended;	   /* to be resumed if crash recovery reaches what it relied on */
+	XLogRecPtr		 suspended_at; /* the checkpoint that this recovery starts from */
+	XLogRecPtr		 suspended_relied;
 	char			 data_directory[1024];
 } DashHomeState;
 
-_Static_assert(sizeof(DashHomeState) == 1184, "the state file's layout is fixed");
+_Static_assert(sizeof(DashHomeState) == 1192, "the state file's layout is fixed");
 
 extern char			 *dash_pool_directory;
 extern char			  dash_home[MAXPGPATH];

@@ -7,6 +7,7 @@
 #include "catalog/pg_database.h"
 #include "miscadmin.h"
 #include "storage/proc.h"
+#include "storage/sinval.h"
 #include "utils/lsyscache.h"
 
 #include "storage/home.h"
@@ -79,6 +80,26 @@ dash_index_state(DashIndex *index)
 	return state;
 }
 
+/* This is not transactional, and works on a standby. */
+void
+dash_index_invalidate_plans(const DashIndex *index)
+{
+	SharedInvalidationMessage message = {.rc = {.id = SHAREDINVALRELCACHE_ID,
+												.dbId = MyDatabaseId,
+												.relId = index->relation->rd_index->indrelid}};
+
+	SendSharedInvalidMessages(&message, 1);
+}
+
+void
+dash_index_miss_pool(DashIndex *index)
+{
+	/* A plan that goes on using the index reads the whole heap for each probe. */
+	if (!index->handle->requested && index->handle->error == 0)
+		dash_index_invalidate_plans(index);
+	dash_handle_request_mending(index->handle, InvalidTransactionId);
+}
+
 static bool
 try_lock(const LOCKTAG *tag, LOCKMODE mode)
 {
@@ -123,11 +144,8 @@ relation_is_wanted(Relation index)
 void
 dash_index_pause(const DashIndex *index)
 {
-	static unsigned calls;
-
 	CHECK_FOR_INTERRUPTS();
-	if (index->gives_way && ++calls % 16 == 0 &&
-		(database_is_wanted() || relation_is_wanted(index->relation)))
+	if (index->gives_way && (database_is_wanted() || relation_is_wanted(index->relation)))
 		ereport(ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE),
 				errmsg("work on index \"%s\" gave way to a conflicting lock request",
 					   RelationGetRelationName(index->relation)));

@@ -52,6 +52,12 @@ extern void dash_index_failed(DashIndex *index, DashStatus status, const char *a
 /* Refresh, and raise an error if the pool's state cannot be learnt. */
 extern DashPoolState dash_index_state(DashIndex *index);
 
+/* Have cached plans for the table made anew, as the pool has come or gone. */
+extern void dash_index_invalidate_plans(const DashIndex *index);
+
+/* For a reader that finds no pool: ask for one, and have queries do without until then. */
+extern void dash_index_miss_pool(DashIndex *index);
+
 /* Call this now and then in long work, holding no buffer lock. */
 extern void dash_index_pause(const DashIndex *index);
 

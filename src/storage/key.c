@@ -63,12 +63,26 @@ dash_check_own_equality(Relation index, int column)
 						quote_literal_cstr(format_type_be_qualified(type))));
 }
 
+static bool
+is_deterministic(Oid collation)
+{
+	return !OidIsValid(collation) || get_collation_isdeterministic(collation);
+}
+
 static DashColumnForm
 choose_form(Relation index, int column)
 {
 	Oid	 collation = index->rd_indcollation[column];
 	Oid	 class_type = index->rd_opcintype[column];
-	bool deterministic = !OidIsValid(collation) || get_collation_isdeterministic(collation);
+	bool deterministic = is_deterministic(collation);
+
+	/* hashname() ignores the collation, though equality does not. */
+	if (class_type == NAMEOID && !deterministic)
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg(
+				"access method \"dash\" does not support type name with a nondeterministic collation"),
+			errhint("Index the column as text."));
 
 	switch (get_opcode(dash_equality_operator(index, column)))
 	{
@@ -169,7 +183,7 @@ dash_coder_init(DashCoder *coder, Relation index, const DashKeyFormat *format, i
 		return true;
 	}
 	function = get_opfamily_proc(index->rd_opfamily[column], type, type, (int16) proc);
-	if (!OidIsValid(function))
+	if (!OidIsValid(function) || (type == NAMEOID && !is_deterministic(coder->collation)))
 		return false;
 	coder->hash = palloc(sizeof(FmgrInfo));
 	fmgr_info(function, coder->hash);

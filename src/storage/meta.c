@@ -66,8 +66,8 @@ write_through(Relation index, Buffer buffer)
 			  PageSetChecksumCopy(BufferGetPage(buffer), META_BLOCK), true);
 }
 
-static void
-forget_cached(Relation index)
+void
+dash_meta_forget(Relation index)
 {
 	if (index->rd_amcache != NULL)
 		pfree(index->rd_amcache);
@@ -98,9 +98,6 @@ dash_meta_create(Relation index, ForkNumber fork, DashMeta *meta)
 		log_newpage_buffer(buffer, true);
 	END_CRIT_SECTION();
 	UnlockReleaseBuffer(buffer);
-
-	/* TRUNCATE may build again in the same file, with no invalidation. */
-	forget_cached(index);
 }
 
 void

@@ -31,6 +31,9 @@ _Static_assert(offsetof(DashMeta, key.columns) == 33, "the metapage's layout is 
 extern uint64 dash_new_build_id(void);
 extern bool	  dash_build_is_in_progress(uint64 build_id);
 
+/* Drop the relcache's copy.  TRUNCATE may empty the file with no invalidation. */
+extern void dash_meta_forget(Relation index);
+
 /* Write the first page of an empty fork. */
 extern void dash_meta_create(Relation index, ForkNumber fork, DashMeta *meta);
 

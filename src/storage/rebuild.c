@@ -13,13 +13,15 @@
 #include "access/xlog.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
-#include "storage/sinval.h"
 #include "utils/timestamp.h"
 
 #include "storage/audit.h"
 #include "storage/publish.h"
 #include "storage/rebuild.h"
 #include "storage/trust.h"
+
+/* How much of the heap a standby reads in one transaction. */
+#define SLICE_BLOCKS 32
 
 DashIndex *
 dash_index_open_for_insert(Relation relation)
@@ -62,6 +64,7 @@ begin_rebuild(DashIndex *index, Relation heap)
 		note.rebuild_time = GetCurrentTimestamp();
 	}
 	dash_publish_state(index, &note, DASH_POOL_NONE);
+	dash_index_invalidate_plans(index);
 
 	if (reason != DASH_REASON_NONE)
 		ereport(LOG,
@@ -69,20 +72,6 @@ begin_rebuild(DashIndex *index, Relation heap)
 					   RelationGetRelationName(index->relation), dash_reason_text(reason)),
 				errhidestmt(true));
 	return note;
-}
-
-/*
- * Plans made without the index are transient, but that only renews them once
- * their xmin moves.  This is not transactional, and works on a standby.
- */
-static void
-invalidate_plans(const DashIndex *index)
-{
-	SharedInvalidationMessage message = {.rc = {.id = SHAREDINVALRELCACHE_ID,
-												.dbId = MyDatabaseId,
-												.relId = index->relation->rd_index->indrelid}};
-
-	SendSharedInvalidMessages(&message, 1);
 }
 
 static void
@@ -99,14 +88,14 @@ rebuild(DashIndex *index)
 	DashFill  fill;
 
 	dash_fill_begin(&fill, index, false);
-	dash_rows_walk(rows, &rows->surviving, add_to_fill, &fill);
+	dash_rows_walk(rows, &rows->surviving, 0, InvalidBlockNumber, add_to_fill, &fill);
 	dash_rows_close(rows);
 
 	/* These entries are not in the ring. */
 	if (RelationIsPermanent(index->relation))
 		dash_trust_rely_on_all();
 	dash_publish_fill(&fill, &note);
-	invalidate_plans(index);
+	dash_index_invalidate_plans(index);
 }
 
 static void
@@ -140,20 +129,43 @@ add_to_pool(void *arg, const DashKey *key, uint64 value)
  * Redo cannot wait for a lock, so here the pool comes first and redo feeds it
  * while we scan.  We may add an entry just after redo has removed it, which is
  * why the result is only a superset.
+ *
+ * Once redo conflicts with a snapshot, it waits for that whole transaction.  So
+ * each call scans only a slice; it returns whether the pool is finished.
  */
-static void
+static bool
 rebuild_on_standby(DashIndex *index)
 {
-	DashRows *rows = dash_rows_open_as_owner(index);
-	DashNote  note = begin_rebuild(index, rows->heap);
+	DashHandle *handle = index->handle;
+	DashRows   *rows = dash_rows_open_as_owner(index);
+	DashNote	note = handle->note;
+	BlockNumber start;
 
-	dash_publish_blank(index, &note, DASH_POOL_RECEIVING, 0);
-	dash_rows_walk(rows, &rows->surviving, add_to_pool, index);
+	if (handle->state == DASH_POOL_NONE)
+	{
+		note = begin_rebuild(index, rows->heap);
+		dash_publish_blank(index, &note, DASH_POOL_RECEIVING, 0);
+		require_receiving(index);
+	}
+	if (handle->annex->end_block == 0)
+		handle->annex->end_block = RelationGetNumberOfBlocks(rows->heap);
+
+	start = (BlockNumber) handle->annex->next_block;
+	dash_rows_walk(rows, &rows->surviving, start, start + SLICE_BLOCKS, add_to_pool, index);
 	dash_rows_close(rows);
 
 	require_receiving(index);
+	handle->annex->next_block += SLICE_BLOCKS;
+	if (handle->annex->next_block < handle->annex->end_block)
+		return false;
+
+	/* If we have been promoted meanwhile, we may have skipped rows whose deletion is not durable.
+	 */
+	if (!RecoveryInProgress())
+		dash_trust_rely_on_all();
 	dash_publish_state(index, &note, DASH_POOL_SUPERSET);
-	invalidate_plans(index);
+	dash_index_invalidate_plans(index);
+	return true;
 }
 
 /* Take the pool lock, and learn what the last holder left. */
@@ -227,22 +239,24 @@ dash_index_is_ready(DashIndex *index, Relation heap)
 		return true;
 	if (RelationGetNumberOfBlocks(heap) == 0)
 		return true;
-	dash_handle_request_mending(index->handle, InvalidTransactionId);
+	dash_index_miss_pool(index);
 	return false;
 }
 
-void
+bool
 dash_mend(DashIndex *index, Relation heap)
 {
 	if (RecoveryInProgress())
 	{
+		bool finished;
+
 		/* Redo asks again when the first entry comes. */
-		if (!index->meta.replicated || RelationGetNumberOfBlocks(heap) == 0)
-			return;
-		if (lock_pool(index) < DASH_POOL_SUPERSET)
-			rebuild_on_standby(index);
+		if (!index->meta.replicated ||
+			(RelationGetNumberOfBlocks(heap) == 0 && dash_index_state(index) == DASH_POOL_NONE))
+			return true;
+		finished = lock_pool(index) >= DASH_POOL_SUPERSET || rebuild_on_standby(index);
 		unlock_pool(index);
-		return;
+		return finished;
 	}
 
 	dash_make_usable(index);
@@ -252,4 +266,5 @@ dash_mend(DashIndex *index, Relation heap)
 			dash_purge(index);
 		unlock_pool(index);
 	}
+	return true;
 }

@@ -32,7 +32,10 @@ dash_writable_table(DashIndex *index)
 /* Can queries use the index without reading the whole heap? */
 extern bool dash_index_is_ready(DashIndex *index, Relation heap);
 
-/* A worker's job: all that the pool needs, on a primary or a standby. */
-extern void dash_mend(DashIndex *index, Relation heap);
+/*
+ * A worker's job: all that the pool needs, on a primary or a standby.  Returns
+ * false if it is to be called again, in a new transaction.
+ */
+extern bool dash_mend(DashIndex *index, Relation heap);
 
 #endif /* DASH_STORAGE_REBUILD_H */

@@ -38,6 +38,7 @@ open_heap(DashIndex *index)
 	rows->heap = table_open(index->relation->rd_index->indrelid, NoLock);
 	rows->context = AllocSetContextCreate(CurrentMemoryContext, "dash row", ALLOCSET_SMALL_SIZES);
 	InitNonVacuumableSnapshot(rows->surviving, GlobalVisTestFor(rows->heap));
+	rows->snapshot = &rows->surviving;
 	return rows;
 }
 
@@ -45,13 +46,17 @@ open_heap(DashIndex *index)
 static void
 prepare_expressions(DashRows *rows)
 {
+	MemoryContext caller;
+
 	if (is_plain(rows->index->relation))
 		return;
-	rows->info = BuildIndexInfo(rows->index->relation);
 	rows->estate = CreateExecutorState();
+	caller = MemoryContextSwitchTo(rows->estate->es_query_cxt);
+	rows->info = BuildIndexInfo(rows->index->relation);
 	rows->slot = MakeSingleTupleTableSlot(RelationGetDescr(rows->heap), &TTSOpsHeapTuple);
 	rows->predicate = ExecPrepareQual(rows->info->ii_Predicate, rows->estate);
 	GetPerTupleExprContext(rows->estate)->ecxt_scantuple = rows->slot;
+	MemoryContextSwitchTo(caller);
 }
 
 DashRows *
@@ -219,11 +224,12 @@ dash_rows_key(DashRows *rows, DashKey *key)
  * roots once for each page, and loses rows that are HOT-updated after that.
  */
 void
-dash_rows_walk(DashRows *rows, Snapshot snapshot, DashRowVisitor visit, void *arg)
+dash_rows_walk(DashRows *rows, Snapshot snapshot, BlockNumber start, BlockNumber end,
+			   DashRowVisitor visit, void *arg)
 {
 	BlockNumber nblocks = RelationGetNumberOfBlocks(rows->heap);
 
-	for (BlockNumber block = 0; block < nblocks; block++)
+	for (BlockNumber block = start; block < Min(end, nblocks); block++)
 	{
 		OffsetNumber max_offset = dash_rows_max_offset(rows, block);
 

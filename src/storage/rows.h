@@ -26,6 +26,7 @@ typedef struct DashRows
 	DashIndex	*index;
 	Relation	 heap;
 	SnapshotData surviving; /* sees every row that is not yet removable */
+	Snapshot	 snapshot;	/* for audits: that one, unless the caller sets another */
 
 	/* These describe the row last found, until the next fetch or release. */
 	Datum		  values[INDEX_MAX_KEYS];
@@ -73,9 +74,10 @@ extern void			 dash_rows_release(DashRows *rows);
 /* The key of the row last found; false if it has none. */
 extern bool dash_rows_key(DashRows *rows, DashKey *key);
 
-/* Visit every entry that the rows seen by the snapshot call for, in TID order. */
+/* Visit the entries that the snapshot's rows in blocks [start, end) call for, in TID order. */
 typedef void (*DashRowVisitor)(void *arg, const DashKey *key, uint64 value);
 
-extern void dash_rows_walk(DashRows *rows, Snapshot snapshot, DashRowVisitor visit, void *arg);
+extern void dash_rows_walk(DashRows *rows, Snapshot snapshot, BlockNumber start, BlockNumber end,
+						   DashRowVisitor visit, void *arg);
 
 #endif /* DASH_STORAGE_ROWS_H */

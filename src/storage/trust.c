@@ -83,6 +83,21 @@ begin_generation(DashReason reason)
 	dash_home_state->generation.number = dash_random();
 }
 
+/* The WAL may be shorter than the last generation believed. */
+static void
+start_afresh(DashReason reason)
+{
+	begin_generation(reason);
+	pg_atomic_write_u64(&dash_home_state->relied, InvalidXLogRecPtr);
+}
+
+static void
+resume_generation(void)
+{
+	pg_atomic_write_u64(&dash_home_state->relied, dash_home_state->suspended_relied);
+	dash_home_state->generation = dash_home_state->suspended;
+}
+
 /*
  * Runs as the postmaster exits, when no other process is left.  Its exit code
  * does not tell a clean shutdown from an immediate one; pg_control does.
@@ -125,14 +140,11 @@ dash_trust_decide(void)
 
 	/* If the last crash came during redo, the question it left open is asked again. */
 	if (state->suspended.number != 0 && state->suspended_at == control.checkPoint)
-		state->generation = state->suspended;
+		resume_generation();
 	state->suspended.number = 0;
 
 	if (objection != DASH_REASON_NONE)
-	{
-		begin_generation(objection);
-		pg_atomic_write_u64(&state->relied, InvalidXLogRecPtr);
-	}
+		start_afresh(objection);
 	else if (dash_trust_relied() > control.checkPoint)
 	{
 		/*
@@ -140,8 +152,10 @@ dash_trust_decide(void)
 		 * if there is none to do.  So assume the worst until then.
 		 */
 		state->suspended_at = control.checkPoint;
+		state->suspended_relied = dash_trust_relied();
+		pg_compiler_barrier();
 		state->suspended = state->generation;
-		begin_generation(DASH_REASON_WAL_LOST);
+		start_afresh(DASH_REASON_WAL_LOST);
 	}
 
 	if (objection != DASH_REASON_NONE || state->sealed_at == InvalidXLogRecPtr)
@@ -161,10 +175,8 @@ dash_trust_after_redo(void)
 
 	if (state->suspended.number == 0)
 		return;
-	if (GetXLogReplayRecPtr(NULL) >= dash_trust_relied())
-		state->generation = state->suspended;
-	else
-		pg_atomic_write_u64(&state->relied, InvalidXLogRecPtr);
+	if (GetXLogReplayRecPtr(NULL) >= state->suspended_relied)
+		resume_generation();
 	state->suspended.number = 0;
 	dash_home_persist_state();
 }

@@ -1,0 +1,15 @@
+/*
+ * heapscan.h
+ *	  Read a table for CREATE INDEX.
+ */
+#ifndef DASH_AM_HEAPSCAN_H
+#define DASH_AM_HEAPSCAN_H
+
+#include "access/tableam.h"
+#include "nodes/execnodes.h"
+
+/* Does what table_index_build_scan() does, in TID order but for HOT chains. */
+extern double dash_scan_for_build(Relation heap, Relation relation, IndexInfo *info,
+								  IndexBuildCallback callback, void *state);
+
+#endif /* DASH_AM_HEAPSCAN_H */
