@@ -21,10 +21,14 @@
 #include "am/cursor.h"
 #include "storage/entry.h"
 
+/* Pruning a page for the sake of each dead row would cost more than skipping them. */
+#define TOLERABLE_DEAD_ROWS 2
+
 typedef struct DashScan
 {
 	bool		   started; /* the probes match the conditions */
 	bool		   mvcc;
+	int			   unpruned; /* dead rows met since the start */
 	uint64		   vacuums_seen;
 	Buffer		   vm_buffer;
 	MemoryContext  probe_context;
@@ -128,6 +132,7 @@ start(IndexScanDesc desc)
 	scan->vacuums_seen = pg_atomic_read_u64(&cursor->index->handle->signals->vacuums);
 	pg_read_barrier();
 	scan->mvcc = IsMVCCSnapshot(desc->xs_snapshot);
+	scan->unpruned = 0;
 	scan->started = true;
 	pgstat_count_index_scan(desc->indexRelation);
 }
@@ -255,6 +260,18 @@ is_safely_visible(IndexScanDesc desc, uint64 value)
 	return pg_atomic_read_u64(&scan->cursor.index->handle->signals->vacuums) == scan->vacuums_seen;
 }
 
+static void
+kill_prior(IndexScanDesc desc)
+{
+	DashScan	   *scan = desc->opaque;
+	DashScanCursor *cursor = &scan->cursor;
+	DashEntry		entry = {dash_cursor_key(cursor)->word, dash_cursor_value(cursor)};
+
+	if (!dash_entry_kill(cursor->index, desc->heapRelation, entry) &&
+		++scan->unpruned > TOLERABLE_DEAD_ROWS)
+		dash_invite_pruning(desc->heapRelation, dash_value_block(entry.value));
+}
+
 bool
 dash_get_tuple(IndexScanDesc desc, ScanDirection direction)
 {
@@ -264,8 +281,7 @@ dash_get_tuple(IndexScanDesc desc, ScanDirection direction)
 	if (!scan->started)
 		start(desc);
 	else if (unlikely(desc->kill_prior_tuple) && cursor->positioned && !cursor->doubtful)
-		dash_entry_kill(cursor->index, desc->heapRelation,
-						(DashEntry){dash_cursor_key(cursor)->word, dash_cursor_value(cursor)});
+		kill_prior(desc);
 
 	while (dash_cursor_step(cursor, ScanDirectionIsForward(direction)))
 	{

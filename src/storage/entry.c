@@ -12,6 +12,9 @@
 #include "storage/trust.h"
 #include "storage/wal.h"
 
+/* Visiting this many dead rows in vain costs about as much as flushing WAL. */
+#define POSTPONED_KILLS_PER_FLUSH 2048
+
 bool
 dash_entry_insert(DashIndex *index, const DashKey *key, uint64 value, const DashValues *unless)
 {
@@ -95,35 +98,57 @@ dash_entry_remove(DashIndex *index, const DashEntry *entries, size_t count)
 }
 
 /*
- * That a row is dead may rest on a commit that a crash would undo.  Once it has
- * been pruned and the page's WAL is durable, nothing can bring it back.  The
- * page lock keeps its TID from being reused before the entry is gone.
+ * That a row is dead may rest on a commit that a crash would undo, and a standby
+ * may still need it.  Once it has been pruned and the page's WAL is durable,
+ * neither is so.  The page lock keeps its TID from being reused meanwhile.
  */
-void
+bool
 dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry)
 {
+	static int		postponed;
 	ItemPointerData tid = dash_value_to_tid(entry.value);
-	bool			permanent = RelationIsPermanent(heap);
+	XLogRecPtr		lsn = InvalidXLogRecPtr;
+	bool			pruned;
+	bool			durable;
 	Buffer			buffer;
 	Page			page;
 
 	if (RecoveryInProgress() || dash_handle_refresh(index->handle) != DASH_POOL_EXACT)
-		return;
+		return true;
 
 	buffer = ReadBuffer(heap, ItemPointerGetBlockNumber(&tid));
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 	page = BufferGetPage(buffer);
-	if (tid.ip_posid <= PageGetMaxOffsetNumber(page) &&
-		ItemIdIsDead(PageGetItemId(page, tid.ip_posid)))
+	pruned = tid.ip_posid <= PageGetMaxOffsetNumber(page) &&
+			 ItemIdIsDead(PageGetItemId(page, tid.ip_posid));
+	if (pruned && RelationIsPermanent(heap))
+		lsn = BufferGetLSNAtomic(buffer);
+	durable = lsn <= dash_trust_relied() || !XLogNeedsFlush(lsn);
+	if (pruned && durable)
 	{
-		XLogRecPtr lsn = permanent ? BufferGetLSNAtomic(buffer) : InvalidXLogRecPtr;
-
-		if (!permanent || !XLogNeedsFlush(lsn))
-		{
-			dash_trust_rely_on(lsn);
-			if (dash_table_delete(index->handle->table, &entry, 1) == DASH_OK)
-				dash_log_remove(index, &entry, 1);
-		}
+		dash_trust_rely_on(lsn);
+		if (dash_table_delete(index->handle->table, &entry, 1) == DASH_OK)
+			dash_log_remove(index, &entry, 1);
 	}
 	UnlockReleaseBuffer(buffer);
+
+	if (!durable && ++postponed % POSTPONED_KILLS_PER_FLUSH == 0)
+		dash_trust_rely_on_all();
+	return pruned;
+}
+
+/* The flag is only a hint, and makes the next reader prune the page if it can. */
+void
+dash_invite_pruning(Relation heap, BlockNumber block)
+{
+	Buffer buffer = ReadBuffer(heap, block);
+	Page   page = BufferGetPage(buffer);
+
+	if (!PageIsFull(page) && ConditionalLockBuffer(buffer))
+	{
+		if (TransactionIdIsValid(((PageHeader) page)->pd_prune_xid))
+			PageSetFull(page);
+		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	}
+	ReleaseBuffer(buffer);
 }

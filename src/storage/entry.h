@@ -27,7 +27,13 @@ extern DashValues dash_entry_values(DashIndex *index, const DashKey *key, bool *
 /* Remove the entries of pruned rows.  WAL must be durable past the pruning. */
 extern void dash_entry_remove(DashIndex *index, const DashEntry *entries, size_t count);
 
-/* Remove an entry whose row seems dead, if that is safe and cheap right now. */
-extern void dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry);
+/*
+ * Remove an entry whose row seems dead, if that is safe and cheap right now.
+ * Returns false if the row has to be pruned first.
+ */
+extern bool dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry);
+
+/* Core prunes only pages that are nearly full, unless it is asked to. */
+extern void dash_invite_pruning(Relation heap, BlockNumber block);
 
 #endif /* DASH_STORAGE_ENTRY_H */
