@@ -21,6 +21,14 @@
 #define dash_swap_if(pointer, expected, value)                                                     \
 	__atomic_compare_exchange_n(pointer, expected, value, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)
 
+/* Keep a pointer in one register, rather than let the compiler keep all its terms. */
+DASH_INLINE void *
+dash_opaque(void *pointer)
+{
+	__asm__("" : "+r"(pointer));
+	return pointer;
+}
+
 DASH_INLINE uint64_t
 dash_min(uint64_t a, uint64_t b)
 {

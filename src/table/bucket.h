@@ -90,9 +90,22 @@ dash_bucket_has_room(const DashBucket *bucket)
 	return dash_bucket_used(bucket) != DASH_ALL_SLOTS;
 }
 
-/* A bit for each of eight bytes that equals "byte". */
+#ifdef DASH_USE_SSE2
+
+/* A bit for each byte that equals "byte", among eight at "low" and eight at "high". */
 DASH_INLINE uint32_t
-dash_match_bytes(const uint8_t bytes[8], uint8_t byte)
+dash_match_bytes(const void *low, const void *high, uint8_t byte)
+{
+	__m128i bytes = _mm_unpacklo_epi64(_mm_loadl_epi64(low), _mm_loadl_epi64(high));
+
+	return _mm_movemask_epi8(
+		_mm_cmpeq_epi8(bytes, _mm_set1_epi32((int) (byte * UINT32_C(0x01010101)))));
+}
+
+#else
+
+DASH_INLINE uint32_t
+dash_match_word(const void *bytes, uint8_t byte)
 {
 	const uint64_t low_bits = UINT64_C(0x7f7f7f7f7f7f7f7f);
 	uint64_t	   word;
@@ -101,10 +114,19 @@ dash_match_bytes(const uint8_t bytes[8], uint8_t byte)
 #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
 	word = __builtin_bswap64(word);
 #endif
+	/* Set the top bit of each byte that matches, then gather those bits. */
 	word ^= byte * UINT64_C(0x0101010101010101);
 	word = ~(((word & low_bits) + low_bits) | word | low_bits);
 	return (uint32_t) (word * UINT64_C(0x0002040810204081) >> 56);
 }
+
+DASH_INLINE uint32_t
+dash_match_bytes(const void *low, const void *high, uint8_t byte)
+{
+	return dash_match_word(low, byte) | dash_match_word(high, byte) << 8;
+}
+
+#endif
 
 /* The slots in use that have this fingerprint. */
 DASH_INLINE uint32_t
@@ -112,16 +134,11 @@ dash_bucket_match(const DashBucket *bucket, uint8_t fingerprint)
 {
 	uint32_t used = dash_bucket_used(bucket);
 
-#if defined(DASH_BENCH_NO_FINGERPRINTS)
+#ifdef DASH_BENCH_NO_FINGERPRINTS
 	(void) fingerprint;
 	return used;
-#elif defined(DASH_USE_SSE2)
-	return used & _mm_movemask_epi8(
-					  _mm_cmpeq_epi8(_mm_loadu_si128((const __m128i *) bucket->fingerprints),
-									 _mm_set1_epi32((int) (fingerprint * UINT32_C(0x01010101)))));
 #else
-	return used & (dash_match_bytes(bucket->fingerprints, fingerprint) |
-				   dash_match_bytes(bucket->fingerprints + 8, fingerprint) << 8);
+	return used & dash_match_bytes(bucket->fingerprints, bucket->fingerprints + 8, fingerprint);
 #endif
 }
 

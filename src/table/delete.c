@@ -135,7 +135,7 @@ attempt_delete(DashTable *table, void *argument)
 		else
 			status = remove_from_slot(table, access, *deletion);
 	}
-	dash_access_unlock(&access);
+	dash_place_unlock(&access.place);
 	return status;
 }
 

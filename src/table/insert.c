@@ -115,7 +115,7 @@ add_slot(DashTable *table, DashPlace place, const Insertion *insertion, bool *fu
 	return status;
 }
 
-DASH_INLINE DashStatus
+static DashStatus
 attempt_insert(DashTable *table, void *argument)
 {
 	const Insertion *insertion = argument;
@@ -138,13 +138,35 @@ attempt_insert(DashTable *table, void *argument)
 			dash_place_add(&table->pool, &access.place, bucket, insertion->value);
 		else
 			status = add_slot(table, access.place, insertion, &must_grow);
-		dash_access_unlock(&access);
+		dash_place_unlock(&access.place);
 
 		if (dash_likely(!must_grow) || status != DASH_OK ||
 			(status = dash_grow(table, insertion->key->word)) != DASH_OK)
 			return status;
 	}
 	return DASH_BUSY;
+}
+
+/* The usual case: a new word, with room in one of its buckets.  See lookup.c on brevity. */
+DASH_INLINE bool
+insert_directly(DashTable *table, uint64_t word, uint64_t value)
+{
+	uint64_t	ticket = dash_enter(table);
+	DashBucket *bucket = NULL;
+	DashAim		aim;
+
+	if (dash_likely(dash_is_value(value) && !table->store_keys &&
+					dash_aim_and_lock(table, word, &aim)))
+	{
+		if (dash_place_find_near(&aim.place).bucket == NULL &&
+			!dash_place_may_be_stashed(&aim.place))
+			bucket = dash_place_emptier(&aim.place);
+		if (dash_likely(bucket != NULL))
+			dash_place_add(&table->pool, &aim.place, bucket, value);
+		dash_place_unlock(&aim.place);
+	}
+	dash_leave(table, ticket);
+	return bucket != NULL;
 }
 
 static DashStatus
@@ -162,6 +184,8 @@ insert(DashTable *table, Insertion *insertion)
 DashStatus
 dash_table_insert(DashTable *table, const DashKey *key, uint64_t value)
 {
+	if (dash_likely(insert_directly(table, key->word, value)))
+		return DASH_OK;
 	return insert(table, &(Insertion){.key = key, .value = value});
 }
 
@@ -169,5 +193,7 @@ DashStatus
 dash_table_insert_unless(DashTable *table, const DashKey *key, uint64_t value,
 						 const uint64_t *known, size_t nknown)
 {
+	if (dash_likely(insert_directly(table, key->word, value)))
+		return DASH_OK;
 	return insert(table, &(Insertion){key, value, true, known, nknown});
 }

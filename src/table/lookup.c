@@ -15,42 +15,35 @@
 /* What a glance returns when it gives up.  Like a link, it is neither a value nor none. */
 #define UNSETTLED UINT64_MAX
 
-/* The word's place, if it can be had without a system call or recovery. */
-DASH_INLINE bool
-aim(DashTable *table, uint64_t word, DashVisit *visit, DashPlace *place)
-{
-	uint64_t hash = dash_hash(word, table->seed);
-	bool	 split_due;
-
-	visit->position = dash_position(hash, table->scale);
-	visit->ref = dash_locate(table, visit->position, &split_due);
-	if (dash_unlikely(!dash_pool_holds(&table->pool, visit->ref, sizeof(DashSegment))))
-		return false;
-	*place = dash_place_in(table, dash_pool_address(&table->pool, visit->ref), word, hash);
-	return true;
-}
-
 /* The word's payload, DASH_NO_VALUE, or UNSETTLED. */
 DASH_INLINE uint64_t
-glance(DashTable *table, const DashVisit *visit, const DashPlace *place)
+glance(DashTable *table, const DashAim *aim, bool direct)
 {
-	uint64_t  payload = DASH_NO_VALUE;
-	DashGuard guard;
-	DashSpot  spot;
+	const DashPlace *place = &aim->place;
+	DashGuard		 guard = dash_guard(&place->home->lock);
+	DashSpot		 spot = dash_place_find_near(place);
+	uint64_t		 payload = DASH_NO_VALUE;
 
-	if (dash_unlikely(!dash_is_recovered(table, place->segment)))
-		return UNSETTLED;
-	guard = dash_guard(&place->home->lock);
-	spot = dash_place_find_near(place);
 	if (spot.bucket != NULL)
 		payload = dash_load(&spot.slot->payload);
 	else if (dash_unlikely(dash_place_may_be_stashed(place)))
 		return UNSETTLED;
 
 	/* A miss is validated too: a split may have taken the key away as we looked. */
-	if (dash_unlikely(dash_is_locked(guard.version) || !dash_visit_is_current(table, visit) ||
-					  !dash_guard_holds(guard)))
-		return UNSETTLED;
+	guard.version &= ~UINT32_C(1);
+	return dash_likely(dash_aim_holds(table, aim, direct) && dash_guard_holds(guard)) ? payload
+																					  : UNSETTLED;
+}
+
+DASH_INLINE uint64_t
+glance_at(DashTable *table, uint64_t word, bool direct)
+{
+	uint64_t ticket = dash_enter(table);
+	DashAim	 aim;
+	uint64_t payload =
+		dash_likely(dash_aim(table, word, direct, &aim)) ? glance(table, &aim, direct) : UNSETTLED;
+
+	dash_leave(table, ticket);
 	return payload;
 }
 
@@ -118,7 +111,7 @@ dash_lookup(DashTable *table, DashLookup *lookup)
 	return dash_run(table, attempt_lookup, lookup);
 }
 
-static DASH_NOINLINE DashStatus
+static DashStatus
 read_values(DashTable *table, const DashKey *key, DashReading reading, size_t *count)
 {
 	DashLookup lookup = {.key = *key, .reading = reading};
@@ -129,91 +122,83 @@ read_values(DashTable *table, const DashKey *key, DashReading reading, size_t *c
 }
 
 DASH_INLINE DashStatus
-look_up(DashTable *table, const DashKey *key, DashReading reading, size_t *count)
+answer(uint64_t payload, uint64_t after, uint64_t *values, size_t *count)
 {
-	uint64_t  ticket = dash_enter(table);
-	uint64_t  payload = UNSETTLED;
-	DashVisit visit;
-	DashPlace place;
-
-	if (dash_likely(aim(table, key->word, &visit, &place)))
-		payload = glance(table, &visit, &place);
-	dash_leave(table, ticket);
-
-	if (dash_unlikely(payload >= DASH_VALUE_CEILING || reading.max == 0))
-		return read_values(table, key, reading, count);
-	reading.values[0] = payload;
-	*count = reading.backward ? payload != DASH_NO_VALUE && payload < reading.bound
-							  : payload > reading.bound;
+	values[0] = payload;
+	*count = payload > after;
 	return DASH_OK;
+}
+
+static DASH_NOINLINE DashStatus
+look_closely(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values, size_t max,
+			 size_t *count)
+{
+	if (!dash_directory_is_known(table) && max > 0)
+	{
+		uint64_t payload = glance_at(table, key->word, false);
+
+		if (payload < DASH_VALUE_CEILING)
+			return answer(payload, after, values, count);
+	}
+	return read_values(table, key, (DashReading){after, false, values, max, 0}, count);
 }
 
 DashStatus
 dash_table_lookup(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values,
 				  size_t max, size_t *count)
 {
-	return look_up(table, key, (DashReading){after, false, values, max, 0}, count);
+	uint64_t payload = glance_at(table, key->word, true);
+
+	if (dash_likely(payload < DASH_VALUE_CEILING && max > 0))
+		return answer(payload, after, values, count);
+	return look_closely(table, key, after, values, max, count);
 }
 
 DashStatus
 dash_table_lookup_backward(DashTable *table, const DashKey *key, uint64_t before, uint64_t *values,
 						   size_t max, size_t *count)
 {
-	return look_up(table, key, (DashReading){before, true, values, max, 0}, count);
+	return read_values(table, key, (DashReading){before, true, values, max, 0}, count);
 }
 
-/* One key of a batch, on its way through the steps. */
-typedef struct Probe
-{
-	DashVisit visit;
-	DashPlace place; /* has no segment if aiming failed */
-} Probe;
-
+/* If aiming fails, the place has no segment. */
 DASH_INLINE void
-start_probe(DashTable *table, uint64_t word, Probe *probe)
+start_probe(DashTable *table, uint64_t word, bool direct, DashAim *aim)
 {
-	if (dash_likely(aim(table, word, &probe->visit, &probe->place)))
-	{
-		__builtin_prefetch(probe->place.home);
-		__builtin_prefetch(probe->place.neighbor);
-	}
+	if (dash_likely(dash_aim(table, word, direct, aim)))
+		dash_place_prefetch(&aim->place);
 	else
-		probe->place.segment = NULL;
+		aim->place.segment = NULL;
 }
 
 DASH_INLINE void
-advance_probe(const Probe *probe)
+advance_probe(const DashPlace *place)
 {
-	uint32_t matches = probe->place.segment != NULL ? dash_place_match(&probe->place) : 0;
+	uint32_t matches = place->segment != NULL ? dash_place_match(place) : 0;
 
 	if (matches != 0)
-		__builtin_prefetch(dash_place_candidate(&probe->place, matches).slot);
+		__builtin_prefetch(dash_place_candidate(place, matches).slot);
 }
 
 /* Glance at each key, having prefetched first its buckets and then its slot. */
-static void
-glance_at_all(DashTable *table, const DashKey *keys, size_t count, uint64_t *answers)
+DASH_INLINE void
+glance_at_all(DashTable *table, const DashKey *keys, size_t count, uint64_t *answers, bool direct)
 {
-	Probe	 ring[BATCH_RING];
+	DashAim	 ring[BATCH_RING];
 	uint64_t ticket = dash_enter(table);
 
 	for (size_t i = 0; i < count + (size_t) 2 * BATCH_DISTANCE; i++)
 	{
-		size_t middle = i - BATCH_DISTANCE;
-		size_t last = middle - BATCH_DISTANCE;
+		size_t		   middle = i - BATCH_DISTANCE;
+		size_t		   last = middle - BATCH_DISTANCE;
+		const DashAim *aim = &ring[last % BATCH_RING];
 
 		if (i < count)
-			start_probe(table, keys[i].word, &ring[i % BATCH_RING]);
+			start_probe(table, keys[i].word, direct, &ring[i % BATCH_RING]);
 		if (middle < count)
-			advance_probe(&ring[middle % BATCH_RING]);
+			advance_probe(&ring[middle % BATCH_RING].place);
 		if (last < count)
-		{
-			const Probe *probe = &ring[last % BATCH_RING];
-
-			answers[last] = probe->place.segment != NULL
-								? glance(table, &probe->visit, &probe->place)
-								: UNSETTLED;
-		}
+			answers[last] = aim->place.segment != NULL ? glance(table, aim, direct) : UNSETTLED;
 	}
 	dash_leave(table, ticket);
 }
@@ -221,7 +206,11 @@ glance_at_all(DashTable *table, const DashKey *keys, size_t count, uint64_t *ans
 DashStatus
 dash_table_lookup_batch(DashTable *table, const DashKey *keys, size_t count, uint64_t *answers)
 {
-	glance_at_all(table, keys, count, answers);
+	if (dash_directory_is_known(table))
+		glance_at_all(table, keys, count, answers, true);
+	else
+		glance_at_all(table, keys, count, answers, false);
+
 	for (size_t i = 0; i < count; i++)
 	{
 		uint64_t   values[2] = {DASH_NO_VALUE};
@@ -242,8 +231,8 @@ void
 dash_table_prefetch(DashTable *table, uint64_t word)
 {
 	uint64_t ticket = dash_enter(table);
-	Probe	 probe;
+	DashAim	 aim;
 
-	start_probe(table, word, &probe);
+	start_probe(table, word, false, &aim);
 	dash_leave(table, ticket);
 }

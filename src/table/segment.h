@@ -69,10 +69,11 @@ dash_bucket_after(const DashTable *table, DashSegment *segment, const DashBucket
 DASH_INLINE DashPlace
 dash_place_in(const DashTable *table, DashSegment *segment, uint64_t word, uint64_t hash)
 {
-	uint32_t home = dash_home_bucket(hash, table->nbuckets);
-	uint32_t next = home + 1 == table->nbuckets ? 0 : home + 1;
+	uint32_t	index = dash_home_bucket(hash, table->nbuckets);
+	DashBucket *home = dash_opaque(&segment->buckets[index]);
 
-	return (DashPlace){word, hash, segment, &segment->buckets[home], &segment->buckets[next]};
+	return (DashPlace){word, hash, segment, home,
+					   dash_opaque(index + 1 == table->nbuckets ? segment->buckets : home + 1)};
 }
 
 DASH_INLINE DashPlace
@@ -87,6 +88,22 @@ dash_stash_lock(const DashTable *table, DashSegment *segment)
 	return &segment->buckets[table->nbuckets].lock;
 }
 
+DASH_INLINE void
+dash_place_prefetch(const DashPlace *place)
+{
+	__builtin_prefetch(place->home);
+	__builtin_prefetch(place->neighbor);
+}
+
+/* The neighbor if "second" is 1, else the home.  That is a coin toss, so this must not branch. */
+DASH_INLINE DashBucket *
+dash_place_choose(const DashPlace *place, uint32_t second)
+{
+	return (
+		DashBucket *) ((char *) place->home +
+					   (((char *) place->neighbor - (char *) place->home) & -(ptrdiff_t) second));
+}
+
 /* The slots of both buckets that have the fingerprint; the neighbor's from bit 16 on. */
 DASH_INLINE uint32_t
 dash_place_match(const DashPlace *place)
@@ -97,12 +114,12 @@ dash_place_match(const DashPlace *place)
 		   dash_bucket_match(place->neighbor, fingerprint) << 16;
 }
 
-/* The first of those.  Which bucket it is in is a coin toss, so this must not branch. */
+/* The first of those. */
 DASH_INLINE DashSpot
 dash_place_candidate(const DashPlace *place, uint32_t matches)
 {
 	uint32_t	bit = __builtin_ctz(matches);
-	DashBucket *bucket = place->home + (place->neighbor - place->home) * (bit / 16);
+	DashBucket *bucket = dash_place_choose(place, bit / 16);
 
 	return (DashSpot){.bucket = bucket, .slot = &bucket->slots[bit % 16]};
 }
@@ -121,27 +138,21 @@ dash_place_find_near(const DashPlace *place)
 	return (DashSpot){0};
 }
 
-/* The hints of a bucket that are in use and have the fingerprint. */
-DASH_INLINE uint32_t
-dash_hints_matching(const DashBucket *bucket, uint8_t fingerprint)
-{
-	uint32_t used = dash_load(&bucket->overflow.flags) % (1 << DASH_HINTS);
-
-	return used & dash_match_bytes((const uint8_t *) &bucket->overflow, fingerprint);
-}
-
-/* If not, the stash need not be searched.  The count that matters is the home's. */
+/*
+ * If not, the stash need not be searched.  The count that matters is the home's.  Hints
+ * that are not in use are zero, and so seldom match that they need not be masked.
+ */
 DASH_INLINE bool
 dash_place_may_be_stashed(const DashPlace *place)
 {
 #ifdef DASH_BENCH_NO_OVERFLOW_METADATA
 	return place != NULL;
 #else
-	uint8_t fingerprint = dash_fingerprint(place->hash);
+	uint32_t matches = dash_match_bytes(&place->home->overflow, &place->neighbor->overflow,
+										dash_fingerprint(place->hash));
 
-	return (dash_hints_matching(place->home, fingerprint) |
-			dash_hints_matching(place->neighbor, fingerprint) |
-			dash_load(&place->home->overflow.unhinted)) != 0;
+	return (matches & ((1 << DASH_HINTS) - 1) * 0x101) != 0 ||
+		   dash_load(&place->home->overflow.unhinted) != 0;
 #endif
 }
 
@@ -163,7 +174,7 @@ DASH_INLINE DashBucket *
 dash_place_emptier(const DashPlace *place)
 {
 	bool		crowded = dash_bucket_count(place->home) > dash_bucket_count(place->neighbor);
-	DashBucket *bucket = place->home + (place->neighbor - place->home) * crowded;
+	DashBucket *bucket = dash_place_choose(place, crowded);
 
 	return dash_bucket_has_room(bucket) ? bucket : NULL;
 }

@@ -89,7 +89,7 @@ gather_word(DashTable *table, void *word)
 	if (access.spot.bucket != NULL)
 		status = table->store_keys ? gather_keys(table, access.guard, access.spot.slot)
 								   : gather_list(table, &access.spot.slot->payload);
-	dash_access_unlock(&access);
+	dash_place_unlock(&access.place);
 	return status;
 }
 

@@ -19,10 +19,11 @@ hinted_stash(const DashBucket *bucket, int hint)
 static uint32_t
 hints_for(const DashPlace *place, const DashBucket *bucket)
 {
-	uint32_t guests = dash_load(&bucket->overflow.flags) >> DASH_HINTS;
+	uint32_t flags = dash_load(&bucket->overflow.flags);
+	uint32_t guests = flags >> DASH_HINTS;
 
-	return dash_hints_matching(bucket, dash_fingerprint(place->hash)) &
-		   (bucket == place->neighbor ? guests : ~guests);
+	return flags % (1 << DASH_HINTS) & (bucket == place->neighbor ? guests : ~guests) &
+		   dash_match_bytes(&bucket->overflow, &bucket->overflow, dash_fingerprint(place->hash));
 }
 
 /* A bit for each stash bucket that may hold the record; all of them include the chain. */
@@ -92,6 +93,7 @@ remove_hint(const DashPlace *place, DashBucket *bucket, uint32_t stash)
 		{
 			dash_store(&bucket->overflow.flags,
 					   bucket->overflow.flags & ~((1U | 1U << DASH_HINTS) << hint));
+			bucket->overflow.fingerprints[hint] = 0;
 			return true;
 		}
 	}
