@@ -12,6 +12,8 @@
 #define DASH_INLINE	  static inline __attribute__((always_inline))
 #define DASH_NOINLINE __attribute__((noinline))
 
+#define DASH_CACHE_LINE 64
+
 #define dash_likely(condition)	 __builtin_expect((condition) != 0, 1)
 #define dash_unlikely(condition) __builtin_expect((condition) != 0, 0)
 

@@ -13,10 +13,8 @@
 #include "pool/log.h"
 #include "pool/persist.h"
 
-#define EXTENT_BYTES (UINT64_C(2) << 20)
-
 /* The start of a pool is backed a few blocks at a time, so a small one stays small. */
-#define PIECEMEAL_BYTES	 (2 * EXTENT_BYTES)
+#define PIECEMEAL_BYTES	 (2 * DASH_EXTENT_BYTES)
 #define PIECEMEAL_BLOCKS 8
 
 /* Blocks are moved only if that frees at least this share of the backed ones. */
@@ -79,8 +77,8 @@ static Span
 extent_around(const DashPool *pool, DashRef ref)
 {
 	uint32_t number = dash_ref_part(ref);
-	uint64_t start = dash_ref_offset(ref) / EXTENT_BYTES * EXTENT_BYTES;
-	uint64_t end = dash_min(start + EXTENT_BYTES, pool->parts[number].size);
+	uint64_t start = dash_ref_offset(ref) / DASH_EXTENT_BYTES * DASH_EXTENT_BYTES;
+	uint64_t end = dash_min(start + DASH_EXTENT_BYTES, pool->parts[number].size);
 
 	start = dash_max(start, pool->parts[number].heap_start);
 	return span_at(pool, dash_make_ref(number, start), (end - start) / DASH_BLOCK_BYTES);
@@ -95,7 +93,7 @@ span_end(Span span)
 static bool
 may_be_one_folio(Span extent)
 {
-	return extent.count * DASH_BLOCK_BYTES == EXTENT_BYTES && extent.ref >= PIECEMEAL_BYTES;
+	return extent.count * DASH_BLOCK_BYTES == DASH_EXTENT_BYTES && extent.ref >= PIECEMEAL_BYTES;
 }
 
 static uint64_t
@@ -176,7 +174,7 @@ back_run(DashPool *pool, Span run)
 	if (!pool->frugal && may_be_one_folio(extent) &&
 		count_in_state(extent, DASH_BLOCK_HOLE) == extent.count &&
 		make_free(pool, extent) == DASH_OK)
-		dash_part_prefill(part_of(pool, extent), dash_ref_offset(extent.ref), EXTENT_BYTES);
+		dash_part_prefill(part_of(pool, extent), dash_ref_offset(extent.ref));
 
 	while (ample.count < PIECEMEAL_BLOCKS && span_end(ample) < span_end(extent) &&
 		   ample.words[ample.count] == DASH_BLOCK_HOLE)

@@ -173,5 +173,8 @@ dash_log_recover(DashPool *pool)
 	dash_kill_point("recover-pool");
 	status = roll_back(pool);
 	pool->state->lock = 0;
+
+	/* A killed process may have emptied the log, or added a part, without flushing that. */
+	dash_persist(pool, pool->state, offsetof(DashPoolState, search_from));
 	return dash_gate_release(pool, &pool->state->gate, status);
 }

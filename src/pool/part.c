@@ -17,6 +17,8 @@
 /* Room for the object to begin before our bytes, and for the file to end after it. */
 #define PMDK_SLACK_BYTES (UINT64_C(512) << 10)
 
+#define PREFILL_PIECES 256
+
 static bool
 format_path(char path[PATH_MAX], DashPartName name, const char *suffix)
 {
@@ -63,18 +65,11 @@ back_range(int fd, uint64_t offset, uint64_t bytes)
 }
 
 static bool
-write_range(int fd, uint64_t offset, const char *data, uint64_t bytes)
+write_header(int fd, const DashPartHeader *header)
 {
-	for (uint64_t done = 0; done < bytes;)
-	{
-		ssize_t written = pwrite(fd, data + done, bytes - done, (off_t) (offset + done));
-
-		if (written > 0)
-			done += written;
-		else if (written == 0 || errno != EINTR)
-			return false;
-	}
-	return true;
+	/* What a short write means. */
+	errno = ENOSPC;
+	return pwrite(fd, header, sizeof(*header), DASH_PART_OFFSET) == sizeof(*header);
 }
 
 static void *
@@ -156,8 +151,7 @@ fill_new_file(int fd, const char *path, DashPartHeader *header, bool synchronous
 
 	return ftruncate(fd, (off_t) file_size(header)) == 0 && back_range(fd, 0, PMDK_HEAD_BYTES) &&
 		   back_range(fd, DASH_PART_OFFSET, header->heap_start) &&
-		   format_with_pmdk(path, header->size) &&
-		   write_range(fd, DASH_PART_OFFSET, (const char *) header, sizeof(*header)) &&
+		   format_with_pmdk(path, header->size) && write_header(fd, header) &&
 		   (!synchronous || fsync(fd) == 0);
 }
 
@@ -273,18 +267,16 @@ dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes)
 }
 
 void
-dash_part_prefill(DashPartName name, uint64_t offset, uint64_t bytes)
+dash_part_prefill(DashPartName name, uint64_t offset)
 {
-	int	  fd = open_part(name);
-	void *zeroes = mmap(NULL, bytes, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	static const char zeroes[DASH_EXTENT_BYTES / PREFILL_PIECES];
+	struct iovec	  pieces[PREFILL_PIECES];
+	int				  fd = open_part(name);
+
+	for (int i = 0; i < PREFILL_PIECES; i++)
+		pieces[i] = (struct iovec){(void *) zeroes, sizeof(zeroes)};
 
 	/* This is only for speed, so a failure does not matter. */
-	if (zeroes != MAP_FAILED)
-	{
-		(void) madvise(zeroes, bytes, MADV_HUGEPAGE);
-		if (fd >= 0)
-			(void) write_range(fd, DASH_PART_OFFSET + offset, zeroes, bytes);
-		munmap(zeroes, bytes);
-	}
-	(void) finish(fd, true);
+	(void) finish(fd, fd >= 0 && pwritev(fd, pieces, PREFILL_PIECES,
+										 (off_t) (DASH_PART_OFFSET + offset)) >= 0);
 }

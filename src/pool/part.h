@@ -19,6 +19,9 @@
 /* Where in the file our bytes begin.  All other offsets count from here. */
 #define DASH_PART_OFFSET (UINT64_C(4) << 20)
 
+/* The size of a huge page. */
+#define DASH_EXTENT_BYTES (UINT64_C(2) << 20)
+
 typedef struct DashPartHeader
 {
 	uint64_t magic;
@@ -51,7 +54,7 @@ extern DashStatus dash_part_map(DashPartName name, DashPartHeader *header, char 
 extern DashStatus dash_part_back(DashPartName name, uint64_t offset, uint64_t bytes, bool durably);
 extern DashStatus dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes);
 
-/* Bring a backed range that is all zeroes into memory, in folios as large as it allows. */
-extern void dash_part_prefill(DashPartName name, uint64_t offset, uint64_t bytes);
+/* Bring a backed extent that is all zeroes into memory, as one folio if the kernel can. */
+extern void dash_part_prefill(DashPartName name, uint64_t offset);
 
 #endif /* DASH_POOL_PART_H */

@@ -9,51 +9,6 @@
 #include "table/directory.h"
 #include "table/postings.h"
 
-/*
- * The short way to a word's place, which gives up at anything that needs a system call
- * or recovery.  With "direct", a constant, it also gives up unless the extendible
- * directory is known, and in return calls nothing.
- */
-typedef struct DashAim
-{
-	DashPlace	   place;
-	DashRef		   ref;
-	const DashRef *entry; /* if direct */
-} DashAim;
-
-DASH_INLINE DashRef
-dash_locate_hash(DashTable *table, uint64_t hash)
-{
-	bool split_due;
-
-	return dash_locate(table, dash_position(hash, table->scale), &split_due);
-}
-
-DASH_INLINE bool
-dash_aim(DashTable *table, uint64_t word, bool direct, DashAim *aim)
-{
-	uint64_t hash = dash_hash(word, table->seed);
-
-	if (direct && dash_unlikely(!dash_directory_is_known(table)))
-		return false;
-	aim->entry = direct ? &table->entries[dash_position(hash, table->scale) >> table->shift] : NULL;
-	aim->ref = direct ? dash_load(aim->entry) : dash_locate_hash(table, hash);
-	if (dash_unlikely(!dash_pool_holds(&table->pool, aim->ref, sizeof(DashSegment))))
-		return false;
-	aim->place = dash_place_in(table, dash_pool_address(&table->pool, aim->ref), word, hash);
-	return dash_is_recovered(table, aim->place.segment);
-}
-
-/* Does the directory still lead there?  A direct aim is void once the handle was refreshed. */
-DASH_INLINE bool
-dash_aim_holds(DashTable *table, const DashAim *aim, bool direct)
-{
-	if (direct)
-		return dash_load(&table->root->shape) == table->known_shape &&
-			   dash_load(aim->entry) == aim->ref;
-	return dash_locate_hash(table, aim->place.hash) == aim->ref;
-}
-
 typedef struct DashAccess
 {
 	DashPlace place;
@@ -61,32 +16,6 @@ typedef struct DashAccess
 	DashSpot  spot;	 /* the word's record, if it has one */
 	bool	  split_due;
 } DashAccess;
-
-DASH_INLINE void
-dash_place_unlock(const DashPlace *place)
-{
-	dash_unlock(&place->neighbor->lock);
-	dash_unlock(&place->home->lock);
-}
-
-/* Lock the word's two buckets if that can be done directly and at once. */
-DASH_INLINE bool
-dash_aim_and_lock(DashTable *table, uint64_t word, DashAim *aim)
-{
-	if (dash_unlikely(!dash_aim(table, word, true, aim)))
-		return false;
-	dash_place_prefetch(&aim->place);
-	if (dash_unlikely(!dash_try_lock(&aim->place.home->lock)))
-		return false;
-	if (dash_likely(dash_try_lock(&aim->place.neighbor->lock)))
-	{
-		if (dash_likely(dash_aim_holds(table, aim, true)))
-			return true;
-		dash_unlock(&aim->place.neighbor->lock);
-	}
-	dash_unlock(&aim->place.home->lock);
-	return false;
-}
 
 /* Lock the word's two buckets and search for it.  After a failure nothing is locked. */
 DASH_INLINE DashStatus
@@ -102,7 +31,7 @@ dash_access_lock(DashTable *table, uint64_t word, DashAccess *access)
 	*place = dash_place_in(table, visit.segment, word, hash);
 	access->split_due = visit.split_due;
 
-	dash_place_prefetch(place);
+	dash_place_prefetch_all(place);
 	if (dash_unlikely(dash_lock(&table->pool, &place->home->lock) != DASH_OK))
 		return DASH_BUSY;
 	if (dash_unlikely(dash_lock(&table->pool, &place->neighbor->lock) != DASH_OK))

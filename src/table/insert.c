@@ -6,6 +6,7 @@
 
 #include "pool/log.h"
 #include "table/access.h"
+#include "table/aim.h"
 #include "table/keys.h"
 
 #define COMPARE_BATCH 256
@@ -122,10 +123,9 @@ attempt_insert(DashTable *table, void *argument)
 
 	for (int growths = 0; growths < MAX_GROWTHS; growths++)
 	{
-		DashAccess	access;
-		DashBucket *bucket;
-		bool		must_grow = false;
-		DashStatus	status = dash_access_lock(table, insertion->key->word, &access);
+		DashAccess access;
+		bool	   must_grow = false;
+		DashStatus status = dash_access_lock(table, insertion->key->word, &access);
 
 		if (dash_unlikely(status != DASH_OK))
 			return status;
@@ -133,9 +133,6 @@ attempt_insert(DashTable *table, void *argument)
 			status = add_to_slot(table, access.guard, access.spot.slot, insertion);
 		else if (dash_unlikely(access.split_due) && growths == 0)
 			must_grow = true;
-		else if (dash_likely(!table->store_keys &&
-							 (bucket = dash_place_emptier(&access.place)) != NULL))
-			dash_place_add(&table->pool, &access.place, bucket, insertion->value);
 		else
 			status = add_slot(table, access.place, insertion, &must_grow);
 		dash_place_unlock(&access.place);
@@ -147,16 +144,16 @@ attempt_insert(DashTable *table, void *argument)
 	return DASH_BUSY;
 }
 
-/* The usual case: a new word, with room in one of its buckets.  See lookup.c on brevity. */
+/* The usual case: a new word, with room in one of its buckets. */
 DASH_INLINE bool
-insert_directly(DashTable *table, uint64_t word, uint64_t value)
+insert_directly(DashTable *table, DashScheme scheme, uint64_t word, uint64_t value)
 {
 	uint64_t	ticket = dash_enter(table);
 	DashBucket *bucket = NULL;
 	DashAim		aim;
 
 	if (dash_likely(dash_is_value(value) && !table->store_keys &&
-					dash_aim_and_lock(table, word, &aim)))
+					dash_aim_and_lock(table, scheme, word, &aim)))
 	{
 		if (dash_place_find_near(&aim.place).bucket == NULL &&
 			!dash_place_may_be_stashed(&aim.place))
@@ -169,7 +166,7 @@ insert_directly(DashTable *table, uint64_t word, uint64_t value)
 	return bucket != NULL;
 }
 
-static DashStatus
+static DASH_NOINLINE DashStatus
 insert(DashTable *table, Insertion *insertion)
 {
 	if (dash_unlikely(!dash_is_value(insertion->value) ||
@@ -178,13 +175,16 @@ insert(DashTable *table, Insertion *insertion)
 		errno = EINVAL;
 		return DASH_SYSTEM_ERROR;
 	}
+	if (dash_is_linear(table) &&
+		insert_directly(table, DASH_LINEAR, insertion->key->word, insertion->value))
+		return DASH_OK;
 	return dash_run(table, attempt_insert, insertion);
 }
 
 DashStatus
 dash_table_insert(DashTable *table, const DashKey *key, uint64_t value)
 {
-	if (dash_likely(insert_directly(table, key->word, value)))
+	if (dash_likely(insert_directly(table, DASH_EXTENDIBLE, key->word, value)))
 		return DASH_OK;
 	return insert(table, &(Insertion){.key = key, .value = value});
 }
@@ -193,7 +193,7 @@ DashStatus
 dash_table_insert_unless(DashTable *table, const DashKey *key, uint64_t value,
 						 const uint64_t *known, size_t nknown)
 {
-	if (dash_likely(insert_directly(table, key->word, value)))
+	if (dash_likely(insert_directly(table, DASH_EXTENDIBLE, key->word, value)))
 		return DASH_OK;
 	return insert(table, &(Insertion){key, value, true, known, nknown});
 }

@@ -1,75 +1,28 @@
 /*
  * linear.c
- *	  The directory of Dash-LH.
- *
- * The root's shape holds the round, as a shift, and Next.  The ranges of that shift
- * before Next count as split in two.  A left half stays in its parent's segment; a
- * right half takes the next free number, so a segment's number follows from the
- * first position of its range.
- *
- * Advancing Next splits nothing.  Until some insert does, the new segment's entry
- * is null and its keys are found in its parent.
- *
- * Entries are kept in arrays that growth never copies, by hybrid expansion: STRIDE arrays of
- * one block, then as many of two blocks, of four, and so on.
+ *	  The directory of Dash-LH: growing and shrinking it.
  */
 #include "pool/block.h"
 #include "pool/log.h"
 #include "table/attempt.h"
 #include "table/directory.h"
+#include "table/linear.h"
 
-#define STRIDE			  4
-#define ENTRIES_PER_BLOCK (DASH_BLOCK_BYTES / sizeof(DashRef))
-
-typedef struct Round
-{
-	uint32_t shift;
-	uint32_t next;
-} Round;
-
-/* An entry's place in the arrays. */
-typedef struct Address
-{
-	uint32_t array;
-	uint64_t index;
-} Address;
-
-DASH_INLINE Round
+static DashRound
 current_round(const DashTable *table)
 {
-	uint64_t shape = dash_load(&table->root->shape);
-
-	/* Clamped, so that damage can mislead a search but not take it out of bounds. */
-	return (Round){dash_max((shape >> 32) % 64, DASH_MIN_SHIFT + 1), (uint32_t) shape};
+	return dash_round_of(dash_load(&table->root->shape));
 }
 
 static void
-set_round(DashTable *table, Round round)
+set_round(DashTable *table, DashRound round)
 {
 	dash_log_store(&table->pool, &table->root->shape, (uint64_t) round.shift << 32 | round.next);
 }
 
-/* The first position of the range that a position's segment should have by now. */
-DASH_INLINE uint64_t
-range_due(Round round, uint64_t position)
-{
-	uint32_t shift = round.shift - (position >> round.shift < round.next);
-
-	return position >> shift << shift;
-}
-
-/* A right half comes after all the ranges of its parent's size. */
-DASH_INLINE uint64_t
-segment_number(const DashTable *table, uint64_t first)
-{
-	int shift = __builtin_ctzll(first | UINT64_C(1) << 63);
-
-	return ((table->scale - 1) >> shift >> 1) * (first != 0) + (first >> shift >> 1) + (first != 0);
-}
-
 /* The number of segments that the round calls for. */
 static uint64_t
-count_due(const DashTable *table, Round round)
+count_due(const DashTable *table, DashRound round)
 {
 	return dash_min(dash_range_count(round.shift, table->scale) + round.next,
 					dash_range_count(round.shift - 1, table->scale));
@@ -78,25 +31,15 @@ count_due(const DashTable *table, Round round)
 static uint64_t
 array_blocks(uint32_t array)
 {
-	return UINT64_C(1) << array / STRIDE;
-}
-
-DASH_INLINE Address
-address_of(uint64_t number)
-{
-	uint32_t doublings = 63 - __builtin_clzll(number / (ENTRIES_PER_BLOCK * STRIDE) + 1);
-	uint64_t rest = number - ENTRIES_PER_BLOCK * STRIDE * ((UINT64_C(1) << doublings) - 1);
-
-	return (Address){doublings * STRIDE + (rest >> doublings) / ENTRIES_PER_BLOCK,
-					 rest & ((ENTRIES_PER_BLOCK << doublings) - 1)};
+	return UINT64_C(1) << array / DASH_STRIDE;
 }
 
 /* NULL if the entry's array is not allocated, and on failure. */
 DASH_INLINE DashRef *
 find_entry(DashTable *table, uint64_t number)
 {
-	Address address = address_of(number);
-	DashRef array = dash_load(&table->root->arrays[address.array % DASH_LINEAR_ARRAYS]);
+	DashAddress address = dash_address_of(number);
+	DashRef		array = dash_load(&table->root->arrays[address.array]);
 
 	if (array == 0)
 		return NULL;
@@ -106,12 +49,12 @@ find_entry(DashTable *table, uint64_t number)
 static DashRef
 locate(DashTable *table, uint64_t position, bool *split_due)
 {
-	uint64_t first = range_due(current_round(table), position);
+	uint64_t first = dash_range_due(current_round(table), position);
 
 	table->pool.trouble = DASH_OK;
 	for (*split_due = false;; *split_due = true, first &= first - 1)
 	{
-		const DashRef *entry = find_entry(table, segment_number(table, first));
+		const DashRef *entry = find_entry(table, dash_segment_number(table, first));
 		DashRef		   ref = entry != NULL ? dash_load(entry) : 0;
 
 		if (dash_likely(ref != 0) || first == 0 || table->pool.trouble != DASH_OK)
@@ -122,7 +65,7 @@ locate(DashTable *table, uint64_t position, bool *split_due)
 static bool
 is_due(const DashTable *table, uint64_t first)
 {
-	return range_due(current_round(table), first) == first;
+	return dash_range_due(current_round(table), first) == first;
 }
 
 static bool
@@ -134,7 +77,7 @@ may_split(DashTable *table, DashRange range)
 static void
 create(DashTable *table, uint32_t shift)
 {
-	set_round(table, (Round){shift, 0});
+	set_round(table, (DashRound){shift, 0});
 }
 
 static void
@@ -154,7 +97,7 @@ allocate_array(DashTable *table, uint32_t array)
 static void
 set_entry(DashTable *table, DashRange range, DashRef ref)
 {
-	DashRef *entry = find_entry(table, segment_number(table, range.first));
+	DashRef *entry = find_entry(table, dash_segment_number(table, range.first));
 
 	if (entry != NULL)
 		dash_log_store(&table->pool, entry, ref);
@@ -165,7 +108,7 @@ set_entry(DashTable *table, DashRange range, DashRef ref)
 static void
 attach(DashTable *table, DashRange range, DashRef from, DashRef to)
 {
-	uint32_t array = address_of(segment_number(table, range.first)).array % DASH_LINEAR_ARRAYS;
+	uint32_t array = dash_address_of(dash_segment_number(table, range.first)).array;
 
 	(void) from;
 
@@ -188,10 +131,10 @@ detach(DashTable *table, DashRange range, DashRef from, DashRef to)
 static void
 advance(DashTable *table)
 {
-	Round round = current_round(table);
+	DashRound round = current_round(table);
 
 	if (++round.next >= dash_range_count(round.shift, table->scale))
-		round = (Round){round.shift - 1, 0};
+		round = (DashRound){round.shift - 1, 0};
 	if (round.shift > DASH_MIN_SHIFT)
 		set_round(table, round);
 	dash_kill_point("expand");
@@ -206,7 +149,7 @@ retreat(DashTable *table, void *last)
 {
 	DashPool  *pool = &table->pool;
 	DashStatus status = dash_log_begin(pool);
-	Round	   round = current_round(table);
+	DashRound  round = current_round(table);
 	uint64_t   first = 0;
 
 	if (status != DASH_OK)
@@ -214,14 +157,14 @@ retreat(DashTable *table, void *last)
 	round.next = dash_min(round.next, dash_range_count(round.shift, table->scale));
 	while (first == 0 && (round.next > 0 || round.shift < 63) && pool->trouble == DASH_OK)
 	{
-		Round		   before = round;
+		DashRound	   before = round;
 		const DashRef *entry;
 
 		if (before.next == 0)
-			before = (Round){round.shift + 1, dash_range_count(round.shift + 1, table->scale)};
+			before = (DashRound){round.shift + 1, dash_range_count(round.shift + 1, table->scale)};
 		before.next--;
 		first = (2 * (uint64_t) before.next + 1) << (before.shift - 1);
-		entry = first < table->scale ? find_entry(table, segment_number(table, first)) : NULL;
+		entry = first < table->scale ? find_entry(table, dash_segment_number(table, first)) : NULL;
 		if (entry == NULL || *entry == 0)
 		{
 			first = 0;
@@ -230,7 +173,7 @@ retreat(DashTable *table, void *last)
 	}
 	set_round(table, round);
 
-	for (uint32_t array = address_of(count_due(table, round) - 1).array + 1;
+	for (uint32_t array = dash_address_of(count_due(table, round) - 1).array + 1;
 		 array < DASH_LINEAR_ARRAYS; array++)
 	{
 		if (table->root->arrays[array] == 0)
@@ -285,8 +228,8 @@ size(const DashTable *table)
 static DashStatus
 audit(DashTable *table, DashCensus *census)
 {
-	Round	 round = current_round(table);
-	uint64_t number = 0;
+	DashRound round = current_round(table);
+	uint64_t  number = 0;
 
 	if (table->root->shape >> 32 != round.shift ||
 		round.next >= dash_range_count(round.shift, table->scale))
@@ -294,7 +237,7 @@ audit(DashTable *table, DashCensus *census)
 	for (uint32_t array = 0; array < DASH_LINEAR_ARRAYS; array++)
 	{
 		DashRef		   ref = table->root->arrays[array];
-		uint64_t	   count = array_blocks(array) * ENTRIES_PER_BLOCK;
+		uint64_t	   count = array_blocks(array) * DASH_ENTRIES_PER_BLOCK;
 		const DashRef *entries =
 			ref != 0 ? dash_pool_at(&table->pool, ref, count * sizeof(ref)) : NULL;
 
@@ -304,12 +247,12 @@ audit(DashTable *table, DashCensus *census)
 		{
 			const DashSegment *segment;
 
-			if (i % ENTRIES_PER_BLOCK == 0)
+			if (i % DASH_ENTRIES_PER_BLOCK == 0)
 				dash_census_add(census, ref + i * sizeof(ref));
 			if (entries[i] == 0)
 				continue;
 			segment = dash_pool_at(&table->pool, entries[i], sizeof(DashSegment));
-			if (segment == NULL || segment_number(table, segment->range.first) != number + i ||
+			if (segment == NULL || dash_segment_number(table, segment->range.first) != number + i ||
 				!is_due(table, segment->range.first))
 				return DASH_DAMAGED;
 		}

@@ -2,10 +2,11 @@
  * lookup.c
  *	  Optimistic reads.
  *
- * Most lookups are settled by a glance, which calls nothing and gives up at anything
- * unusual.  It is short enough for the processor to overlap one with the next.
+ * Most lookups are settled by a glance, which goes the short way (see aim.h)
+ * and looks at two buckets.  The rest are repeated in full.
  */
 #include "table/access.h"
+#include "table/aim.h"
 #include "table/keys.h"
 
 /* A batch keeps this many keys' cache misses under way at each of its two steps. */
@@ -17,7 +18,7 @@
 
 /* The word's payload, DASH_NO_VALUE, or UNSETTLED. */
 DASH_INLINE uint64_t
-glance(DashTable *table, const DashAim *aim, bool direct)
+glance(const DashTable *table, DashScheme scheme, const DashAim *aim)
 {
 	const DashPlace *place = &aim->place;
 	DashGuard		 guard = dash_guard(&place->home->lock);
@@ -30,19 +31,23 @@ glance(DashTable *table, const DashAim *aim, bool direct)
 		return UNSETTLED;
 
 	/* A miss is validated too: a split may have taken the key away as we looked. */
-	guard.version &= ~UINT32_C(1);
-	return dash_likely(dash_aim_holds(table, aim, direct) && dash_guard_holds(guard)) ? payload
+	guard.version &= ~UINT32_C(1); /* so that a lock that was held never validates */
+	return dash_likely(dash_aim_holds(table, scheme, aim) && dash_guard_holds(guard)) ? payload
 																					  : UNSETTLED;
 }
 
 DASH_INLINE uint64_t
-glance_at(DashTable *table, uint64_t word, bool direct)
+glance_at(DashTable *table, DashScheme scheme, uint64_t word)
 {
 	uint64_t ticket = dash_enter(table);
+	uint64_t payload = UNSETTLED;
 	DashAim	 aim;
-	uint64_t payload =
-		dash_likely(dash_aim(table, word, direct, &aim)) ? glance(table, &aim, direct) : UNSETTLED;
 
+	if (dash_likely(dash_aim(table, scheme, word, &aim)))
+	{
+		dash_place_prefetch_all(&aim.place);
+		payload = glance(table, scheme, &aim);
+	}
 	dash_leave(table, ticket);
 	return payload;
 }
@@ -133,9 +138,9 @@ static DASH_NOINLINE DashStatus
 look_closely(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values, size_t max,
 			 size_t *count)
 {
-	if (!dash_directory_is_known(table) && max > 0)
+	if (dash_is_linear(table) && max > 0)
 	{
-		uint64_t payload = glance_at(table, key->word, false);
+		uint64_t payload = glance_at(table, DASH_LINEAR, key->word);
 
 		if (payload < DASH_VALUE_CEILING)
 			return answer(payload, after, values, count);
@@ -147,7 +152,7 @@ DashStatus
 dash_table_lookup(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values,
 				  size_t max, size_t *count)
 {
-	uint64_t payload = glance_at(table, key->word, true);
+	uint64_t payload = glance_at(table, DASH_EXTENDIBLE, key->word);
 
 	if (dash_likely(payload < DASH_VALUE_CEILING && max > 0))
 		return answer(payload, after, values, count);
@@ -163,10 +168,13 @@ dash_table_lookup_backward(DashTable *table, const DashKey *key, uint64_t before
 
 /* If aiming fails, the place has no segment. */
 DASH_INLINE void
-start_probe(DashTable *table, uint64_t word, bool direct, DashAim *aim)
+start_probe(const DashTable *table, DashScheme scheme, uint64_t word, DashAim *aim)
 {
-	if (dash_likely(dash_aim(table, word, direct, aim)))
-		dash_place_prefetch(&aim->place);
+	if (dash_likely(dash_aim(table, scheme, word, aim)))
+	{
+		__builtin_prefetch(aim->place.home);
+		__builtin_prefetch(aim->place.neighbor);
+	}
 	else
 		aim->place.segment = NULL;
 }
@@ -182,7 +190,8 @@ advance_probe(const DashPlace *place)
 
 /* Glance at each key, having prefetched first its buckets and then its slot. */
 DASH_INLINE void
-glance_at_all(DashTable *table, const DashKey *keys, size_t count, uint64_t *answers, bool direct)
+glance_at_all(DashTable *table, DashScheme scheme, const DashKey *keys, size_t count,
+			  uint64_t *answers)
 {
 	DashAim	 ring[BATCH_RING];
 	uint64_t ticket = dash_enter(table);
@@ -194,11 +203,11 @@ glance_at_all(DashTable *table, const DashKey *keys, size_t count, uint64_t *ans
 		const DashAim *aim = &ring[last % BATCH_RING];
 
 		if (i < count)
-			start_probe(table, keys[i].word, direct, &ring[i % BATCH_RING]);
+			start_probe(table, scheme, keys[i].word, &ring[i % BATCH_RING]);
 		if (middle < count)
 			advance_probe(&ring[middle % BATCH_RING].place);
 		if (last < count)
-			answers[last] = aim->place.segment != NULL ? glance(table, aim, direct) : UNSETTLED;
+			answers[last] = aim->place.segment != NULL ? glance(table, scheme, aim) : UNSETTLED;
 	}
 	dash_leave(table, ticket);
 }
@@ -206,10 +215,10 @@ glance_at_all(DashTable *table, const DashKey *keys, size_t count, uint64_t *ans
 DashStatus
 dash_table_lookup_batch(DashTable *table, const DashKey *keys, size_t count, uint64_t *answers)
 {
-	if (dash_directory_is_known(table))
-		glance_at_all(table, keys, count, answers, true);
+	if (dash_is_linear(table))
+		glance_at_all(table, DASH_LINEAR, keys, count, answers);
 	else
-		glance_at_all(table, keys, count, answers, false);
+		glance_at_all(table, DASH_EXTENDIBLE, keys, count, answers);
 
 	for (size_t i = 0; i < count; i++)
 	{
@@ -233,6 +242,7 @@ dash_table_prefetch(DashTable *table, uint64_t word)
 	uint64_t ticket = dash_enter(table);
 	DashAim	 aim;
 
-	start_probe(table, word, false, &aim);
+	if (dash_aim(table, dash_is_linear(table) ? DASH_LINEAR : DASH_EXTENDIBLE, word, &aim))
+		dash_place_prefetch_all(&aim.place);
 	dash_leave(table, ticket);
 }

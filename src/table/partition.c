@@ -13,16 +13,14 @@
 #define PAGES_PER_PARTITION 8
 #define MAX_PAGE_UNITS		2048
 
-#define HUGE_PAGE_BYTES ((size_t) 2 << 20)
-
 void *
 dash_allocate_large(const DashBuilderHost *host, size_t bytes)
 {
 	char  *memory = host->allocate(host->context, bytes);
-	size_t skip = -(uintptr_t) memory % HUGE_PAGE_BYTES;
+	size_t skip = -(uintptr_t) memory % DASH_EXTENT_BYTES;
 
-	if (bytes >= skip + HUGE_PAGE_BYTES)
-		(void) madvise(memory + skip, (bytes - skip) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
+	if (bytes >= skip + DASH_EXTENT_BYTES)
+		(void) madvise(memory + skip, (bytes - skip) / DASH_EXTENT_BYTES * DASH_EXTENT_BYTES,
 					   MADV_HUGEPAGE);
 	return memory;
 }

@@ -257,7 +257,11 @@ dash_postings_insert(DashTable *table, DashGuard guard, uint64_t *cell, uint64_t
 		leaf.header = dash_node_header(used, value);
 	}
 	else if ((status = splice(view, value, &leaf)) != DASH_OK)
+	{
+		/* The value may be there by the append of a process that died before its flush. */
+		dash_persist(&table->pool, &view->node->header, DASH_NODE_HEADER);
 		return status == DASH_CONFLICT ? DASH_OK : status;
+	}
 
 	status = dash_log_begin(&table->pool);
 	if (status != DASH_OK)

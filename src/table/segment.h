@@ -88,11 +88,23 @@ dash_stash_lock(const DashTable *table, DashSegment *segment)
 	return &segment->buckets[table->nbuckets].lock;
 }
 
+/* For one key alone: its slot then arrives with the fingerprints, not after them. */
 DASH_INLINE void
-dash_place_prefetch(const DashPlace *place)
+dash_place_prefetch_all(const DashPlace *place)
 {
-	__builtin_prefetch(place->home);
-	__builtin_prefetch(place->neighbor);
+#pragma GCC unroll 4
+	for (size_t offset = 0; offset < sizeof(DashBucket); offset += DASH_CACHE_LINE)
+	{
+		__builtin_prefetch((const char *) place->home + offset);
+		__builtin_prefetch((const char *) place->neighbor + offset);
+	}
+}
+
+DASH_INLINE void
+dash_place_unlock(const DashPlace *place)
+{
+	dash_unlock(&place->neighbor->lock);
+	dash_unlock(&place->home->lock);
 }
 
 /* The neighbor if "second" is 1, else the home.  That is a coin toss, so this must not branch. */
