@@ -133,6 +133,14 @@ format_with_pmdk(const char *path, uint64_t size)
 	return error == 0;
 }
 
+/* Nothing reads libpmemobj's pages again, and its read-ahead may have left large folios. */
+static bool
+forget_cached(int fd)
+{
+	errno = posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+	return errno == 0;
+}
+
 static bool
 sync_directory(const char *directory)
 {
@@ -151,7 +159,7 @@ fill_new_file(int fd, const char *path, DashPartHeader *header, bool synchronous
 
 	return ftruncate(fd, (off_t) file_size(header)) == 0 && back_range(fd, 0, PMDK_HEAD_BYTES) &&
 		   back_range(fd, DASH_PART_OFFSET, header->heap_start) &&
-		   format_with_pmdk(path, header->size) && write_header(fd, header) &&
+		   format_with_pmdk(path, header->size) && forget_cached(fd) && write_header(fd, header) &&
 		   (!synchronous || fsync(fd) == 0);
 }
 

@@ -111,7 +111,7 @@ dash_ref_offset(DashRef ref)
 DASH_INLINE DashRef
 dash_make_ref(uint32_t part, uint64_t offset)
 {
-	return (uint64_t) part << DASH_OFFSET_BITS | offset;
+	return part * (UINT64_C(1) << DASH_OFFSET_BITS) + offset;
 }
 
 /* Does the reference name that many aligned bytes among the blocks of a mapped part? */

@@ -4,6 +4,7 @@
  */
 #include "pool/system.h"
 
+#include "pool/log.h"
 #include "table/attempt.h"
 
 /* A waiter first only spins, then yields, then sleeps for longer and longer. */
@@ -48,7 +49,7 @@ dash_await_attempts(DashTable *table)
 	const DashHost *host = table->host;
 
 	__atomic_thread_fence(__ATOMIC_SEQ_CST);
-	if (!table->must_fence && syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL_EXPEDITED, 0, 0) != 0)
+	if (syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL_EXPEDITED, 0, 0) != 0 && !table->must_fence)
 		return DASH_SYSTEM_ERROR;
 
 	for (int i = 0; i < host->npresences; i++)
@@ -96,4 +97,28 @@ dash_retry(DashTable *table, DashAttempt attempt, void *argument)
 			return DASH_DAMAGED;
 	}
 	return status;
+}
+
+typedef struct Transaction
+{
+	DashChange change;
+	void	  *argument;
+} Transaction;
+
+static DashStatus
+attempt_transaction(DashTable *table, void *argument)
+{
+	const Transaction *transaction = argument;
+	DashStatus		   status = dash_log_begin(&table->pool);
+
+	if (status != DASH_OK)
+		return status;
+	transaction->change(table, transaction->argument);
+	return dash_log_commit(&table->pool);
+}
+
+DashStatus
+dash_run_transaction(DashTable *table, DashChange change, void *argument)
+{
+	return dash_run(table, attempt_transaction, &(Transaction){change, argument});
 }

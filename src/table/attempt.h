@@ -23,6 +23,11 @@ extern DashStatus dash_await_attempts(DashTable *table);
 /* Having seen DASH_BUSY, wait and try again until there is another outcome. */
 extern DashStatus dash_retry(DashTable *table, DashAttempt attempt, void *argument);
 
+/* Make attempts at a transaction that needs no bucket locks. */
+typedef void (*DashChange)(DashTable *table, void *argument);
+
+extern DashStatus dash_run_transaction(DashTable *table, DashChange change, void *argument);
+
 /*
  * The presence must be visible before the directory is read.  A fence here would
  * keep one lookup's cache misses from overlapping the next one's, so the rare

@@ -37,7 +37,7 @@ extern void dash_builder_add(DashBuilder *builder, const DashKey *key, uint64_t 
 /*
  * Create the table, with about fillfactor percent of its slots in use, and count
  * its distinct keys.  *table is set as soon as there is one, and the caller
- * closes it even after a failure.
+ * closes it even after a failure.  The builder is released either way.
  */
 extern DashStatus dash_builder_finish(DashBuilder *builder, const char *directory,
 									  const DashHost *host, int fillfactor, DashTable **table,

@@ -10,11 +10,16 @@
 #define DASH_TABLE_DIRECTORY_H
 
 #include "pool/slab.h"
+#include "table/attempt.h"
 #include "table/segment.h"
 
 /* What sets a scheme apart. */
 typedef struct DashDirectory
 {
+	/* Two segments are merged if they fill no more than this percentage of one. */
+	uint64_t merge_fill;
+	bool	 merge_may_chain;
+
 	/* Returns 0 on failure.  *split_due is set if the segment is overdue for a split. */
 	DashRef (*locate)(DashTable *table, uint64_t position, bool *split_due);
 
@@ -38,7 +43,7 @@ typedef struct DashDirectory
 	void (*detach)(DashTable *table, DashRange range, DashRef from, DashRef to);
 
 	/* Move those of its own blocks that the pool evacuates. */
-	void (*evacuate)(DashTable *table);
+	DashChange evacuate;
 
 	/* Told that a bucket was chained.  May be NULL. */
 	void (*overflowed)(DashTable *table);

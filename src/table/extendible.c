@@ -114,27 +114,21 @@ fits_shift(const DashTable *table, uint32_t shift)
 	return true;
 }
 
-static DashStatus
+static void
 halve(DashTable *table, void *unused)
 {
-	DashStatus status = dash_log_begin(&table->pool);
+	uint32_t shift;
 
 	(void) unused;
-	if (status != DASH_OK)
-		return status;
-	if (refresh(table))
+	if (!refresh(table))
+		return;
+	for (shift = table->shift; shift < 63 && fits_shift(table, shift + 1);)
+		shift++;
+	if (shift != table->shift)
 	{
-		uint32_t shift = table->shift;
-
-		while (shift < 63 && fits_shift(table, shift + 1))
-			shift++;
-		if (shift != table->shift)
-		{
-			resize(table, shift);
-			dash_kill_point("halve");
-		}
+		resize(table, shift);
+		dash_kill_point("halve");
 	}
-	return dash_log_commit(&table->pool);
 }
 
 /* From left to right, as in counting in binary: a merged pair may be a right half itself. */
@@ -152,12 +146,13 @@ shrink(DashTable *table)
 		if (status == DASH_OK)
 			status = dash_poll(table);
 	}
-	return status == DASH_OK ? dash_run(table, halve, NULL) : status;
+	return status == DASH_OK ? dash_run_transaction(table, halve, NULL) : status;
 }
 
 static void
-evacuate(DashTable *table)
+evacuate(DashTable *table, void *unused)
 {
+	(void) unused;
 	if (refresh(table) && dash_pool_evacuates(&table->pool, table->known_shape))
 		resize(table, table->shift);
 }
@@ -190,6 +185,7 @@ audit(DashTable *table, DashCensus *census)
 }
 
 const DashDirectory dash_extendible = {
+	.merge_fill = 75,
 	.locate = locate,
 	.may_split = may_split,
 	.shrink = shrink,

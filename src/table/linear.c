@@ -144,16 +144,13 @@ advance(DashTable *table)
  * Move Next back over the segments that do not exist, and free the arrays that are
  * left empty.  Sets *last to the position of the last segment, or 0 if it must stay.
  */
-static DashStatus
+static void
 retreat(DashTable *table, void *last)
 {
-	DashPool  *pool = &table->pool;
-	DashStatus status = dash_log_begin(pool);
-	DashRound  round = current_round(table);
-	uint64_t   first = 0;
+	DashPool *pool = &table->pool;
+	DashRound round = current_round(table);
+	uint64_t  first = 0;
 
-	if (status != DASH_OK)
-		return status;
 	round.next = dash_min(round.next, dash_range_count(round.shift, table->scale));
 	while (first == 0 && (round.next > 0 || round.shift < 63) && pool->trouble == DASH_OK)
 	{
@@ -183,7 +180,6 @@ retreat(DashTable *table, void *last)
 		dash_log_store(pool, &table->root->arrays[array], 0);
 	}
 	*(uint64_t *) last = first;
-	return dash_log_commit(pool);
 }
 
 /* Undo splits, the last first.  Inserts may redo them meanwhile, hence the limit. */
@@ -193,7 +189,7 @@ shrink(DashTable *table)
 	for (uint64_t limit = dash_load(&table->root->segments); limit > 0; limit--)
 	{
 		DashMerge  merge = {0};
-		DashStatus status = dash_run(table, retreat, &merge.position);
+		DashStatus status = dash_run_transaction(table, retreat, &merge.position);
 
 		if (status == DASH_OK && merge.position != 0)
 			status = dash_run(table, dash_merge, &merge);
@@ -206,8 +202,9 @@ shrink(DashTable *table)
 }
 
 static void
-evacuate(DashTable *table)
+evacuate(DashTable *table, void *unused)
 {
+	(void) unused;
 	for (uint32_t array = 0; array < DASH_LINEAR_ARRAYS; array++)
 	{
 		DashRef *ref = &table->root->arrays[array];
@@ -262,14 +259,9 @@ audit(DashTable *table, DashCensus *census)
 }
 
 const DashDirectory dash_linear = {
-	.locate = locate,
-	.may_split = may_split,
-	.shrink = shrink,
-	.size = size,
-	.audit = audit,
-	.create = create,
-	.attach = attach,
-	.detach = detach,
-	.evacuate = evacuate,
-	.overflowed = advance,
+	/* One pair that stays apart holds up all before it, so leave room for chance. */
+	.merge_fill = 85,		.merge_may_chain = true, .locate = locate,
+	.may_split = may_split, .shrink = shrink,		 .size = size,
+	.audit = audit,			.create = create,		 .attach = attach,
+	.detach = detach,		.evacuate = evacuate,	 .overflowed = advance,
 };

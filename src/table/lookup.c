@@ -196,17 +196,18 @@ glance_at_all(DashTable *table, DashScheme scheme, const DashKey *keys, size_t c
 	DashAim	 ring[BATCH_RING];
 	uint64_t ticket = dash_enter(table);
 
+	for (size_t i = 0; i < BATCH_RING; i++)
+		ring[i].place.segment = NULL;
 	for (size_t i = 0; i < count + (size_t) 2 * BATCH_DISTANCE; i++)
 	{
-		size_t		   middle = i - BATCH_DISTANCE;
-		size_t		   last = middle - BATCH_DISTANCE;
+		size_t		   last = i - (size_t) 2 * BATCH_DISTANCE;
 		const DashAim *aim = &ring[last % BATCH_RING];
 
 		if (i < count)
 			start_probe(table, scheme, keys[i].word, &ring[i % BATCH_RING]);
-		if (middle < count)
-			advance_probe(&ring[middle % BATCH_RING].place);
-		if (last < count)
+		if (i >= BATCH_DISTANCE && i - BATCH_DISTANCE < count)
+			advance_probe(&ring[(i - BATCH_DISTANCE) % BATCH_RING].place);
+		if (i >= (size_t) 2 * BATCH_DISTANCE)
 			answers[last] = aim->place.segment != NULL ? glance(table, scheme, aim) : UNSETTLED;
 	}
 	dash_leave(table, ticket);

@@ -194,15 +194,10 @@ for_each_segment(DashTable *table, DashStatus (*step)(DashTable *, DashSnapshot 
 	return status;
 }
 
-static DashStatus
+static void
 sweep_extent(DashTable *table, void *sweep)
 {
-	DashStatus status = dash_log_begin(&table->pool);
-
-	if (status != DASH_OK)
-		return status;
 	dash_block_sweep(&table->pool, sweep);
-	return dash_log_commit(&table->pool);
 }
 
 /* Only what was given up before the wait is out of everybody's reach after it. */
@@ -216,20 +211,8 @@ reclaim(DashTable *table)
 		return status;
 	status = dash_await_attempts(table);
 	while (status == DASH_OK && dash_block_seek_sweep(&table->pool, &sweep))
-		status = dash_run(table, sweep_extent, &sweep);
+		status = dash_run_transaction(table, sweep_extent, &sweep);
 	return status;
-}
-
-static DashStatus
-evacuate_directory(DashTable *table, void *unused)
-{
-	DashStatus status = dash_log_begin(&table->pool);
-
-	(void) unused;
-	if (status != DASH_OK)
-		return status;
-	table->directory->evacuate(table);
-	return dash_log_commit(&table->pool);
 }
 
 static DashStatus
@@ -240,7 +223,7 @@ evacuate(DashTable *table)
 	table->pool.evacuate_from = dash_block_plan_evacuation(&table->pool);
 	if (table->pool.evacuate_from == 0)
 		return DASH_OK;
-	status = dash_run(table, evacuate_directory, NULL);
+	status = dash_run_transaction(table, table->directory->evacuate, NULL);
 	if (status == DASH_OK)
 		status = for_each_segment(table, tidy_step);
 	if (status == DASH_OK)

@@ -11,9 +11,6 @@
 #include "pool/log.h"
 #include "table/directory.h"
 
-/* Two segments are merged if they fill no more than this percentage of one. */
-#define MERGE_FILL 75
-
 bool
 dash_range_is_sound(const DashTable *table, DashRange range, uint64_t position)
 {
@@ -256,15 +253,15 @@ unlink_right(DashTable *table, const DashVisit *left, const DashVisit *right)
 
 /* Is "left" the whole other half of "right", and are both sparse? */
 static bool
-can_merge(const DashSegment *left, const DashSegment *right)
+can_merge(const DashTable *table, const DashSegment *left, const DashSegment *right)
 {
 	return left->range.first == (right->range.first & (right->range.first - 1)) &&
 		   right->chain == 0 &&
 		   dash_segment_count(left) + dash_segment_count(right) <=
-			   DASH_SEGMENT_SLOTS * MERGE_FILL / 100;
+			   DASH_SEGMENT_SLOTS * table->directory->merge_fill / 100;
 }
 
-/* Needs no free space.  Returns DASH_CONFLICT if the two do not make one. */
+/* Returns DASH_CONFLICT if the two do not make one. */
 static DashStatus
 merge_locked(DashTable *table, const DashVisit *left, const DashVisit *right)
 {
@@ -272,13 +269,13 @@ merge_locked(DashTable *table, const DashVisit *left, const DashVisit *right)
 	DashStatus status;
 	DashStatus tidied;
 
-	if (!can_merge(left->segment, right->segment))
+	if (!can_merge(table, left->segment, right->segment))
 		return DASH_CONFLICT;
 
 	status = dash_drop_sibling(table, right->segment);
 	if (status == DASH_OK)
-		status =
-			copy_records(table, dash_scan_from(right->segment, 0), range, left->segment, false);
+		status = copy_records(table, dash_scan_from(right->segment, 0), range, left->segment,
+							  table->directory->merge_may_chain);
 	dash_kill_point("merge-copied");
 	if (status == DASH_OK)
 		status = unlink_right(table, left, right);
@@ -310,7 +307,7 @@ look_at_halves(DashTable *table, DashMerge *merge, bool *promising)
 	if (*promising || !is_right_half(table, merge->range))
 		return DASH_OK;
 	status = dash_visit(table, merge->range.first - 1, &left);
-	*promising = status == DASH_OK && can_merge(left.segment, right.segment);
+	*promising = status == DASH_OK && can_merge(table, left.segment, right.segment);
 	return status;
 }
 

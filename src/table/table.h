@@ -129,6 +129,7 @@ extern DashStatus dash_table_delete(DashTable *table, const DashEntry *entries, 
 /*
  * Copy a key's first "max" values above "after", ascending; or its last "max"
  * values below "before", descending.  A count below max means there are no more.
+ * Elements beyond the count may be overwritten too.
  */
 extern DashStatus dash_table_lookup(DashTable *table, const DashKey *key, uint64_t after,
 									uint64_t *values, size_t max, size_t *count);
