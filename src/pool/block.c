@@ -15,7 +15,7 @@
 
 /* The start of a pool is backed a few blocks at a time, so a small one stays small. */
 #define PIECEMEAL_BYTES	 (2 * DASH_EXTENT_BYTES)
-#define PIECEMEAL_BLOCKS 8
+#define PIECEMEAL_BLOCKS 4
 
 /* Blocks are moved only if that frees at least this share of the backed ones. */
 #define EVACUATION_GAIN 8

@@ -17,7 +17,8 @@ current_round(const DashTable *table)
 static void
 set_round(DashTable *table, DashRound round)
 {
-	dash_log_store(&table->pool, &table->root->shape, (uint64_t) round.shift << 32 | round.next);
+	dash_log_store(&table->pool, &table->root->shape,
+				   round.shift * (UINT64_C(1) << 32) + round.next);
 }
 
 /* The number of segments that the round calls for. */

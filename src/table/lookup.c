@@ -188,7 +188,7 @@ advance_probe(const DashPlace *place)
 		__builtin_prefetch(dash_place_candidate(place, matches).slot);
 }
 
-/* Glance at each key, having prefetched first its buckets and then its slot. */
+/* Glance at each key, having prefetched first its buckets and then its slot.  Links come next. */
 DASH_INLINE void
 glance_at_all(DashTable *table, DashScheme scheme, const DashKey *keys, size_t count,
 			  uint64_t *answers)
@@ -207,8 +207,12 @@ glance_at_all(DashTable *table, DashScheme scheme, const DashKey *keys, size_t c
 			start_probe(table, scheme, keys[i].word, &ring[i % BATCH_RING]);
 		if (i >= BATCH_DISTANCE && i - BATCH_DISTANCE < count)
 			advance_probe(&ring[(i - BATCH_DISTANCE) % BATCH_RING].place);
-		if (i >= (size_t) 2 * BATCH_DISTANCE)
-			answers[last] = aim->place.segment != NULL ? glance(table, scheme, aim) : UNSETTLED;
+		if (i < (size_t) 2 * BATCH_DISTANCE)
+			continue;
+		answers[last] = aim->place.segment != NULL ? glance(table, scheme, aim) : UNSETTLED;
+		if (dash_unlikely(answers[last] >= DASH_VALUE_CEILING) &&
+			dash_pool_holds(&table->pool, answers[last], 1))
+			__builtin_prefetch(dash_pool_address(&table->pool, answers[last]));
 	}
 	dash_leave(table, ticket);
 }
