@@ -117,7 +117,7 @@ def peers(bench: Bench) -> Iterator[str]:
 
 def workloads(bench: Bench) -> Iterator[str]:
     """Workloads"""
-    keys = bench.keys // 4
+    keys = bench.keys // 10
     yield (
         f"{keys:,} keys. The mix is 20% inserts and 80% searches. Zipfian operations (exponent "
         "0.99) run on the loaded table: an insert gives the drawn key one more value, and a "
@@ -195,11 +195,12 @@ def growth(bench: Bench) -> Iterator[str]:
 
 def recovery(bench: Bench) -> Iterator[str]:
     """Searches after a crash"""
+    keys = bench.keys // 2
     panels = {
         f"{name}, {team}": {
             label: series
             for label, series in bench.once(
-                Run("recovery", bench.keys, scheme=scheme, processes=processes)
+                Run("recovery", keys, scheme=scheme, processes=processes)
             ).items()
             if label != "uniform"
         }
@@ -214,7 +215,7 @@ def recovery(bench: Bench) -> Iterator[str]:
         first = next(iter(after.values()))
         rows.append([title, f"{normal:.1f}", f"{first:.2f}", back[0] if back else "over 1"])
     yield (
-        f"{bench.keys:,} keys. A writer is killed, and new processes open the table and search. "
+        f"{keys:,} keys. A writer is killed, and new processes open the table and search. "
         "Without a crash they pay only for page faults.\n"
     )
     yield table([THROUGHPUT, "Normal", "First 20 ms", "Seconds to 90% of normal"], rows)
@@ -233,7 +234,8 @@ def describe_machine(pools: str) -> str:
     memory = "mounted with DAX" if "dax" in volume else "not persistent memory"
     return (
         f"{model[1] if model else platform.machine()}, {CORES} cores. "
-        f"Pools on {volume.split()[0]} ({memory}).\n"
+        f"Pools on {volume.split()[0]} ({memory}). Inserts are timed as they load the table; "
+        "other operations on the loaded table, a quarter as many as it has keys.\n"
     )
 
 

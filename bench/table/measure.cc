@@ -89,13 +89,11 @@ measure_mix(const Member &member, Subject &subject, const char *series, const Or
 /* Skewed writes give popular keys further values, and then take them away. */
 template <typename Subject>
 void
-measure_skewed_writes(const Member &member, Subject &subject, const Order &order)
+measure_skewed_writes(const Member &member, Subject &subject, const Order &order, size_t keys)
 {
-	size_t keys = order.size();
-
-	member.measure("zipfian", "insert", keys / 4,
+	member.measure("zipfian", "insert", order.size(),
 				   [&](size_t i) { return subject.insert(order[i], keys + i + 1); });
-	member.measure("zipfian", "delete", keys / 4,
+	member.measure("zipfian", "delete", order.size(),
 				   [&](size_t i) { return subject.remove(order[i], keys + i + 1); });
 }
 
@@ -103,7 +101,7 @@ template <typename Peer>
 void
 run_peer(const Setup &setup)
 {
-	Order order = shuffled_order(setup.keys);
+	Order order = uniform_order(setup.keys);
 
 	run_team(1,
 			 [&](const Member &member)
@@ -122,7 +120,7 @@ void
 run_dash(const Setup &setup, bool everything)
 {
 	Pool  pool = setup.make_pool();
-	Order uniform = shuffled_order(setup.keys);
+	Order uniform = uniform_order(setup.keys);
 	Order zipfian = everything ? zipfian_order(setup.keys) : Order();
 
 	run_team(setup.processes,
@@ -137,7 +135,7 @@ run_dash(const Setup &setup, bool everything)
 				 if (everything)
 				 {
 					 measure_searches(member, dash, "zipfian", zipfian);
-					 measure_skewed_writes(member, dash, zipfian);
+					 measure_skewed_writes(member, dash, zipfian, setup.keys);
 					 measure_mix(member, dash, "uniform", uniform, setup.keys);
 					 measure_mix(member, dash, "zipfian", zipfian, 2 * setup.keys);
 				 }

@@ -44,6 +44,23 @@ shuffled_order(size_t keys)
 	return order;
 }
 
+/* All but the loading is timed on this many operations. */
+inline size_t
+sample_size(size_t keys)
+{
+	return keys / 4;
+}
+
+/* Distinct keys. */
+inline Order
+uniform_order(size_t keys)
+{
+	Order order = shuffled_order(keys);
+
+	order.resize(sample_size(keys));
+	return order;
+}
+
 /* Zipf's law with exponent 0.99, by inverting the integral of its density. */
 inline Order
 zipfian_order(size_t keys)
@@ -52,7 +69,7 @@ zipfian_order(size_t keys)
 	auto						   generator = seeded(keys);
 	std::uniform_real_distribution area(std::pow(0.5, power), std::pow(double(keys) + 0.5, power));
 	Order						   by_rank = shuffled_order(keys);
-	Order						   order(keys);
+	Order						   order(sample_size(keys));
 
 	for (auto &number : order)
 	{
