@@ -209,16 +209,17 @@ def recovery(bench: Bench) -> Iterator[str]:
     }
     rows = []
     for title, panel in panels.items():
-        normal = statistics.median(panel["no crash"].values())
         after = panel["after a crash"]
-        back = [f"{float(when):.2f}" for when, rate in after.items() if rate >= 0.9 * normal]
-        first = next(iter(after.values()))
-        rows.append([title, f"{normal:.1f}", f"{first:.2f}", back[0] if back else "over 1"])
+        normal, settled = (statistics.median(list(each.values())[-20:]) for each in panel.values())
+        back = next(float(when) for when, rate in after.items() if rate >= 0.9 * settled)
+        rates = (normal, next(iter(after.values())), settled)
+        rows.append([title, *(f"{number:.2f}" for number in (*rates, back))])
     yield (
         f"{keys:,} keys. A writer is killed, and new processes open the table and search. "
         "Without a crash they pay only for page faults.\n"
     )
-    yield table([THROUGHPUT, "Normal", "First 20 ms", "Seconds to 90% of normal"], rows)
+    columns = ["No crash", "First 20 ms after one", "At the end", "Seconds to 90% of that"]
+    yield table([THROUGHPUT, *columns], rows)
     yield plot(bench.results / "recovery.png", panels, THROUGHPUT, "Seconds since opening")
 
 

@@ -49,11 +49,15 @@ def draw_bars(axes: Any, panel: Panel) -> None:
     """A group of bars for each operation."""
     columns = operations_of(panel)
     width = 0.84 / len(panel)
+
+    def place(label: str, operation: str) -> float:
+        group = [other for other, series in panel.items() if operation in series]
+        return group.index(label) - (len(group) - 1) / 2
+
     for index, (label, series) in enumerate(panel.items()):
         names = [name for name in columns if name in series]
-        offset = (index - (len(panel) - 1) / 2) * width
         bars = axes.bar(
-            [columns.index(name) + offset for name in names],
+            [columns.index(name) + width * place(label, name) for name in names],
             [series[name] for name in names],
             width,
             label=label,

@@ -129,6 +129,10 @@ run_dash(const Setup &setup, bool everything)
 				 Dash<store_keys> dash(pool, member.self);
 
 				 measure_load(member, dash, setup.keys);
+
+				 /* Take the page faults for what the others wrote before the clock runs again. */
+				 if (member.team_size > 1)
+					 dash.stats();
 				 measure_searches(member, dash, "uniform", uniform);
 				 measure_batches(member, dash, uniform, true);
 				 measure_batches(member, dash, uniform, false);
@@ -191,7 +195,7 @@ void
 trace_searches(const Setup &setup, const Pool &pool, const char *series, const Order &order)
 {
 	constexpr double interval = 0.02;
-	constexpr size_t intervals = 50;
+	constexpr size_t intervals = 125;
 	constexpr size_t between_clocks = 64;
 	Shared<uint64_t> done(intervals);
 	double			 start = seconds_now();

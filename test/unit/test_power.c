@@ -281,7 +281,7 @@ rehearse(Fixture *fixture, Script script)
 	trial.fixture = fixture;
 	trial.script = script;
 	trial.notes = allocate(script.count, sizeof(Note));
-	dash_hooks.part_blocks = 12;
+	dash_hooks.part_blocks = 6;
 
 	begin_run(&memory);
 	trial.flush_sites.count = 0;

@@ -29,7 +29,7 @@ rationed_fallocate(int fd, off_t offset, off_t bytes)
 	return real_fallocate(fd, offset, bytes);
 }
 
-/* Each part has a fixed cost, which would drown a table of a test's size. */
+/* Returns the fixed cost of a pool, which would drown a small table's own. */
 static uint64_t
 create_and_weigh(Fixture *fixture)
 {
@@ -44,6 +44,7 @@ shrink_twice(Fixture *fixture)
 	assert_ok(dash_table_shrink(fixture->table));
 }
 
+/* Without duplicates the table is large, and the fixed cost counts too. */
 static void
 delete_95_percent(Fixture *fixture, size_t nkeys, size_t nentries)
 {
@@ -68,6 +69,7 @@ delete_95_percent(Fixture *fixture, size_t nkeys, size_t nentries)
 	after = fixture_stats(fixture);
 	if (nkeys == nentries)
 	{
+		assert_in_range(disk_bytes(fixture->directory), 0, full / 4);
 		assert_in_range(after.segments, 1, before.segments / 4);
 		assert_in_range(after.directory_entries, 1, before.directory_entries / 2);
 	}
@@ -78,7 +80,7 @@ delete_95_percent(Fixture *fixture, size_t nkeys, size_t nentries)
 static void
 deleting_most_keys_frees_most_space(Fixture *fixture)
 {
-	delete_95_percent(fixture, 80000, 80000);
+	delete_95_percent(fixture, 1000000, 1000000);
 }
 
 static void
