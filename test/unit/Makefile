@@ -40,7 +40,7 @@ wrap_space := posix_fallocate
 runs := $(foreach build,$(builds),$(addprefix $(build)/,$(tests_$(build))))
 chosen := $(if $(TESTS),$(filter $(addprefix %/,$(TESTS)) $(TESTS),$(runs)),$(runs))
 
-MAKEFLAGS += --jobs=$(shell nproc) --output-sync=target --keep-going
+MAKEFLAGS += --jobs=$(shell nproc) --output-sync=target --keep-going --no-print-directory
 
 .PHONY: check clean $(runs)
 .SECONDARY:
@@ -48,7 +48,8 @@ MAKEFLAGS += --jobs=$(shell nproc) --output-sync=target --keep-going
 check: $(chosen)
 	$(if $(chosen),,$(error no such test; choose from: $(sort $(notdir $(runs)))))
 
-$(runs): %: build/%
+# Build everything first, so that the longest test is also the first to start.
+$(runs): %: build/% | $(addprefix build/,$(chosen))
 	@echo "== $@"
 	@TMPDIR=$(POOL_DIR) $< 2>&1
 
