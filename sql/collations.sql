@@ -36,3 +36,10 @@ CREATE TABLE words AS SELECT unnest('{Word, word}'::text[]) AS word;
 CREATE INDEX ON words USING dash (word) WITH (:layout);
 ALTER TABLE words ALTER word TYPE text COLLATE caseless;
 SELECT agreed_rows($$SELECT word FROM words WHERE word = 'WORD'$$);
+
+-- The hash of a name ignores the collation: such a column is refused, and such a
+-- probe is answered from the heap.
+CREATE TABLE names (name name COLLATE caseless);
+CREATE INDEX ON names USING dash (name);
+\echo :SQLSTATE
+SELECT agreed_rows($$SELECT word FROM words WHERE word = 'WORD'::name COLLATE caseless$$);
