@@ -43,7 +43,10 @@ mend_index(Oid index_oid)
 		return DASH_OUTCOME_DONE;
 	heap = relation_open(heap_oid, NoLock);
 
-	if (relation->rd_index->indisvalid)
+	/* It may have been made unlogged since it was listed. */
+	if (RecoveryInProgress() && !RelationIsPermanent(relation))
+		outcome = DASH_OUTCOME_DONE;
+	else if (relation->rd_index->indisvalid)
 	{
 		DashIndex *index = dash_index_open(relation);
 

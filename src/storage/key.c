@@ -19,6 +19,7 @@
 #include "compat.h"
 #include "storage/home.h"
 #include "storage/key.h"
+#include "storage/record.h"
 
 StaticAssertDecl(SIZEOF_DATUM == 8, "dash needs a 64-bit platform");
 
@@ -280,7 +281,7 @@ dash_key_compose(const DashKeyFormat *format, const DashCoder *coders, int ncolu
 		if (coder->form == DASH_COLUMN_BY_VALUE)
 			part = dash_widen(values[i], coder->length);
 		else if (coder->form == DASH_COLUMN_HASH)
-			part = DatumGetUInt32(FunctionCall1Coll(coder->hash, coder->collation, values[i]));
+			part = dash_call_hash(coder->hash, coder->collation, values[i]);
 		else
 			part = DatumGetUInt64(FunctionCall2Coll(coder->hash, coder->collation, values[i],
 													UInt64GetDatum(format->seed)));

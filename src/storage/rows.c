@@ -172,25 +172,41 @@ follow_chain(DashRows *rows, Page page, ItemPointerData tid, Snapshot snapshot)
 	return DASH_ROW_FOUND;
 }
 
+static void
+name_index(void *relation)
+{
+	errcontext("while reading a row for dash index \"%s\"",
+			   RelationGetRelationName((Relation) relation));
+}
+
+static DashRowStatus
+evaluate_expressions(DashRows *rows)
+{
+	/* The statement that meets an error here may have nothing to do with this row. */
+	ErrorContextCallback context = {error_context_stack, name_index, rows->index->relation};
+	bool				 included;
+
+	error_context_stack = &context;
+	ResetPerTupleExprContext(rows->estate);
+	ExecStoreHeapTuple(&rows->tuple, rows->slot, false);
+	included = ExecQual(rows->predicate, GetPerTupleExprContext(rows->estate));
+	if (included)
+		FormIndexDatum(rows->info, rows->slot, rows->estate, rows->values, rows->isnull);
+	error_context_stack = context.previous;
+	return included ? DASH_ROW_FOUND : DASH_ROW_EXCLUDED;
+}
+
 static DashRowStatus
 evaluate(DashRows *rows)
 {
 	const int16 *columns = rows->index->relation->rd_index->indkey.values;
 
 	MemoryContextReset(rows->context);
-	if (rows->estate == NULL)
-	{
-		for (int i = 0; i < rows->index->ncolumns; i++)
-			rows->values[i] = heap_getattr(&rows->tuple, columns[i], RelationGetDescr(rows->heap),
-										   &rows->isnull[i]);
-		return DASH_ROW_FOUND;
-	}
-
-	ResetPerTupleExprContext(rows->estate);
-	ExecStoreHeapTuple(&rows->tuple, rows->slot, false);
-	if (!ExecQual(rows->predicate, GetPerTupleExprContext(rows->estate)))
-		return DASH_ROW_EXCLUDED;
-	FormIndexDatum(rows->info, rows->slot, rows->estate, rows->values, rows->isnull);
+	if (rows->estate != NULL)
+		return evaluate_expressions(rows);
+	for (int i = 0; i < rows->index->ncolumns; i++)
+		rows->values[i] =
+			heap_getattr(&rows->tuple, columns[i], RelationGetDescr(rows->heap), &rows->isnull[i]);
 	return DASH_ROW_FOUND;
 }
 

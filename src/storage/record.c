@@ -1,0 +1,89 @@
+/*
+ * record.c
+ *	  Hash composite values so that adding an attribute changes no hash.
+ *
+ * ALTER TYPE ... ADD ATTRIBUTE gives every stored value a further NULL field, and
+ * rebuilds no index.  hash_record() counts that field, and would lose them all.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "common/hashfn.h"
+#include "miscadmin.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/typcache.h"
+
+#include "storage/record.h"
+
+static FmgrInfo *
+hash_function(Oid type)
+{
+	FmgrInfo *hash = &lookup_type_cache(type, TYPECACHE_HASH_PROC_FINFO)->hash_proc_finfo;
+
+	if (!OidIsValid(hash->fn_oid))
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
+				errmsg("could not identify a hash function for type %s", format_type_be(type)));
+	return hash;
+}
+
+static uint32
+hash_fields(Datum value)
+{
+	HeapTupleHeader record = DatumGetHeapTupleHeader(value);
+	HeapTupleData	tuple = {.t_len = HeapTupleHeaderGetDatumLength(record), .t_data = record};
+	TupleDesc		description =
+		lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(record), HeapTupleHeaderGetTypMod(record));
+	uint32 result = 0;
+	uint32 position = 0;
+
+	for (int i = 0; i < description->natts; i++)
+	{
+		Form_pg_attribute field = TupleDescAttr(description, i);
+		bool			  isnull;
+		Datum			  datum;
+
+		if (field->attisdropped)
+			continue;
+		position++;
+		datum = heap_getattr(&tuple, i + 1, description, &isnull);
+		if (!isnull)
+			result = murmurhash32(result + position) ^
+					 dash_call_hash(hash_function(field->atttypid), field->attcollation, datum);
+	}
+	ReleaseTupleDesc(description);
+	return result;
+}
+
+static uint32
+hash_elements(ArrayType *array, FmgrInfo *hash, Oid collation)
+{
+	ArrayIterator iterator = array_create_iterator(array, 0, NULL);
+	uint32		  result = 0;
+	Datum		  element;
+	bool		  isnull;
+
+	while (array_iterate(iterator, &element, &isnull))
+		result = murmurhash32(result + 1) ^ (isnull ? 0 : dash_call_hash(hash, collation, element));
+	array_free_iterator(iterator);
+	return result;
+}
+
+uint32
+dash_call_hash(FmgrInfo *hash, Oid collation, Datum value)
+{
+	check_stack_depth();
+	if (hash->fn_oid == F_HASH_RECORD)
+		return hash_fields(value);
+	if (hash->fn_oid == F_HASH_ARRAY)
+	{
+		ArrayType *array = DatumGetArrayTypeP(value);
+		FmgrInfo  *element_hash = hash_function(ARR_ELEMTYPE(array));
+
+		if (element_hash->fn_oid == F_HASH_RECORD || element_hash->fn_oid == F_HASH_ARRAY)
+			return hash_elements(array, element_hash, collation);
+		value = PointerGetDatum(array);
+	}
+	return DatumGetUInt32(FunctionCall1Coll(hash, collation, value));
+}
