@@ -65,7 +65,7 @@ add_tickets($primary, 1, 100);
 $standby->catch_up;
 is($standby->sql('SELECT count(*) FROM tickets'), 1300, 'both run on without the library');
 
-# A standby that never has the library can follow an index that is not replicated.
+# A standby that does not preload the library can follow an index that is not replicated.
 $primary->configure($PRELOAD);
 $primary->restart;
 $primary->sql(<<~'SQL');
@@ -75,6 +75,7 @@ $primary->sql(<<~'SQL');
 	VACUUM tickets
 	SQL
 $standby->catch_up;
-is($standby->sql('SELECT min(k) FROM tickets'), 2, 'replicated = off needs no preload on a standby');
+is($standby->sql('SET enable_seqscan = off; SELECT count(*) FROM tickets WHERE k = 2'),
+	4, 'replicated = off needs no preload on a standby');
 
 done_testing();
