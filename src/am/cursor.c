@@ -22,19 +22,13 @@ dash_cursor_rows(DashScanCursor *cursor)
 	return cursor->rows;
 }
 
-static bool
-lacks_pool(DashPoolState state)
-{
-	return state == DASH_POOL_NONE || state == DASH_POOL_RECEIVING;
-}
-
 void
 dash_cursor_rewind(DashScanCursor *cursor)
 {
 	DashProbes *probes = &cursor->probes;
 
 	/* One pass over the heap, rather than one for each probe. */
-	if (probes->count > 1 && lacks_pool(dash_handle_refresh(cursor->index->handle)))
+	if (probes->count > 1 && dash_state_lacks_entries(dash_handle_refresh(cursor->index->handle)))
 		probes->complete = false;
 	if (!probes->complete)
 		probes->count = 1;

@@ -23,7 +23,7 @@ await_pool(DashIndex *index)
 	const DashName *name = &index->handle->name;
 	DashPoolState	state = dash_index_state(index);
 
-	if (state == DASH_POOL_NONE || state == DASH_POOL_RECEIVING)
+	if (dash_state_lacks_entries(state))
 	{
 		dash_lock(name, DASH_POOL_LOCK, ShareLock);
 

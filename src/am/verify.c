@@ -39,7 +39,7 @@ current_table(DashIndex *index)
 {
 	DashPoolState state = dash_index_state(index);
 
-	if (state == DASH_POOL_NONE || state == DASH_POOL_RECEIVING)
+	if (dash_state_lacks_entries(state))
 		report_lost_pool(index);
 	return index->handle->table;
 }

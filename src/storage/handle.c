@@ -209,6 +209,8 @@ dash_handle_reload(DashHandle *handle)
 
 	if (handle->state < DASH_POOL_RECEIVING)
 		close_table(handle);
+	if (!dash_state_lacks_entries(handle->state))
+		handle->missed = false;
 }
 
 DashPoolState

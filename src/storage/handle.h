@@ -35,6 +35,7 @@ typedef struct DashHandle
 	int			  error;		   /* or the errno that keeps us from knowing */
 	bool		  requested;	   /* we have asked a worker to mend it, */
 	TransactionId requested_after; /* once this transaction has ended */
+	bool		  missed;		   /* we have had plans renewed since it was last usable */
 	DashNote	  note;
 } DashHandle;
 

@@ -95,8 +95,9 @@ void
 dash_index_miss_pool(DashIndex *index)
 {
 	/* A plan that goes on using the index reads the whole heap for each probe. */
-	if (!index->handle->requested && index->handle->error == 0)
+	if (!index->handle->missed)
 		dash_index_invalidate_plans(index);
+	index->handle->missed = true;
 	dash_handle_request_mending(index->handle, InvalidTransactionId);
 }
 

@@ -35,6 +35,12 @@ typedef enum DashPoolState
 	DASH_POOL_EXACT,
 } DashPoolState;
 
+static inline bool
+dash_state_lacks_entries(DashPoolState state)
+{
+	return state == DASH_POOL_NONE || state == DASH_POOL_RECEIVING;
+}
+
 typedef struct DashNote
 {
 	uint32		version;

@@ -141,7 +141,7 @@ rebuild_on_standby(DashIndex *index)
 	DashNote	note = handle->note;
 	BlockNumber start;
 
-	if (handle->state == DASH_POOL_NONE)
+	if (handle->state < DASH_POOL_RECEIVING)
 	{
 		note = begin_rebuild(index, rows->heap);
 		dash_publish_blank(index, &note, DASH_POOL_RECEIVING, 0);
@@ -200,7 +200,7 @@ dash_make_usable(DashIndex *index)
 		return;
 
 	state = lock_pool(index);
-	if (state == DASH_POOL_NONE || state == DASH_POOL_RECEIVING)
+	if (dash_state_lacks_entries(state))
 		rebuild(index);
 	else if (!is_usable(index->handle))
 		dash_audit_ring(index);
@@ -235,9 +235,7 @@ dash_index_is_ready(DashIndex *index, Relation heap)
 	if (!index->meta.replicated && RecoveryInProgress())
 		return false;
 	state = dash_handle_refresh(index->handle);
-	if (state == DASH_POOL_EMPTY || state >= DASH_POOL_SUPERSET)
-		return true;
-	if (RelationGetNumberOfBlocks(heap) == 0)
+	if (!dash_state_lacks_entries(state) || RelationGetNumberOfBlocks(heap) == 0)
 		return true;
 	dash_index_miss_pool(index);
 	return false;

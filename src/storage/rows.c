@@ -68,6 +68,22 @@ dash_rows_open(DashIndex *index)
 	return rows;
 }
 
+/* One for the process, since a standby's scan spans many transactions. */
+static BufferAccessStrategy
+bulk_strategy(void)
+{
+	static BufferAccessStrategy strategy;
+
+	if (strategy == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+
+		strategy = GetAccessStrategy(BAS_BULKREAD);
+		MemoryContextSwitchTo(caller);
+	}
+	return strategy;
+}
+
 DashRows *
 dash_rows_open_as_owner(DashIndex *index)
 {
@@ -78,7 +94,7 @@ dash_rows_open_as_owner(DashIndex *index)
 						   rows->security_context | SECURITY_RESTRICTED_OPERATION);
 	rows->guc_level = NewGUCNestLevel();
 	dash_restrict_search_path();
-	rows->strategy = GetAccessStrategy(BAS_BULKREAD);
+	rows->strategy = bulk_strategy();
 
 	dash_push_snapshot();
 	prepare_expressions(rows);
@@ -97,7 +113,6 @@ dash_rows_close(DashRows *rows)
 	}
 	if (OidIsValid(rows->user_id))
 	{
-		FreeAccessStrategy(rows->strategy);
 		AtEOXact_GUC(false, rows->guc_level);
 		SetUserIdAndSecContext(rows->user_id, rows->security_context);
 	}
