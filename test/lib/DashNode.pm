@@ -109,6 +109,16 @@ sub configure
 	return;
 }
 
+# Restart with more lines in postgresql.conf.
+sub restart_with
+{
+	my ($self, @lines) = @_;
+
+	$self->configure(@lines);
+	$self->restart;
+	return;
+}
+
 # Run SQL that must succeed, and return its output.
 sub sql
 {

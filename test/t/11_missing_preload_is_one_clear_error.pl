@@ -10,18 +10,9 @@ use DashNode;
 
 my $node = DashNode->create('main');
 
-sub restart_preloading
-{
-	my ($libraries) = @_;
-
-	$node->configure("shared_preload_libraries = '$libraries'");
-	$node->restart;
-	return;
-}
-
 create_items($node, 1000);
 $node->sql('CREATE TABLE doomed AS SELECT 1 AS k; CREATE INDEX ON doomed USING dash (k)');
-restart_preloading('');
+$node->restart_with("shared_preload_libraries = ''");
 
 is($node->error_of("LOAD 'dash'"), '', 'LOAD works');
 
@@ -42,10 +33,10 @@ for my $what (sort keys %statements)
 }
 is($node->error_of('DROP INDEX doomed_k_idx'), '', 'DROP INDEX works');
 
-restart_preloading('dash');
+$node->restart_with("shared_preload_libraries = 'dash'");
 items_are_rebuilt($node, qr/does not match/, 'with the library back', up_to => 1001);
 
-restart_preloading('');
+$node->restart_with("shared_preload_libraries = ''");
 is($node->error_of('DROP EXTENSION dash CASCADE'), '', 'DROP EXTENSION works');
 is($node->error_of(add_items(1001, 1001)), '', 'and the table takes rows again');
 

@@ -13,15 +13,6 @@ use DashNode;
 my $node = DashNode->create('main');
 my $parent = PostgreSQL::Test::Utils::tempdir;
 
-sub restart_with_directory
-{
-	my ($directory) = @_;
-
-	$node->configure("dash.pool_directory = '$directory'");
-	$node->restart;
-	return;
-}
-
 create_items($node, 1000);
 append_to_file("$parent/file", '');
 mkdir "$parent/read-only", oct 500;
@@ -30,7 +21,7 @@ for my $kind (qw(missing file read-only))
 {
 	my $hint = qr{^HINT: .*"\Q$parent/$kind\E".*dash\.pool_directory}m;
 
-	restart_with_directory("$parent/$kind");
+	$node->restart_with("dash.pool_directory = '$parent/$kind'");
 	like($node->error_of('CREATE INDEX ON items USING dash (hot)'), $hint, "$kind: a build fails");
 	like($node->error_of(add_items(1001, 1001)), $hint, "$kind: an insert fails");
 	is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7'),

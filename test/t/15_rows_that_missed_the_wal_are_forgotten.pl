@@ -3,6 +3,7 @@
 use strict;
 use warnings FATAL => 'all';
 
+use File::Path qw(remove_tree);
 use Test::More;
 
 use DashItems;
@@ -64,14 +65,25 @@ $node->sql(add_items(5001, 5500));
 items_are_sound($node, 'after a second crash', up_to => 5500);
 
 crash_losing(
-	'DELETE FROM items WHERE linear + 0 <= 500; SET enable_seqscan = off;
+	'DELETE FROM items WHERE linear + 0 <= 500; VACUUM (INDEX_CLEANUP OFF, TRUNCATE OFF) items;
+	 SET enable_seqscan = off;
 	 SELECT (SELECT count(*) FROM items WHERE extendible = n) FROM generate_series(1, 500) n');
 rows_are('items', 2500, 'the crash undoes a committed delete');
 items_are_sound($node, 'scans had seen the rows dead');
 
 crash_losing('DELETE FROM items WHERE linear + 0 <= 500; VACUUM (TRUNCATE OFF) items');
 items_are_sound($node, 'VACUUM had seen the rows dead', up_to => 500);
+
+# The first insert after a crash has the recent entries checked against the heap.
+$node->sql(add_items(6001, 6500));
+$node->crash;
+crash_losing('DELETE FROM items WHERE linear + 0 > 6000;' . add_items(7000, 7000));
+items_are_sound($node, 'that check had seen the rows dead', up_to => 7000);
 is_deeply([ item_pools($node) ], \@pools, 'none of that rebuilt a pool');
+
+remove_tree(@pools);
+crash_losing('DELETE FROM items WHERE linear + 0 > 5000;' . add_items(7000, 7000));
+items_are_sound($node, 'a rebuild had seen the rows dead', up_to => 7000);
 
 # Rows outside a partial index reuse the TIDs and the LSNs without opening its pool.
 $node->sql(<<~'SQL');

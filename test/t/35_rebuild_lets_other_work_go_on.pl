@@ -79,7 +79,19 @@ $node->crash;
 $node->wait_for_state('t_k', 'ready');
 $node->index_is_sound('t_k', 'so is one that a crash ended');
 
-# The same under load, where HOT chains change while their page is being read.
+# An old snapshot keeps alive HOT chains that began before the index, with other keys.
+$node->sql('CREATE TABLE u WITH (fillfactor = 30) AS SELECT generate_series(1, 100) AS k');
+my $laggard = $node->session;
+$laggard->sql('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
+$node->sql('UPDATE u SET k = -k; CREATE INDEX u_k ON u USING dash (k)');
+overwrite($node->index_info('u_k', 'pool_path') . '/pool.0', $POOL_HEADER_OFFSET, 'garbage!');
+$node->wait_for_state('u_k', 'ready');
+is(scalar $node->rebuilds('u_k'), 1, 'an index is rebuilt over such chains');
+$laggard->sql('COMMIT');
+$laggard->quit;
+$node->index_is_sound('u_k', 'with their latest keys', probes => 'SELECT generate_series(1, 100)');
+
+# Under load, HOT chains change while their page is being read.
 create_items($node, 2000);
 $node->sql('CREATE DATABASE doomed');
 my $load = start_item_load($node, 2000, 4);
