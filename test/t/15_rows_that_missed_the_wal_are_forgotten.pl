@@ -33,6 +33,9 @@ sub crash_losing
 	kill 'KILL', $wal_writer;
 	$node->wait_for_restart;
 	die $error if $error;
+
+	# Cut off the pages that the crash left empty, so that new rows get the lost TIDs.
+	$node->sql('VACUUM (INDEX_CLEANUP OFF) items, t');
 	return;
 }
 
@@ -43,6 +46,10 @@ sub rows_are
 	return is($node->sql("SELECT count(*) FROM $table"), $count, $name);
 }
 
+$node->sql(<<~'SQL');
+	CREATE TABLE t AS SELECT 0 AS k, true AS wanted;
+	CREATE INDEX t_k ON t USING dash (k) WHERE wanted;
+	SQL
 create_items($node, 1000);
 my @pools = item_pools($node);
 
@@ -85,19 +92,17 @@ remove_tree(@pools);
 crash_losing('DELETE FROM items WHERE linear + 0 > 5000;' . add_items(7000, 7000));
 items_are_sound($node, 'a rebuild had seen the rows dead', up_to => 7000);
 
-# Rows outside a partial index reuse the TIDs and the LSNs without opening its pool.
-$node->sql(<<~'SQL');
-	CREATE TABLE t AS SELECT 0 AS k, true AS wanted;
-	CREATE INDEX t_k ON t USING dash (k) WHERE wanted;
-	SQL
+# Rows that get no entry reuse the TIDs and the LSNs without opening the pool.
 my $pool = $node->index_info('t_k', 'pool_path');
 my @probes = (probes => 'SELECT generate_series(1, 50000)');
 
 crash_losing('INSERT INTO t SELECT generate_series(1, 100), true');
 rows_are('t', 1, 'the crash loses the rows of a partial index');
-$node->sql('INSERT INTO t SELECT generate_series(1, 1000), false');
+$node->sql(
+	'INSERT INTO t SELECT nullif(n, n / 2 * 2), n % 2 = 0 FROM generate_series(1, 1000) n');
 $node->crash;
-$node->index_is_sound('t_k', 'rows that fail the predicate have their TIDs', @probes);
+$node->index_is_sound('t_k', 'null keys and rows that fail the predicate have their TIDs',
+	@probes);
 
 # More rows than a pool can remember as doubtful.
 crash_losing('INSERT INTO t SELECT generate_series(1, 50000), true');

@@ -39,11 +39,26 @@ sub insert_until_error
 create_items($node, $rows);
 $node->sql('CREATE TABLE empty (k int); CREATE INDEX empty_k ON empty USING dash (k)');
 my @pools = item_pools($node);
+
+my $session = $node->session;
+$session->sql(<<~'SQL');
+	CREATE TEMP TABLE scratch (k int) ON COMMIT DELETE ROWS;
+	CREATE INDEX ON scratch USING dash (k);
+	SET enable_seqscan = off;
+	BEGIN;
+	INSERT INTO scratch SELECT generate_series(1, 1000);
+	SQL
 fill_volume();
+
+# The commit empties the heap for good, and then cannot replace the pool.
+like($session->error_of('COMMIT'), $FULL, 'ON COMMIT DELETE ROWS fails');
+$session->start('INSERT INTO scratch VALUES (-1) \; SELECT * FROM scratch WHERE k = 1');
+is(($session->result)[0], '', 'and the former pool does not answer for the new rows');
 
 like(insert_until_error(), $FULL, 'growing a pool fails');
 like($node->error_of('INSERT INTO empty VALUES (1)'), $FULL, 'a first insert fails');
 like($node->error_of('REINDEX INDEX items_linear'), $FULL, 'a build fails');
+$session->quit;
 items_are_sound($node, 'while full', up_to => $rows);
 
 $node->sql('DELETE FROM items WHERE linear % 2 = 0; VACUUM items');

@@ -68,6 +68,7 @@ wait_until("the reader's plan uses the index again",
 
 my $worker = halt_a_rebuild();
 is($reader->sql('EXECUTE lookup'), 7, 'a plan that was made with the index does not wait either');
+like($reader->sql('EXPLAIN EXECUTE lookup'), qr/Seq Scan/, 'and is made again without it');
 $node->sql("SELECT pg_terminate_backend($worker, 60000)");
 $gatekeeper->sql('SELECT pg_advisory_unlock(1)');
 $node->wait_for_state('t_k', 'ready');
