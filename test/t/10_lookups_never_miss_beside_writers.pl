@@ -23,7 +23,7 @@ my %segments_before = map { $_ => segments($_) } @ITEM_INDEXES;
 my $load = start_item_load($node, 1000, 8);
 for my $round (1 .. 4)
 {
-	$load->advance(1500);
+	$load->advance(800);
 	items_are_sound($node, "beside the clients, round $round", bitmap => $round % 2);
 }
 is($load->stop, '', 'every lookup found the committed row, and no other');

@@ -52,7 +52,7 @@ fill_volume();
 
 # The commit empties the heap for good, and then cannot replace the pool.
 like($session->error_of('COMMIT'), $FULL, 'ON COMMIT DELETE ROWS fails');
-$session->start('INSERT INTO scratch VALUES (-1) \; SELECT * FROM scratch WHERE k = 1');
+$session->start('BEGIN; INSERT INTO scratch VALUES (-1); SELECT * FROM scratch WHERE k = 1');
 is(($session->result)[0], '', 'and the former pool does not answer for the new rows');
 
 like(insert_until_error(), $FULL, 'growing a pool fails');

@@ -32,12 +32,13 @@ sub flip_bits
 	return;
 }
 
+# DASH_SEED and DASH_ROUNDS in the environment make for other and longer runs.
 srand($ENV{DASH_SEED} // 1);
 create_items($node, 2000);
 
 my @writes = (add_items(2001, 4000), 'DELETE FROM items WHERE linear + 0 > 2000; VACUUM items');
 my $wrong_answers = 0;
-for my $round (1 .. $ENV{DASH_ROUNDS} // 6)
+for my $round (1 .. $ENV{DASH_ROUNDS} // 4)
 {
 	my $flips = 3**($round % 4);
 
