@@ -5,7 +5,7 @@
  * A lookup or an insert is mostly one wait for memory, and the fewer instructions
  * it takes, the more of those waits the processor overlaps.  So aiming calls nothing,
  * and gives up at anything unusual: a directory or part that is new to this process, a
- * segment to recover, a split that is due.  The scheme is always a constant.
+ * segment to recover, a split that is due.  The scheme is best a constant.
  */
 #ifndef DASH_TABLE_AIM_H
 #define DASH_TABLE_AIM_H
@@ -36,6 +36,8 @@ dash_aim_at_entry(const DashTable *table, DashScheme scheme, uint64_t position, 
 		if (dash_unlikely(aim->shape != table->known_shape || table->entries == NULL))
 			return false;
 		aim->entry = &table->entries[position >> table->shift];
+		aim->array_link = NULL;
+		aim->array = 0;
 		return true;
 	}
 
@@ -93,10 +95,10 @@ dash_aim_and_lock(const DashTable *table, DashScheme scheme, uint64_t word, Dash
 	return false;
 }
 
-DASH_INLINE bool
-dash_is_linear(const DashTable *table)
+DASH_INLINE DashScheme
+dash_scheme(const DashTable *table)
 {
-	return table->directory == &dash_linear;
+	return table->directory == &dash_linear ? DASH_LINEAR : DASH_EXTENDIBLE;
 }
 
 #endif /* DASH_TABLE_AIM_H */

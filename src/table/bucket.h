@@ -92,14 +92,18 @@ dash_bucket_has_room(const DashBucket *bucket)
 
 #ifdef DASH_USE_SSE2
 
+DASH_INLINE uint32_t
+dash_match_vector(__m128i bytes, uint8_t byte)
+{
+	return _mm_movemask_epi8(
+		_mm_cmpeq_epi8(bytes, _mm_set1_epi32((int) (byte * UINT32_C(0x01010101)))));
+}
+
 /* A bit for each byte that equals "byte", among eight at "low" and eight at "high". */
 DASH_INLINE uint32_t
 dash_match_bytes(const void *low, const void *high, uint8_t byte)
 {
-	__m128i bytes = _mm_unpacklo_epi64(_mm_loadl_epi64(low), _mm_loadl_epi64(high));
-
-	return _mm_movemask_epi8(
-		_mm_cmpeq_epi8(bytes, _mm_set1_epi32((int) (byte * UINT32_C(0x01010101)))));
+	return dash_match_vector(_mm_unpacklo_epi64(_mm_loadl_epi64(low), _mm_loadl_epi64(high)), byte);
 }
 
 #else
@@ -137,6 +141,9 @@ dash_bucket_match(const DashBucket *bucket, uint8_t fingerprint)
 #ifdef DASH_BENCH_NO_FINGERPRINTS
 	(void) fingerprint;
 	return used;
+#elif defined(DASH_USE_SSE2)
+	return used &
+		   dash_match_vector(_mm_loadu_si128((const __m128i *) bucket->fingerprints), fingerprint);
 #else
 	return used & dash_match_bytes(bucket->fingerprints, bucket->fingerprints + 8, fingerprint);
 #endif

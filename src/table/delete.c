@@ -4,6 +4,7 @@
  */
 #include "pool/log.h"
 #include "table/access.h"
+#include "table/aim.h"
 #include "table/keys.h"
 
 /* At most this many entries go under one lock. */
@@ -91,7 +92,7 @@ lists_value(Deletion deletion, uint64_t value)
 	return false;
 }
 
-static DASH_NOINLINE DashStatus
+static DashStatus
 remove_from_slot(DashTable *table, DashAccess access, Deletion deletion)
 {
 	DashSpot   spot = access.spot;
@@ -118,7 +119,7 @@ remove_from_slot(DashTable *table, DashAccess access, Deletion deletion)
 	return status;
 }
 
-DASH_INLINE DashStatus
+static DashStatus
 attempt_delete(DashTable *table, void *argument)
 {
 	const Deletion *deletion = argument;
@@ -128,13 +129,7 @@ attempt_delete(DashTable *table, void *argument)
 	if (status != DASH_OK)
 		return status;
 	if (access.spot.bucket != NULL)
-	{
-		if (access.spot.slot->payload == deletion->entries->value &&
-			!dash_is_stashed(table, access.spot))
-			remove_record(table, access.spot);
-		else
-			status = remove_from_slot(table, access, *deletion);
-	}
+		status = remove_from_slot(table, access, *deletion);
 	dash_place_unlock(&access.place);
 	return status;
 }
@@ -149,30 +144,67 @@ note_thinned(DashTable *table)
 	}
 }
 
-DashStatus
-dash_table_delete(DashTable *table, const DashEntry *entries, size_t count)
+/* The usual case: the word's only value, in one of its buckets. */
+DASH_INLINE bool
+delete_directly(DashTable *table, DashScheme scheme, const DashEntry *entry)
+{
+	uint64_t ticket = dash_enter(table);
+	bool	 removed = false;
+	DashAim	 aim;
+
+	if (dash_likely(dash_aim_and_lock(table, scheme, entry->word, &aim)))
+	{
+		DashSpot spot = dash_place_find_near(&aim.place);
+
+		removed = spot.bucket != NULL && spot.slot->payload == entry->value &&
+				  dash_is_value(entry->value);
+		if (dash_likely(removed))
+			remove_record(table, spot);
+		dash_place_unlock(&aim.place);
+	}
+	dash_leave(table, ticket);
+	return removed;
+}
+
+/* How many entries, from a valid first one on, make a run. */
+static size_t
+run_length(const DashEntry *entries, size_t count)
+{
+	size_t length = 1;
+
+	while (length < dash_min(count, MAX_RUN) && entries[length].word == entries->word &&
+		   entries[length].value > entries[length - 1].value)
+		length++;
+	return length;
+}
+
+static DASH_NOINLINE DashStatus
+delete_all(DashTable *table, const DashEntry *entries, size_t count)
 {
 	DashStatus status = DASH_OK;
 
-	for (size_t done = 0; status == DASH_OK && done < count;)
+	for (size_t done = 0, length; status == DASH_OK && done < count; done += length)
 	{
-		const DashEntry *first = &entries[done];
-		Deletion		 deletion = {first, 1};
+		const DashEntry *entry = &entries[done];
 
-		while (done + deletion.count < count && deletion.count < MAX_RUN &&
-			   first[deletion.count].word == first->word &&
-			   first[deletion.count].value > first[deletion.count - 1].value)
-			deletion.count++;
-		if (!dash_is_value(first->value))
-		{
-			done++;
-			continue;
-		}
-		done += deletion.count;
 		if (done + PREFETCH_DISTANCE < count)
-			dash_table_prefetch(table, entries[done + PREFETCH_DISTANCE].word);
-		note_thinned(table);
-		status = dash_run(table, attempt_delete, &deletion);
+			dash_table_prefetch(table, entry[PREFETCH_DISTANCE].word);
+		length = 1;
+		if (dash_is_value(entry->value) && !delete_directly(table, dash_scheme(table), entry))
+		{
+			length = run_length(entry, count - done);
+			status = dash_run(table, attempt_delete, &(Deletion){entry, length});
+		}
 	}
 	return status;
+}
+
+DashStatus
+dash_table_delete(DashTable *table, const DashEntry *entries, size_t count)
+{
+	if (count > 0)
+		note_thinned(table);
+	if (count == 1 && dash_likely(delete_directly(table, DASH_EXTENDIBLE, entries)))
+		return DASH_OK;
+	return delete_all(table, entries, count);
 }

@@ -175,7 +175,7 @@ insert(DashTable *table, Insertion *insertion)
 		errno = EINVAL;
 		return DASH_SYSTEM_ERROR;
 	}
-	if (dash_is_linear(table) &&
+	if (dash_scheme(table) == DASH_LINEAR &&
 		insert_directly(table, DASH_LINEAR, insertion->key->word, insertion->value))
 		return DASH_OK;
 	return dash_run(table, attempt_insert, insertion);

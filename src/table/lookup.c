@@ -138,7 +138,7 @@ static DASH_NOINLINE DashStatus
 look_closely(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values, size_t max,
 			 size_t *count)
 {
-	if (dash_is_linear(table) && max > 0)
+	if (dash_scheme(table) == DASH_LINEAR && max > 0)
 	{
 		uint64_t payload = glance_at(table, DASH_LINEAR, key->word);
 
@@ -220,7 +220,7 @@ glance_at_all(DashTable *table, DashScheme scheme, const DashKey *keys, size_t c
 DashStatus
 dash_table_lookup_batch(DashTable *table, const DashKey *keys, size_t count, uint64_t *answers)
 {
-	if (dash_is_linear(table))
+	if (dash_scheme(table) == DASH_LINEAR)
 		glance_at_all(table, DASH_LINEAR, keys, count, answers);
 	else
 		glance_at_all(table, DASH_EXTENDIBLE, keys, count, answers);
@@ -247,7 +247,7 @@ dash_table_prefetch(DashTable *table, uint64_t word)
 	uint64_t ticket = dash_enter(table);
 	DashAim	 aim;
 
-	if (dash_aim(table, dash_is_linear(table) ? DASH_LINEAR : DASH_EXTENDIBLE, word, &aim))
+	if (dash_aim(table, dash_scheme(table), word, &aim))
 		dash_place_prefetch_all(&aim.place);
 	dash_leave(table, ticket);
 }
