@@ -17,8 +17,12 @@
 
 #if PG_VERSION_NUM >= 160000
 #include "varatt.h"
+#define dash_init_buffer_tag(tag, rel, block)                                                      \
+	InitBufferTag(tag, &(rel)->rd_locator, MAIN_FORKNUM, block)
 #define dash_relation_path(rel) relpathbackend((rel)->rd_locator, (rel)->rd_backend, MAIN_FORKNUM)
 #else
+#define dash_init_buffer_tag(tag, rel, block)                                                      \
+	INIT_BUFFERTAG(*(tag), (rel)->rd_node, MAIN_FORKNUM, block)
 #define dash_relation_path(rel) relpathbackend((rel)->rd_node, (rel)->rd_backend, MAIN_FORKNUM)
 #endif
 

@@ -19,6 +19,7 @@
 
 #include "am/am.h"
 #include "am/cursor.h"
+#include "am/prefetch.h"
 #include "storage/entry.h"
 
 /* Pruning a page for the sake of each dead row would cost more than skipping them. */
@@ -30,6 +31,7 @@ typedef struct DashScan
 	bool		   mvcc;
 	int			   unpruned; /* dead rows met since the start */
 	uint64		   vacuums_seen;
+	BlockNumber	   last_block;
 	Buffer		   vm_buffer;
 	MemoryContext  probe_context;
 	MemoryContext  tuple_context;
@@ -260,6 +262,16 @@ is_safely_visible(IndexScanDesc desc, uint64 value)
 	return pg_atomic_read_u64(&scan->cursor.index->handle->signals->vacuums) == scan->vacuums_seen;
 }
 
+static inline void
+prefetch_row(IndexScanDesc desc, uint64 value)
+{
+	DashScan *scan = desc->opaque;
+
+	if (dash_value_block(value) != scan->last_block && dash_prefetch_pays(desc->heapRelation))
+		dash_prefetch_row(desc->heapRelation, value);
+	scan->last_block = dash_value_block(value);
+}
+
 static void
 kill_prior(IndexScanDesc desc)
 {
@@ -298,6 +310,8 @@ dash_get_tuple(IndexScanDesc desc, ScanDirection direction)
 			if (believed)
 				return_key(desc, key);
 		}
+		if (!(believed && desc->xs_want_itup))
+			prefetch_row(desc, value);
 		if (believed || confirm(desc))
 		{
 			desc->xs_heaptid = dash_value_to_tid(value);
