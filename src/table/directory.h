@@ -131,6 +131,6 @@ typedef struct DashMerge
 	bool	  merged;
 } DashMerge;
 
-extern DashStatus dash_merge(DashTable *table, void *merge);
+extern DashStatus dash_merge(DashTable *table, void *argument);
 
 #endif /* DASH_TABLE_DIRECTORY_H */
