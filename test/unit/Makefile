@@ -40,7 +40,7 @@ wrap_space := posix_fallocate
 runs := $(foreach build,$(builds),$(addprefix $(build)/,$(tests_$(build))))
 chosen := $(if $(TESTS),$(filter $(addprefix %/,$(TESTS)) $(TESTS),$(runs)),$(runs))
 
-MAKEFLAGS += --jobs=$(shell nproc) --output-sync=target --keep-going --no-print-directory
+MAKEFLAGS += --jobs=$(shell nproc) --output-sync=target --keep-going
 
 .PHONY: check clean $(runs)
 .SECONDARY:
