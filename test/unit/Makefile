@@ -16,7 +16,8 @@ sanitizers := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 # Each build of the table: its flags, and the tests that run on it.
 builds := stepped sanitized native portable
 
-table_stepped := -O2 -fsanitize-coverage=trace-pc -include support/stepping.h
+table_stepped := -O2 -fsanitize-coverage=trace-pc -include support/stepping.h \
+	-include support/small_extents.h
 tests_stepped := power interleaving faults cost
 
 table_sanitized := $(sanitizers)

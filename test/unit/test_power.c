@@ -281,7 +281,7 @@ rehearse(Fixture *fixture, Script script)
 	trial.fixture = fixture;
 	trial.script = script;
 	trial.notes = allocate(script.count, sizeof(Note));
-	dash_hooks.part_blocks = 6;
+	dash_hooks.part_blocks = script.part_blocks;
 
 	begin_run(&memory);
 	trial.flush_sites.count = 0;
@@ -295,7 +295,7 @@ rehearse(Fixture *fixture, Script script)
 		trial.notes[i].length = steps_taken() - start;
 		for (size_t j = 0; j < trial.paths.count; j++)
 			kind += dash_mix(trial.paths.members[j]);
-		if (is_sampled(++occurrences[set_add(&kinds, kind)]))
+		if (i >= script.prelude && is_sampled(++occurrences[set_add(&kinds, kind)]))
 			trial.notes[i].sites = memcpy(allocate(1, sizeof(Set)), &trial.sites, sizeof(Set));
 	}
 	end_run(&memory);
@@ -386,6 +386,12 @@ posting_lists_survive(Fixture *fixture)
 	survive(fixture, script_of_values());
 }
 
+static void
+moving_segments_down_survives(Fixture *fixture)
+{
+	survive(fixture, script_of_gaps());
+}
+
 /* Nobody opens a table before its build has returned, so only that moment matters. */
 static void
 a_built_table_survives(Fixture *fixture)
@@ -430,9 +436,9 @@ int
 main(void)
 {
 	static const Test tests[] = {
-		TEST(splits_and_merges_survive),   TEST(chains_of_stash_buckets_survive),
-		TEST(posting_lists_survive),	   TEST(a_built_table_survives),
-		TEST(dropping_a_flush_is_noticed),
+		TEST(splits_and_merges_survive), TEST(chains_of_stash_buckets_survive),
+		TEST(posting_lists_survive),	 TEST(moving_segments_down_survives),
+		TEST(a_built_table_survives),	 TEST(dropping_a_flush_is_noticed),
 	};
 
 	return run_for_each_layout(tests, lengthof(tests));

@@ -146,7 +146,7 @@ play_on_a_full_volume(Fixture *fixture, Script script)
 	Model model = model_make(&fixture->layout, script.shape, script.nkeys);
 	int	  refusals = 0;
 
-	dash_hooks.part_blocks = 3;
+	dash_hooks.part_blocks = script.part_blocks;
 	fixture_create(fixture);
 	for (size_t i = 0; i < script.count; i++)
 	{

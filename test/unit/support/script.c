@@ -5,6 +5,9 @@
  * No two keys share a value, and no operation is without effect.
  */
 #include "support/script.h"
+#include "pool/block.h"
+#include "pool/log.h"
+#include "table/handle.h"
 
 #define VALUES_PER_KEY 100000
 
@@ -26,7 +29,7 @@ add_shrinks(Script *script)
 Script
 script_of_keys(Shape shape, size_t nkeys)
 {
-	Script script = {shape, nkeys, NULL, 0};
+	Script script = {.shape = shape, .nkeys = nkeys, .part_blocks = 6};
 
 	for (size_t key = 0; key < nkeys; key++)
 	{
@@ -54,7 +57,7 @@ script_of_values(void)
 {
 	const size_t many = 2 * MAX_DELETED_VALUES;
 	const size_t few = 5;
-	Script		 script = {UNIFORM, 200, NULL, 0};
+	Script		 script = {.shape = UNIFORM, .nkeys = 200, .part_blocks = 3};
 
 	for (size_t i = 0; i < many; i++)
 	{
@@ -81,12 +84,42 @@ script_of_values(void)
 	return script;
 }
 
+Script
+script_of_gaps(void)
+{
+	Script script = {.shape = CROWDED, .nkeys = 300, .part_blocks = 24};
+
+	for (size_t key = 0; key < script.nkeys; key++)
+	{
+		if (key % 40 == 0)
+			add(&script, SKIP_BLOCKS, 0, 0, 0);
+		add(&script, INSERT, key, 0, 1);
+		if (key % 50 == 0)
+			add(&script, INSERT, key, 1, 1);
+	}
+	add(&script, DELETE, 3, 0, 1);
+	script.prelude = script.count;
+	add_shrinks(&script);
+	return script;
+}
+
+static DashStatus
+skip_blocks(DashPool *pool, uint64_t count)
+{
+	assert_ok(dash_log_begin(pool));
+	dash_block_release(pool, dash_block_allocate(pool, count, DASH_BLOCK_USED), count,
+					   DASH_BLOCK_USED, DASH_BLOCK_RETIRED);
+	return dash_log_commit(pool);
+}
+
 DashStatus
 operation_run(const Operation *operation, const Model *model, DashTable *table)
 {
 	const DashKey *key = &model->keys[operation->key];
 	DashEntry	   entries[MAX_DELETED_VALUES];
 
+	if (operation->action == SKIP_BLOCKS)
+		return skip_blocks(&table->pool, 3);
 	if (operation->action == SHRINK)
 		return dash_table_shrink(table);
 	if (operation->action == INSERT)

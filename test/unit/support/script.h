@@ -12,6 +12,7 @@ typedef enum Action
 	INSERT,
 	DELETE,
 	SHRINK,
+	SKIP_BLOCKS, /* leave a gap in the pool that only a shrink reclaims */
 } Action;
 
 #define MAX_DELETED_VALUES 600
@@ -31,6 +32,8 @@ typedef struct Script
 	size_t	   nkeys;
 	Operation *operations;
 	size_t	   count;
+	size_t	   prelude; /* this many only set the scene */
+	size_t	   part_blocks;
 } Script;
 
 /* Keys come, most of them go, the table shrinks, and they come again. */
@@ -38,6 +41,9 @@ extern Script script_of_keys(Shape shape, size_t nkeys);
 
 /* The same for the values of a few keys. */
 extern Script script_of_values(void);
+
+/* A shrink finds the table scattered over its pool, and moves it together. */
+extern Script script_of_gaps(void);
 
 extern DashStatus operation_run(const Operation *operation, const Model *model, DashTable *table);
 extern void		  operation_record(const Operation *operation, Model *model);
