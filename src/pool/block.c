@@ -2,12 +2,13 @@
  * block.c
  *	  The block maps, and the space behind the blocks.
  *
- * A large pool is backed in aligned extents of 2 MB, each written at once.  Where the
- * kernel can, it then keeps the extent in one folio and maps it by one fault instead of
- * 512.  But a store to a folio needs space for all of it, and punching does not
+ * A pool is backed in aligned extents of 2 MB, and up to a point each is written at once.
+ * Where the kernel can, it then keeps the extent in one folio and maps it by one fault
+ * instead of 512.  But a store to a folio needs space for all of it, and punching does not
  * reliably split one.  So an extent without holes is only ever punched as a whole.
  */
 #include <string.h>
+#include <unistd.h>
 
 #include "pool/block.h"
 #include "pool/log.h"
@@ -161,6 +162,16 @@ make_free(DashPool *pool, Span span)
 	return status;
 }
 
+/*
+ * The kernel writes without a pause once about a tenth of memory is dirty.  In large
+ * folios, most inserts would then cost a write of 2 MB.
+ */
+static bool
+may_stay_dirty(const DashPart *part)
+{
+	return part->size <= (uint64_t) sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE) / 16;
+}
+
 /* Put space behind a run, and if there is plenty, behind some holes after it. */
 static DashStatus
 back_run(DashPool *pool, Span run)
@@ -173,7 +184,8 @@ back_run(DashPool *pool, Span run)
 
 	if (!pool->frugal && may_be_one_folio(extent) &&
 		count_in_state(extent, DASH_BLOCK_HOLE) == extent.count &&
-		make_free(pool, extent) == DASH_OK)
+		make_free(pool, extent) == DASH_OK &&
+		may_stay_dirty(&pool->parts[dash_ref_part(extent.ref)]))
 		dash_part_prefill(part_of(pool, extent), dash_ref_offset(extent.ref));
 
 	while (ample.count < PIECEMEAL_BLOCKS && span_end(ample) < span_end(extent) &&

@@ -82,4 +82,21 @@ $standby->catch_up;
 $standby->index_matches_heap('t_local', 'REINDEX puts replicated = on into effect');
 $session->quit;
 
+# Replay waits for the whole of a transaction that it conflicts with, so a build takes many.
+$primary->sql(<<~'SQL');
+	CREATE FUNCTION traced(k int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
+	BEGIN
+		IF k % 10000 = 0 THEN
+			RAISE LOG 'traced in %', (SELECT min(virtualtransaction) FROM pg_locks WHERE pid = pg_backend_pid());
+		END IF;
+		RETURN k;
+	END $$;
+	CREATE TABLE long AS SELECT k FROM generate_series(1, 30000) k;
+	CREATE INDEX long_traced ON long USING dash (traced(k))
+	SQL
+$standby->catch_up;
+$standby->wait_for_state('long_traced', 'confirming');
+my %transactions = map { $_ => 1 } PostgreSQL::Test::Utils::slurp_file($standby->logfile) =~ /traced in (\S+)/g;
+is(scalar keys %transactions, 3, 'distant rows are read in different transactions');
+
 done_testing();
