@@ -8,7 +8,7 @@ HOT_KEYS = 100
 
 def duplicates(bench: Bench) -> None:
     """Bigint keys with many duplicates.  The lookup counts the rows of one common value.  Hash
-    is left out where one value has a large share of the rows, as its build slows down with duplicates.
+    is left out where one value has a large share of the rows, as that slows its build.
     """
     for key, methods in (("3 values", ["dash", "btree"]),
                          ("1,000 values", ["dash", "hash", "btree"]),
