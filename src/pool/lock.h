@@ -46,9 +46,7 @@ dash_blocked_by(DashPool *pool, const void *lock, uint64_t value)
 DASH_INLINE bool
 dash_try_lock(uint32_t *lock)
 {
-	uint32_t version = dash_load(lock) & ~UINT32_C(1);
-
-	if (!dash_swap_if(lock, &version, version + 1))
+	if ((__atomic_fetch_or(lock, 1, __ATOMIC_ACQ_REL) & 1) != 0)
 		return false;
 
 	/* A reader that sees any of our stores must see the lock taken too. */
@@ -76,7 +74,7 @@ dash_lock(DashPool *pool, uint32_t *lock)
 DASH_INLINE void
 dash_unlock(uint32_t *lock)
 {
-	dash_store(lock, (dash_load(lock) | 1) + 1);
+	dash_bump(lock);
 }
 
 /* What an optimistic reader remembers of a lock.  Its holder's guard always holds. */
@@ -96,8 +94,7 @@ dash_guard(const uint32_t *lock)
 DASH_INLINE bool
 dash_guard_holds(DashGuard guard)
 {
-	__atomic_thread_fence(__ATOMIC_ACQUIRE);
-	return dash_load(guard.lock) == guard.version;
+	return dash_still_is(guard.lock, guard.version);
 }
 
 /*

@@ -275,7 +275,7 @@ dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes)
 }
 
 void
-dash_part_prefill(DashPartName name, uint64_t offset)
+dash_part_prefill(DashPartName name, uint64_t offset, void *mapped)
 {
 	static const char zeroes[DASH_EXTENT_BYTES / PREFILL_PIECES];
 	struct iovec	  pieces[PREFILL_PIECES];
@@ -284,7 +284,10 @@ dash_part_prefill(DashPartName name, uint64_t offset)
 	for (int i = 0; i < PREFILL_PIECES; i++)
 		pieces[i] = (struct iovec){(void *) zeroes, sizeof(zeroes)};
 
-	/* This is only for speed, so a failure does not matter. */
+	/* This is only for speed, so failures do not matter. */
 	(void) finish(fd, fd >= 0 && pwritev(fd, pieces, PREFILL_PIECES,
 										 (off_t) (DASH_PART_OFFSET + offset)) >= 0);
+#ifdef MADV_POPULATE_WRITE
+	(void) madvise(mapped, DASH_EXTENT_BYTES, MADV_POPULATE_WRITE);
+#endif
 }

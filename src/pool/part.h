@@ -54,7 +54,7 @@ extern DashStatus dash_part_map(DashPartName name, DashPartHeader *header, char 
 extern DashStatus dash_part_back(DashPartName name, uint64_t offset, uint64_t bytes, bool durably);
 extern DashStatus dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes);
 
-/* Bring a backed extent that is all zeroes into memory, as one folio if the kernel can. */
-extern void dash_part_prefill(DashPartName name, uint64_t offset);
+/* Bring a backed extent of zeroes into memory and our mapping, as one folio if the kernel can. */
+extern void dash_part_prefill(DashPartName name, uint64_t offset, void *mapped);
 
 #endif /* DASH_POOL_PART_H */

@@ -76,6 +76,9 @@ map_next_part(DashPool *pool)
 		munmap(base, header.size);
 		return DASH_DAMAGED;
 	}
+	pool->heaps.first[name.number] = dash_make_ref(name.number, header.heap_start);
+	pool->heaps.bytes[name.number] = header.size - header.heap_start;
+	pool->heaps.start[name.number] = base + header.heap_start;
 	pool->parts[pool->nmapped++] = (DashPart){base, header.heap_start, header.size};
 	return DASH_OK;
 }

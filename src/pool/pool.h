@@ -52,6 +52,14 @@ typedef struct DashPart
 	uint64_t size;
 } DashPart;
 
+/* The blocks of a part, in the form that is quickest to test against; see dash_pool_block(). */
+typedef struct DashHeaps
+{
+	DashRef	 first[DASH_MAX_PARTS];
+	uint64_t bytes[DASH_MAX_PARTS];
+	char	*start[DASH_MAX_PARTS];
+} DashHeaps;
+
 /* A lock that was found taken, and what it held then. */
 typedef struct DashBlocker
 {
@@ -79,6 +87,7 @@ typedef struct DashPool
 	DashRef		   frees[DASH_MAX_FREES];
 	uint32_t	   nmapped;
 	DashPart	   parts[DASH_MAX_PARTS];
+	DashHeaps	   heaps;
 } DashPool;
 
 /* Prepare a zeroed handle, then create or open.  Close it whatever happens. */
@@ -129,6 +138,22 @@ DASH_INLINE void *
 dash_pool_address(const DashPool *pool, DashRef ref)
 {
 	return pool->parts[dash_ref_part(ref)].base + dash_ref_offset(ref);
+}
+
+/* Find the block that a reference names, if it is one of a mapped part. */
+DASH_INLINE bool
+dash_pool_block(const DashPool *pool, DashRef ref, void **block)
+{
+	uint64_t part = ref >> DASH_OFFSET_BITS;
+	uint64_t offset;
+
+	if (dash_unlikely(part >= DASH_MAX_PARTS))
+		return false;
+	offset = ref - pool->heaps.first[part];
+	if (dash_unlikely(offset >= pool->heaps.bytes[part] || ref % DASH_BLOCK_BYTES != 0))
+		return false;
+	*block = pool->heaps.start[part] + offset;
+	return true;
 }
 
 /* The address of a range that is not empty, or NULL with pool->trouble set. */

@@ -84,7 +84,7 @@ extern DashStatus dash_snapshot(DashTable *table, uint64_t position, DashSnapsho
 static inline void
 dash_note_all_recovered(DashTable *table)
 {
-	if (dash_load(&table->root->recovered_epoch) != table->pool.epoch)
+	if (!dash_all_recovered(table))
 		dash_store(&table->root->recovered_epoch, table->pool.epoch);
 }
 

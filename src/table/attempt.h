@@ -33,31 +33,34 @@ extern DashStatus dash_run_transaction(DashTable *table, DashChange change, void
  * keep one lookup's cache misses from overlapping the next one's, so the rare
  * process that looks at presences has the kernel fence everyone instead.
  */
-DASH_INLINE uint64_t
-dash_enter(DashTable *table)
+DASH_INLINE void
+dash_enter_unfenced(DashTable *table)
 {
-	uint64_t ticket = *table->presence | 1;
-
-	dash_store(table->presence, ticket);
-	if (dash_unlikely(table->must_fence))
-		__atomic_thread_fence(__ATOMIC_SEQ_CST);
-	__atomic_signal_fence(__ATOMIC_SEQ_CST);
-	return ticket;
+	dash_bump(table->presence);
 }
 
 DASH_INLINE void
-dash_leave(DashTable *table, uint64_t ticket)
+dash_enter(DashTable *table)
 {
-	dash_store(table->presence, ticket + 1);
+	dash_enter_unfenced(table);
+	if (dash_unlikely(table->must_fence))
+		__atomic_thread_fence(__ATOMIC_SEQ_CST);
+}
+
+DASH_INLINE void
+dash_leave(DashTable *table)
+{
+	dash_bump(table->presence);
 }
 
 DASH_INLINE DashStatus
 dash_attempt(DashTable *table, DashAttempt attempt, void *argument)
 {
-	uint64_t   ticket = dash_enter(table);
-	DashStatus status = attempt(table, argument);
+	DashStatus status;
 
-	dash_leave(table, ticket);
+	dash_enter(table);
+	status = attempt(table, argument);
+	dash_leave(table);
 	return status;
 }
 

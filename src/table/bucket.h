@@ -9,13 +9,10 @@
 #ifndef DASH_TABLE_BUCKET_H
 #define DASH_TABLE_BUCKET_H
 
-#if defined(__SSE2__) && !defined(DASH_PORTABLE)
-#define DASH_USE_SSE2
-#include <emmintrin.h>
-#endif
 #include <string.h>
 
 #include "pool/persist.h"
+#include "table/match.h"
 
 #define DASH_SLOTS	   14
 #define DASH_ALL_SLOTS ((UINT32_C(1) << DASH_SLOTS) - 1)
@@ -90,63 +87,41 @@ dash_bucket_has_room(const DashBucket *bucket)
 	return dash_bucket_used(bucket) != DASH_ALL_SLOTS;
 }
 
-#ifdef DASH_USE_SSE2
-
+/* The slots in use that have this fingerprint, and any bits above theirs. */
 DASH_INLINE uint32_t
-dash_match_vector(__m128i bytes, uint8_t byte)
+dash_bucket_match_loosely(const DashBucket *bucket, uint8_t fingerprint)
 {
-	return _mm_movemask_epi8(
-		_mm_cmpeq_epi8(bytes, _mm_set1_epi32((int) (byte * UINT32_C(0x01010101)))));
-}
-
-/* A bit for each byte that equals "byte", among eight at "low" and eight at "high". */
-DASH_INLINE uint32_t
-dash_match_bytes(const void *low, const void *high, uint8_t byte)
-{
-	return dash_match_vector(_mm_unpacklo_epi64(_mm_loadl_epi64(low), _mm_loadl_epi64(high)), byte);
-}
-
-#else
-
-DASH_INLINE uint32_t
-dash_match_word(const void *bytes, uint8_t byte)
-{
-	const uint64_t low_bits = UINT64_C(0x7f7f7f7f7f7f7f7f);
-	uint64_t	   word;
-
-	memcpy(&word, bytes, sizeof(word));
-#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-	word = __builtin_bswap64(word);
-#endif
-	/* Set the top bit of each byte that matches, then gather those bits. */
-	word ^= byte * UINT64_C(0x0101010101010101);
-	word = ~(((word & low_bits) + low_bits) | word | low_bits);
-	return (uint32_t) (word * UINT64_C(0x0002040810204081) >> 56);
-}
-
-DASH_INLINE uint32_t
-dash_match_bytes(const void *low, const void *high, uint8_t byte)
-{
-	return dash_match_word(low, byte) | dash_match_word(high, byte) << 8;
-}
-
-#endif
-
-/* The slots in use that have this fingerprint. */
-DASH_INLINE uint32_t
-dash_bucket_match(const DashBucket *bucket, uint8_t fingerprint)
-{
-	uint32_t used = dash_bucket_used(bucket);
+	uint32_t bitmap = dash_load(&bucket->bitmap);
 
 #ifdef DASH_BENCH_NO_FINGERPRINTS
 	(void) fingerprint;
-	return used;
-#elif defined(DASH_USE_SSE2)
-	return used &
-		   dash_match_vector(_mm_loadu_si128((const __m128i *) bucket->fingerprints), fingerprint);
+	return bitmap & DASH_ALL_SLOTS;
 #else
-	return used & dash_match_bytes(bucket->fingerprints, bucket->fingerprints + 8, fingerprint);
+	return bitmap & dash_match_bits(dash_match_16(bucket->fingerprints, fingerprint));
 #endif
+}
+
+DASH_INLINE uint32_t
+dash_bucket_match(const DashBucket *bucket, uint8_t fingerprint)
+{
+	return dash_bucket_match_loosely(bucket, fingerprint) & DASH_ALL_SLOTS;
+}
+
+/* The hints of two buckets that have this fingerprint, in use or not. */
+DASH_INLINE DashMatch
+dash_hints_match(const DashBucket *first, const DashBucket *second, uint8_t fingerprint)
+{
+	return dash_match_4_and_4(first->overflow.fingerprints, second->overflow.fingerprints,
+							  fingerprint);
+}
+
+/* Does any slot or hint of the two have this fingerprint, in use or not? */
+DASH_INLINE bool
+dash_buckets_mention(const DashBucket *first, const DashBucket *second, uint8_t fingerprint)
+{
+	return dash_match_bits(dash_match_16(first->fingerprints, fingerprint) |
+						   dash_match_16(second->fingerprints, fingerprint) |
+						   dash_hints_match(first, second, fingerprint)) != 0;
 }
 
 DASH_INLINE DashSlot *
@@ -162,28 +137,22 @@ dash_bucket_find(DashBucket *bucket, uint64_t word, uint8_t fingerprint)
 	return NULL;
 }
 
-/*
- * Add a record to a bucket that has room, durably; or, given no pool, for a
- * caller that flushes later.
- */
+/* Add a record to a bucket that has room. */
 DASH_INLINE void
-dash_bucket_add(const DashPool *pool, DashBucket *bucket, DashSlot record, uint8_t fingerprint,
+dash_bucket_add(DashPersistence how, DashBucket *bucket, DashSlot record, uint8_t fingerprint,
 				bool guest)
 {
 	uint32_t bitmap = bucket->bitmap;
-	int		 index = __builtin_ctz(~bitmap | UINT32_C(1) << (DASH_SLOTS - 1));
+	size_t	 index = (uint32_t) __builtin_ctz(~bitmap | UINT32_C(1) << (DASH_SLOTS - 1));
 
 	bucket->slots[index] = record;
-	if (pool != NULL)
-	{
-		dash_persist(pool, &bucket->slots[index], sizeof(record));
+	dash_persist_as(how, &bucket->slots[index], sizeof(record));
+	if (how != DASH_DEFERRED)
 		dash_kill_point("insert");
-	}
 	bucket->fingerprints[index] = fingerprint;
 	bitmap |= (UINT32_C(1) | (uint32_t) guest << DASH_GUEST_SHIFT) << index;
 	dash_store(&bucket->bitmap, bitmap + (UINT32_C(1) << DASH_COUNT_SHIFT));
-	if (pool != NULL)
-		dash_persist(pool, &bucket->bitmap, sizeof(bitmap));
+	dash_persist_as(how, &bucket->bitmap, sizeof(bitmap));
 }
 
 /* What the bitmap becomes without a slot that is in use. */
@@ -195,21 +164,20 @@ dash_bitmap_without(uint32_t bitmap, int index)
 }
 
 DASH_INLINE void
-dash_bucket_remove(const DashPool *pool, DashBucket *bucket, int index)
+dash_bucket_remove(DashPersistence how, DashBucket *bucket, int index)
 {
 	dash_store(&bucket->bitmap, dash_bitmap_without(bucket->bitmap, index));
-	if (pool != NULL)
-		dash_persist(pool, &bucket->bitmap, sizeof(bucket->bitmap));
+	dash_persist_as(how, &bucket->bitmap, sizeof(bucket->bitmap));
 }
 
 /* A crash in between leaves the record in both buckets, which recovery repairs. */
 DASH_INLINE void
-dash_bucket_move(const DashPool *pool, DashBucket *from, int index, DashBucket *to, bool guest)
+dash_bucket_move(DashPersistence how, DashBucket *from, int index, DashBucket *to, bool guest)
 {
-	dash_bucket_add(pool, to, from->slots[index], from->fingerprints[index], guest);
-	if (pool != NULL)
+	dash_bucket_add(how, to, from->slots[index], from->fingerprints[index], guest);
+	if (how != DASH_DEFERRED)
 		dash_kill_point("displace");
-	dash_bucket_remove(pool, from, index);
+	dash_bucket_remove(how, from, index);
 }
 
 #endif /* DASH_TABLE_BUCKET_H */

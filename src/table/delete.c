@@ -20,10 +20,10 @@ typedef struct Deletion
 } Deletion;
 
 DASH_INLINE void
-remove_record(DashTable *table, DashSpot spot)
+remove_record(DashPersistence how, DashSpot spot)
 {
 	dash_kill_point("delete");
-	dash_bucket_remove(&table->pool, spot.bucket, (int) (spot.slot - spot.bucket->slots));
+	dash_bucket_remove(how, spot.bucket, (int) (spot.slot - spot.bucket->slots));
 }
 
 /*
@@ -55,7 +55,7 @@ remove_from_cell(DashTable *table, const DashAccess *access, const DashKeyScan *
 		}
 		if (access->spot.slot->payload == 0 &&
 			dash_log_save(pool, &bucket->bitmap, sizeof(bucket->bitmap)))
-			remove_record(table, access->spot);
+			remove_record(dash_persistence(pool), access->spot);
 		status = dash_log_commit(pool);
 	}
 	return status;
@@ -108,7 +108,7 @@ remove_from_slot(DashTable *table, DashAccess access, Deletion deletion)
 	else if (!dash_is_value(spot.slot->payload))
 		status = remove_from_cell(table, &access, NULL, deletion, &emptied);
 	else if (lists_value(deletion, spot.slot->payload))
-		remove_record(table, spot);
+		remove_record(dash_persistence(&table->pool), spot);
 
 	if (stashed)
 	{
@@ -134,35 +134,31 @@ attempt_delete(DashTable *table, void *argument)
 	return status;
 }
 
-DASH_INLINE void
-note_thinned(DashTable *table)
+DASH_INLINE bool
+is_noted_as_thinned(const DashTable *table)
 {
-	if (dash_unlikely(dash_load(&table->root->thinned) != DASH_THINNED))
-	{
-		dash_store(&table->root->thinned, DASH_THINNED);
-		dash_persist(&table->pool, &table->root->thinned, sizeof(uint64_t));
-	}
+	return dash_still_is(&table->root->thinned, DASH_THINNED);
 }
 
 /* The usual case: the word's only value, in one of its buckets. */
 DASH_INLINE bool
-delete_directly(DashTable *table, DashScheme scheme, const DashEntry *entry)
+delete_directly(DashTable *table, DashWay way, const DashEntry *entry)
 {
-	uint64_t ticket = dash_enter(table);
-	bool	 removed = false;
-	DashAim	 aim;
+	bool	removed = false;
+	DashAim aim;
 
-	if (dash_likely(dash_aim_and_lock(table, scheme, entry->word, &aim)))
+	dash_enter_way(table, way);
+	if (dash_likely(dash_aim_and_lock(table, way, entry->word, &aim)))
 	{
 		DashSpot spot = dash_place_find_near(&aim.place);
 
 		removed = spot.bucket != NULL && spot.slot->payload == entry->value &&
-				  dash_is_value(entry->value);
+				  (entry->value & DASH_LINK) == 0;
 		if (dash_likely(removed))
-			remove_record(table, spot);
+			remove_record(dash_way_persistence(table, way), spot);
 		dash_place_unlock(&aim.place);
 	}
-	dash_leave(table, ticket);
+	dash_leave(table);
 	return removed;
 }
 
@@ -183,6 +179,13 @@ delete_all(DashTable *table, const DashEntry *entries, size_t count)
 {
 	DashStatus status = DASH_OK;
 
+	if (count > 0 && !is_noted_as_thinned(table))
+	{
+		dash_store(&table->root->thinned, DASH_THINNED);
+		dash_persist(&table->pool, &table->root->thinned, sizeof(uint64_t));
+	}
+	(void) dash_straight_way_was_closed(table);
+
 	for (size_t done = 0, length; status == DASH_OK && done < count; done += length)
 	{
 		const DashEntry *entry = &entries[done];
@@ -190,7 +193,7 @@ delete_all(DashTable *table, const DashEntry *entries, size_t count)
 		if (done + PREFETCH_DISTANCE < count)
 			dash_table_prefetch(table, entry[PREFETCH_DISTANCE].word);
 		length = 1;
-		if (dash_is_value(entry->value) && !delete_directly(table, dash_scheme(table), entry))
+		if (dash_is_value(entry->value) && !delete_directly(table, dash_usual_way(table), entry))
 		{
 			length = run_length(entry, count - done);
 			status = dash_run(table, attempt_delete, &(Deletion){entry, length});
@@ -202,9 +205,9 @@ delete_all(DashTable *table, const DashEntry *entries, size_t count)
 DashStatus
 dash_table_delete(DashTable *table, const DashEntry *entries, size_t count)
 {
-	if (count > 0)
-		note_thinned(table);
-	if (count == 1 && dash_likely(delete_directly(table, DASH_EXTENDIBLE, entries)))
-		return DASH_OK;
-	return delete_all(table, entries, count);
+	if (count != 1 || !is_noted_as_thinned(table))
+		return delete_all(table, entries, count);
+	return dash_likely(delete_directly(table, DASH_STRAIGHT_WAY, entries))
+			   ? DASH_OK
+			   : delete_all(table, entries, 1);
 }

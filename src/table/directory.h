@@ -58,14 +58,14 @@ extern const DashDirectory dash_linear;
 DASH_INLINE bool
 dash_directory_is_known(const DashTable *table)
 {
-	return dash_load(&table->root->shape) == table->known_shape && table->entries != NULL;
+	return dash_load(&table->root->shape) == table->view.shape && table->view.entries != NULL;
 }
 
 DASH_INLINE DashRef
 dash_locate(DashTable *table, uint64_t position, bool *split_due)
 {
 	if (dash_likely(dash_directory_is_known(table)))
-		return dash_load(&table->entries[position >> table->shift]);
+		return dash_load(&table->view.entries[position >> table->view.shift]);
 	return table->directory->locate(table, position, split_due);
 }
 
@@ -78,11 +78,17 @@ typedef struct DashVisit
 	bool		 split_due;
 } DashVisit;
 
+DASH_INLINE bool
+dash_all_recovered(const DashTable *table)
+{
+	return dash_load(&table->root->recovered_epoch) == table->pool.epoch;
+}
+
 /* Is the segment known to be recovered?  Most of the time its header is not even read. */
 DASH_INLINE bool
 dash_is_recovered(const DashTable *table, const DashSegment *segment)
 {
-	return dash_likely(dash_load(&table->root->recovered_epoch) == table->pool.epoch) ||
+	return dash_likely(dash_all_recovered(table)) ||
 		   dash_load(&segment->gate) == dash_open_gate(&table->pool);
 }
 

@@ -31,22 +31,22 @@ refresh(DashTable *table)
 	uint64_t shape = dash_load(&table->root->shape);
 	uint32_t shift = shape >> SHAPE_SHIFT;
 
-	table->entries = NULL;
+	table->view.entries = NULL;
 	if (shift < DASH_MIN_SHIFT || shift > 63)
 		dash_pool_fail(&table->pool, DASH_DAMAGED);
 	else
-		table->entries =
+		table->view.entries =
 			dash_pool_at(&table->pool, shape, count_blocks(table, shift) * DASH_BLOCK_BYTES);
-	table->known_shape = shape;
-	table->shift = shift;
-	return table->entries != NULL;
+	table->view.shape = shape;
+	table->view.shift = shift;
+	return table->view.entries != NULL;
 }
 
 static DashRef
 locate(DashTable *table, uint64_t position, bool *split_due)
 {
 	*split_due = false;
-	return refresh(table) ? dash_load(&table->entries[position >> table->shift]) : 0;
+	return refresh(table) ? dash_load(&table->view.entries[position >> table->view.shift]) : 0;
 }
 
 static bool
@@ -54,7 +54,7 @@ may_split(DashTable *table, DashRange range)
 {
 	uint32_t shift = __builtin_ctzll(dash_range_middle(range));
 
-	return shift >= table->shift ||
+	return shift >= table->view.shift ||
 		   (shift >= DASH_MIN_SHIFT &&
 			dash_range_count(shift, table->scale) <=
 				FREE_ENTRIES + MAX_ENTRIES_PER_SEGMENT * dash_load(&table->root->segments));
@@ -73,10 +73,11 @@ resize(DashTable *table, uint32_t shift)
 		return;
 	entries = dash_pool_address(pool, ref);
 	for (uint64_t i = 0; i < count; i++)
-		entries[i] = table->entries != NULL ? table->entries[i << shift >> table->shift] : 0;
+		entries[i] =
+			table->view.entries != NULL ? table->view.entries[i << shift >> table->view.shift] : 0;
 	dash_flush(pool, entries, count * sizeof(DashRef));
-	if (table->entries != NULL)
-		dash_block_release(pool, table->known_shape, count_blocks(table, table->shift),
+	if (table->view.entries != NULL)
+		dash_block_release(pool, table->view.shape, count_blocks(table, table->view.shift),
 						   DASH_BLOCK_USED, DASH_BLOCK_RETIRED);
 	dash_log_store(pool, &table->root->shape, ref | (uint64_t) shift << SHAPE_SHIFT);
 }
@@ -87,28 +88,28 @@ reassign(DashTable *table, DashRange range, DashRef from, DashRef to)
 	uint32_t shift = __builtin_ctzll(range.first | UINT64_C(1) << 63);
 	uint64_t first;
 
-	if (refresh(table) && shift < table->shift)
+	if (refresh(table) && shift < table->view.shift)
 	{
 		resize(table, shift);
 		dash_kill_point("double");
 	}
 	if (!refresh(table))
 		return;
-	first = range.first >> table->shift;
-	dash_log_fill(&table->pool, &table->entries[first],
-				  dash_range_count(table->shift, range.end) - first, from, to);
+	first = range.first >> table->view.shift;
+	dash_log_fill(&table->pool, &table->view.entries[first],
+				  dash_range_count(table->view.shift, range.end) - first, from, to);
 }
 
 /* Are the entries of the directory at that shift enough to tell all segments apart? */
 static bool
 fits_shift(const DashTable *table, uint32_t shift)
 {
-	uint64_t count = dash_range_count(table->shift, table->scale);
-	uint32_t drop = shift - table->shift;
+	uint64_t count = dash_range_count(table->view.shift, table->scale);
+	uint32_t drop = shift - table->view.shift;
 
 	for (uint64_t i = 0; i < count; i++)
 	{
-		if (table->entries[i] != table->entries[i >> drop << drop])
+		if (table->view.entries[i] != table->view.entries[i >> drop << drop])
 			return false;
 	}
 	return true;
@@ -122,9 +123,9 @@ halve(DashTable *table, void *unused)
 	(void) unused;
 	if (!refresh(table))
 		return;
-	for (shift = table->shift; shift < 63 && fits_shift(table, shift + 1);)
+	for (shift = table->view.shift; shift < 63 && fits_shift(table, shift + 1);)
 		shift++;
-	if (shift != table->shift)
+	if (shift != table->view.shift)
 	{
 		resize(table, shift);
 		dash_kill_point("halve");
@@ -153,8 +154,8 @@ static void
 evacuate(DashTable *table, void *unused)
 {
 	(void) unused;
-	if (refresh(table) && dash_pool_evacuates(&table->pool, table->known_shape))
-		resize(table, table->shift);
+	if (refresh(table) && dash_pool_evacuates(&table->pool, table->view.shape))
+		resize(table, table->view.shift);
 }
 
 static uint64_t
@@ -169,14 +170,14 @@ audit(DashTable *table, DashCensus *census)
 {
 	if (!refresh(table))
 		return dash_pool_trouble(&table->pool);
-	for (uint64_t i = 0; i < count_blocks(table, table->shift); i++)
-		dash_census_add(census, table->known_shape + i * DASH_BLOCK_BYTES);
+	for (uint64_t i = 0; i < count_blocks(table, table->view.shift); i++)
+		dash_census_add(census, table->view.shape + i * DASH_BLOCK_BYTES);
 
-	for (uint64_t i = 0; i < dash_range_count(table->shift, table->scale); i++)
+	for (uint64_t i = 0; i < dash_range_count(table->view.shift, table->scale); i++)
 	{
 		const DashSegment *segment =
-			dash_pool_at(&table->pool, table->entries[i], sizeof(DashSegment));
-		DashRange entry = dash_range_at(i << table->shift, table->shift, table->scale);
+			dash_pool_at(&table->pool, table->view.entries[i], sizeof(DashSegment));
+		DashRange entry = dash_range_at(i << table->view.shift, table->view.shift, table->scale);
 
 		if (segment == NULL || segment->range.first > entry.first || segment->range.end < entry.end)
 			return DASH_DAMAGED;

@@ -25,7 +25,8 @@ cascade(const DashTable *table, DashSegment *segment, DashBucket *bucket)
 	{
 		DashBucket *from = path[length - 1];
 
-		dash_bucket_move(NULL, from, __builtin_ctz(~dash_bucket_guests(from)), bucket, true);
+		dash_bucket_move(DASH_DEFERRED, from, __builtin_ctz(~dash_bucket_guests(from)), bucket,
+						 true);
 	}
 	return true;
 }
@@ -48,12 +49,12 @@ place_away(const DashTable *table, const DashPlace *place, uint64_t payload)
 	}
 
 	if (cascade(table, place->segment, place->neighbor))
-		dash_place_add(NULL, place, place->neighbor, payload);
+		dash_place_add(DASH_DEFERRED, place, place->neighbor, payload);
 	else if (stash == DASH_SEGMENT_BUCKETS)
 		return false;
 	else
 	{
-		dash_place_add(NULL, place, &buckets[stash], payload);
+		dash_place_add(DASH_DEFERRED, place, &buckets[stash], payload);
 		dash_stash_note(table, place, stash);
 	}
 	return true;
@@ -74,7 +75,7 @@ dash_segment_fill(const DashTable *table, DashSegment *segment, DashSlot *record
 
 		if (dash_bucket_has_room(place.home) &&
 			dash_bucket_find(place.home, place.word, dash_fingerprint(place.hash)) == NULL)
-			dash_place_add(NULL, &place, place.home, record.payload);
+			dash_place_add(DASH_DEFERRED, &place, place.home, record.payload);
 		else
 			records[away++] = record;
 	}

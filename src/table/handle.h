@@ -53,6 +53,22 @@ typedef struct DashRoot
 _Static_assert(offsetof(DashRoot, shape) == 64, "the shape starts a cache line");
 _Static_assert(sizeof(DashRoot) <= DASH_ANNEX_OFFSET, "the root precedes the annex");
 
+/* An extendible directory's array, for as long as the root has this shape. */
+typedef struct DashView
+{
+	uint64_t shape;
+	DashRef *entries;
+	uint32_t shift;
+} DashView;
+
+/* The same, where all its entries have equal ranges; see aim.h. */
+typedef struct DashStraightView
+{
+	uint64_t	   shape;
+	const DashRef *entries;
+	uint64_t	   count;
+} DashStraightView;
+
 struct DashTable
 {
 	/* Copies of what never changes, which no later damage to the pool can reach. */
@@ -60,14 +76,13 @@ struct DashTable
 	uint64_t  seed;
 	uint64_t  scale;
 	uint32_t  nbuckets; /* the normal buckets of a segment */
+	uint32_t  last_bucket;
 	bool	  store_keys;
 	bool	  must_fence; /* see dash_enter() */
 	uint64_t *presence;
 
-	/* The extendible directory, as long as the root's shape is known_shape. */
-	uint64_t known_shape;
-	DashRef *entries;
-	uint32_t shift;
+	DashView		 view; /* its entries are NULL if it is not known */
+	DashStraightView straight;
 
 	const struct DashDirectory *directory;
 	const DashHost			   *host;

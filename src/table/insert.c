@@ -87,7 +87,7 @@ add_stored(DashTable *table, const DashPlace *place, DashBucket *bucket, const I
 		return status;
 	link = dash_keys_create(table, insertion->key, 1, insertion->value);
 	if (dash_log_save(&table->pool, &bucket->bitmap, sizeof(bucket->bitmap)))
-		dash_place_add(&table->pool, place, bucket, link);
+		dash_place_add(dash_persistence(&table->pool), place, bucket, link);
 	return dash_log_commit(&table->pool);
 }
 
@@ -104,7 +104,7 @@ add_slot(DashTable *table, DashPlace place, const Insertion *insertion, bool *fu
 	if (table->store_keys)
 		status = add_stored(table, &place, spot.bucket, insertion);
 	else
-		dash_place_add(&table->pool, &place, spot.bucket, insertion->value);
+		dash_place_add(dash_persistence(&table->pool), &place, spot.bucket, insertion->value);
 
 	if (dash_is_stashed(table, spot))
 	{
@@ -146,27 +146,28 @@ attempt_insert(DashTable *table, void *argument)
 
 /* The usual case: a new word, with room in one of its buckets. */
 DASH_INLINE bool
-insert_directly(DashTable *table, DashScheme scheme, uint64_t word, uint64_t value)
+insert_directly(DashTable *table, DashWay way, uint64_t word, uint64_t value)
 {
-	uint64_t	ticket = dash_enter(table);
 	DashBucket *bucket = NULL;
 	DashAim		aim;
 
+	dash_enter_way(table, way);
 	if (dash_likely(dash_is_value(value) && !table->store_keys &&
-					dash_aim_and_lock(table, scheme, word, &aim)))
+					dash_aim_and_lock(table, way, word, &aim)))
 	{
-		if (dash_place_find_near(&aim.place).bucket == NULL &&
-			!dash_place_may_be_stashed(&aim.place))
+		if (dash_likely(!dash_place_may_hold(&aim.place)) ||
+			(dash_place_find_near(&aim.place).bucket == NULL &&
+			 !dash_place_may_be_stashed(&aim.place)))
 			bucket = dash_place_emptier(&aim.place);
 		if (dash_likely(bucket != NULL))
-			dash_place_add(&table->pool, &aim.place, bucket, value);
+			dash_place_add(dash_way_persistence(table, way), &aim.place, bucket, value);
 		dash_place_unlock(&aim.place);
 	}
-	dash_leave(table, ticket);
+	dash_leave(table);
 	return bucket != NULL;
 }
 
-static DASH_NOINLINE DashStatus
+static DashStatus
 insert(DashTable *table, Insertion *insertion)
 {
 	if (dash_unlikely(!dash_is_value(insertion->value) ||
@@ -175,25 +176,32 @@ insert(DashTable *table, Insertion *insertion)
 		errno = EINVAL;
 		return DASH_SYSTEM_ERROR;
 	}
-	if (dash_scheme(table) == DASH_LINEAR &&
-		insert_directly(table, DASH_LINEAR, insertion->key->word, insertion->value))
+	if (dash_straight_way_was_closed(table) &&
+		insert_directly(table, dash_usual_way(table), insertion->key->word, insertion->value))
 		return DASH_OK;
 	return dash_run(table, attempt_insert, insertion);
+}
+
+/* Apart, so that its caller needs no stack frame. */
+static DASH_NOINLINE DashStatus
+insert_unconditionally(DashTable *table, const DashKey *key, uint64_t value)
+{
+	return insert(table, &(Insertion){.key = key, .value = value});
 }
 
 DashStatus
 dash_table_insert(DashTable *table, const DashKey *key, uint64_t value)
 {
-	if (dash_likely(insert_directly(table, DASH_EXTENDIBLE, key->word, value)))
+	if (dash_likely(insert_directly(table, DASH_STRAIGHT_WAY, key->word, value)))
 		return DASH_OK;
-	return insert(table, &(Insertion){.key = key, .value = value});
+	return insert_unconditionally(table, key, value);
 }
 
 DashStatus
 dash_table_insert_unless(DashTable *table, const DashKey *key, uint64_t value,
 						 const uint64_t *known, size_t nknown)
 {
-	if (dash_likely(insert_directly(table, DASH_EXTENDIBLE, key->word, value)))
+	if (dash_likely(insert_directly(table, DASH_STRAIGHT_WAY, key->word, value)))
 		return DASH_OK;
 	return insert(table, &(Insertion){key, value, true, known, nknown});
 }

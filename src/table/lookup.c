@@ -9,46 +9,50 @@
 #include "table/aim.h"
 #include "table/keys.h"
 
-/* A batch keeps this many keys' cache misses under way at each of its two steps. */
-#define BATCH_DISTANCE 12
-#define BATCH_RING	   32
+/* A batch takes this many keys through each step before it begins the next. */
+#define GROUP 64
 
 /* What a glance returns when it gives up.  Like a link, it is neither a value nor none. */
 #define UNSETTLED UINT64_MAX
 
 /* The word's payload, DASH_NO_VALUE, or UNSETTLED. */
 DASH_INLINE uint64_t
-glance(const DashTable *table, DashScheme scheme, const DashAim *aim)
+glance(const DashTable *table, DashWay way, const DashAim *aim)
 {
 	const DashPlace *place = &aim->place;
 	DashGuard		 guard = dash_guard(&place->home->lock);
-	DashSpot		 spot = dash_place_find_near(place);
 	uint64_t		 payload = DASH_NO_VALUE;
 
-	if (spot.bucket != NULL)
-		payload = dash_load(&spot.slot->payload);
-	else if (dash_unlikely(dash_place_may_be_stashed(place)))
-		return UNSETTLED;
+	if (dash_place_may_hold(place))
+	{
+		DashSpot spot = dash_place_find_near(place);
+
+		if (dash_likely(spot.bucket != NULL))
+			payload = dash_load(&spot.slot->payload);
+		else if (dash_unlikely(dash_place_may_be_stashed(place)))
+			return UNSETTLED;
+	}
 
 	/* A miss is validated too: a split may have taken the key away as we looked. */
-	guard.version &= ~UINT32_C(1); /* so that a lock that was held never validates */
-	return dash_likely(dash_aim_holds(table, scheme, aim) && dash_guard_holds(guard)) ? payload
-																					  : UNSETTLED;
+	if (dash_unlikely(dash_is_locked(guard.version) || !dash_aim_holds(table, way, aim) ||
+					  !dash_guard_holds(guard)))
+		return UNSETTLED;
+	return payload;
 }
 
 DASH_INLINE uint64_t
-glance_at(DashTable *table, DashScheme scheme, uint64_t word)
+glance_at(DashTable *table, DashWay way, uint64_t word)
 {
-	uint64_t ticket = dash_enter(table);
 	uint64_t payload = UNSETTLED;
 	DashAim	 aim;
 
-	if (dash_likely(dash_aim(table, scheme, word, &aim)))
+	dash_enter_way(table, way);
+	if (dash_likely(dash_aim(table, way, word, &aim)))
 	{
 		dash_place_prefetch_all(&aim.place);
-		payload = glance(table, scheme, &aim);
+		payload = glance(table, way, &aim);
 	}
-	dash_leave(table, ticket);
+	dash_leave(table);
 	return payload;
 }
 
@@ -126,37 +130,21 @@ read_values(DashTable *table, const DashKey *key, DashReading reading, size_t *c
 	return status;
 }
 
-DASH_INLINE DashStatus
-answer(uint64_t payload, uint64_t after, uint64_t *values, size_t *count)
+uint64_t
+dash_table_glance(DashTable *table, uint64_t word)
 {
-	values[0] = payload;
-	*count = payload > after;
-	return DASH_OK;
-}
-
-static DASH_NOINLINE DashStatus
-look_closely(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values, size_t max,
-			 size_t *count)
-{
-	if (dash_scheme(table) == DASH_LINEAR && max > 0)
-	{
-		uint64_t payload = glance_at(table, DASH_LINEAR, key->word);
-
-		if (payload < DASH_VALUE_CEILING)
-			return answer(payload, after, values, count);
-	}
-	return read_values(table, key, (DashReading){after, false, values, max, 0}, count);
+	return glance_at(table, DASH_STRAIGHT_WAY, word);
 }
 
 DashStatus
-dash_table_lookup(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values,
-				  size_t max, size_t *count)
+dash_table_look_closely(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values,
+						size_t max, size_t *count)
 {
-	uint64_t payload = glance_at(table, DASH_EXTENDIBLE, key->word);
-
-	if (dash_likely(payload < DASH_VALUE_CEILING && max > 0))
-		return answer(payload, after, values, count);
-	return look_closely(table, key, after, values, max, count);
+	if (dash_straight_way_was_closed(table) &&
+		dash_table_answer(glance_at(table, dash_usual_way(table), key->word), after, values, max,
+						  count))
+		return DASH_OK;
+	return read_values(table, key, (DashReading){after, false, values, max, 0}, count);
 }
 
 DashStatus
@@ -166,64 +154,62 @@ dash_table_lookup_backward(DashTable *table, const DashKey *key, uint64_t before
 	return read_values(table, key, (DashReading){before, true, values, max, 0}, count);
 }
 
-/* If aiming fails, the place has no segment. */
+/* Each step starts the loads that the next one needs.  An aim that has failed has no entry. */
 DASH_INLINE void
-start_probe(const DashTable *table, DashScheme scheme, uint64_t word, DashAim *aim)
+glance_at_group(DashTable *table, DashWay way, const DashKey *keys, size_t count, uint64_t *answers)
 {
-	if (dash_likely(dash_aim(table, scheme, word, aim)))
+	DashAim	 aims[GROUP];
+	DashAim *end = aims + count;
+
+	dash_enter(table);
+	for (DashAim *aim = aims; aim < end; aim++)
 	{
-		__builtin_prefetch(aim->place.home);
-		__builtin_prefetch(aim->place.neighbor);
+		if (dash_likely(dash_aim_at_entry(table, way, keys++->word, aim)))
+			__builtin_prefetch(aim->entry);
+		else
+			aim->entry = NULL;
 	}
-	else
-		aim->place.segment = NULL;
-}
-
-DASH_INLINE void
-advance_probe(const DashPlace *place)
-{
-	uint32_t matches = place->segment != NULL ? dash_place_match(place) : 0;
-
-	if (matches != 0)
-		__builtin_prefetch(dash_place_candidate(place, matches).slot);
-}
-
-/* Glance at each key, having prefetched first its buckets and then its slot.  Links come next. */
-DASH_INLINE void
-glance_at_all(DashTable *table, DashScheme scheme, const DashKey *keys, size_t count,
-			  uint64_t *answers)
-{
-	DashAim	 ring[BATCH_RING];
-	uint64_t ticket = dash_enter(table);
-
-	for (size_t i = 0; i < BATCH_RING; i++)
-		ring[i].place.segment = NULL;
-	for (size_t i = 0; i < count + (size_t) 2 * BATCH_DISTANCE; i++)
+	for (DashAim *aim = aims; aim < end; aim++)
 	{
-		size_t		   last = i - (size_t) 2 * BATCH_DISTANCE;
-		const DashAim *aim = &ring[last % BATCH_RING];
-
-		if (i < count)
-			start_probe(table, scheme, keys[i].word, &ring[i % BATCH_RING]);
-		if (i >= BATCH_DISTANCE && i - BATCH_DISTANCE < count)
-			advance_probe(&ring[(i - BATCH_DISTANCE) % BATCH_RING].place);
-		if (i < (size_t) 2 * BATCH_DISTANCE)
-			continue;
-		answers[last] = aim->place.segment != NULL ? glance(table, scheme, aim) : UNSETTLED;
-		if (dash_unlikely(answers[last] >= DASH_VALUE_CEILING) &&
-			dash_pool_holds(&table->pool, answers[last], 1))
-			__builtin_prefetch(dash_pool_address(&table->pool, answers[last]));
+		if (dash_likely(aim->entry != NULL && dash_aim_at_place(table, way, aim)))
+		{
+			__builtin_prefetch(aim->place.home);
+			__builtin_prefetch(aim->place.neighbor);
+		}
+		else
+			aim->entry = NULL;
 	}
-	dash_leave(table, ticket);
+	for (DashAim *aim = aims; aim < end; aim++)
+	{
+		uint32_t matches = aim->entry != NULL ? dash_place_match(&aim->place) : 0;
+
+		if (matches != 0)
+			__builtin_prefetch(dash_place_candidate(&aim->place, matches).slot);
+	}
+	for (DashAim *aim = aims; aim < end; aim++)
+	{
+		uint64_t payload = aim->entry != NULL ? glance(table, way, aim) : UNSETTLED;
+
+		if (dash_unlikely(payload >= DASH_VALUE_CEILING) &&
+			dash_pool_holds(&table->pool, payload, 1))
+			__builtin_prefetch(dash_pool_address(&table->pool, payload));
+		*answers++ = payload;
+	}
+	dash_leave(table);
 }
 
 DashStatus
 dash_table_lookup_batch(DashTable *table, const DashKey *keys, size_t count, uint64_t *answers)
 {
-	if (dash_scheme(table) == DASH_LINEAR)
-		glance_at_all(table, DASH_LINEAR, keys, count, answers);
-	else
-		glance_at_all(table, DASH_EXTENDIBLE, keys, count, answers);
+	for (size_t i = 0; i < count; i += GROUP)
+	{
+		if (dash_usual_way(table) == DASH_LINEAR_WAY)
+			glance_at_group(table, DASH_LINEAR_WAY, keys + i, dash_min(count - i, GROUP),
+							answers + i);
+		else
+			glance_at_group(table, DASH_EXTENDIBLE_WAY, keys + i, dash_min(count - i, GROUP),
+							answers + i);
+	}
 
 	for (size_t i = 0; i < count; i++)
 	{
@@ -244,10 +230,10 @@ dash_table_lookup_batch(DashTable *table, const DashKey *keys, size_t count, uin
 void
 dash_table_prefetch(DashTable *table, uint64_t word)
 {
-	uint64_t ticket = dash_enter(table);
-	DashAim	 aim;
+	DashAim aim;
 
-	if (dash_aim(table, dash_scheme(table), word, &aim))
+	dash_enter(table);
+	if (dash_aim(table, dash_usual_way(table), word, &aim))
 		dash_place_prefetch_all(&aim.place);
-	dash_leave(table, ticket);
+	dash_leave(table);
 }

@@ -16,7 +16,7 @@ displace(DashTable *table, DashBucket *from, uint32_t movable, DashBucket *to, b
 		return false;
 	moved = dash_bucket_has_room(to);
 	if (moved)
-		dash_bucket_move(&table->pool, from, __builtin_ctz(movable), to, guest);
+		dash_bucket_move(dash_persistence(&table->pool), from, __builtin_ctz(movable), to, guest);
 	if (!segment_locked)
 		dash_unlock(&to->lock);
 	return moved;
@@ -160,6 +160,7 @@ dash_segment_prune(DashTable *table, DashSegment *segment)
 			uint32_t keep =
 				dash_range_contains(range, dash_position(hash, table->scale)) & used >> i;
 
+			bucket->fingerprints[i] &= -keep; /* or misses would still match it */
 			kept |= keep << i;
 			count += keep;
 		}
@@ -190,7 +191,8 @@ dash_segment_settle(DashTable *table, DashSegment *segment)
 			DashBucket *near = make_room_near(table, &place, true);
 
 			if (near != NULL)
-				dash_bucket_move(&table->pool, stash, index, near, near == place.neighbor);
+				dash_bucket_move(dash_persistence(&table->pool), stash, index, near,
+								 near == place.neighbor);
 			else
 				dash_stash_note(table, &place, scan.spot.index);
 		}
@@ -220,7 +222,7 @@ remove_duplicates(DashTable *table, DashSegment *segment)
 			DashSpot  first = dash_place_find_near(&place);
 
 			if (first.bucket != NULL && first.bucket != bucket)
-				dash_bucket_remove(&table->pool, bucket, index);
+				dash_bucket_remove(dash_persistence(&table->pool), bucket, index);
 		}
 	}
 	return scan.status;

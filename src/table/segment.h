@@ -122,18 +122,21 @@ dash_place_match(const DashPlace *place)
 {
 	uint8_t fingerprint = dash_fingerprint(place->hash);
 
-	return dash_bucket_match(place->home, fingerprint) |
-		   dash_bucket_match(place->neighbor, fingerprint) << 16;
+	return (dash_bucket_match_loosely(place->home, fingerprint) |
+			dash_bucket_match_loosely(place->neighbor, fingerprint) << 16) &
+		   DASH_ALL_SLOTS * 0x10001;
 }
 
-/* The first of those. */
+/* The first of those.  Sixteen slots are as long as a bucket, so adjacent ones need no choice. */
 DASH_INLINE DashSpot
 dash_place_candidate(const DashPlace *place, uint32_t matches)
 {
-	uint32_t	bit = __builtin_ctz(matches);
-	DashBucket *bucket = dash_place_choose(place, bit / 16);
+	size_t	  bit = (uint32_t) __builtin_ctz(matches);
+	ptrdiff_t gap = (char *) place->neighbor - (char *) (place->home + 1);
+	char	 *base = (char *) place->home + (gap & -(ptrdiff_t) (bit / 16));
 
-	return (DashSpot){.bucket = bucket, .slot = &bucket->slots[bit % 16]};
+	return (DashSpot){.bucket = (DashBucket *) base + bit / 16,
+					  .slot = ((DashBucket *) dash_opaque(base + bit * sizeof(DashSlot)))->slots};
 }
 
 /* Search the two normal buckets. */
@@ -160,11 +163,25 @@ dash_place_may_be_stashed(const DashPlace *place)
 #ifdef DASH_BENCH_NO_OVERFLOW_METADATA
 	return place != NULL;
 #else
-	uint32_t matches = dash_match_bytes(&place->home->overflow, &place->neighbor->overflow,
-										dash_fingerprint(place->hash));
+	DashMatch hints = dash_hints_match(place->home, place->neighbor, dash_fingerprint(place->hash));
 
-	return (matches & ((1 << DASH_HINTS) - 1) * 0x101) != 0 ||
-		   dash_load(&place->home->overflow.unhinted) != 0;
+	return dash_match_bits(hints) % (1 << 2 * DASH_HINTS) != 0 ||
+		   !dash_still_is(&place->home->overflow.unhinted, 0);
+#endif
+}
+
+/*
+ * If not, the word is in neither bucket nor the stash.  This is quicker than the two
+ * searches, since it does not ask which slots are in use.
+ */
+DASH_INLINE bool
+dash_place_may_hold(const DashPlace *place)
+{
+#if defined(DASH_BENCH_NO_FINGERPRINTS) || defined(DASH_BENCH_NO_OVERFLOW_METADATA)
+	return place != NULL;
+#else
+	return dash_buckets_mention(place->home, place->neighbor, dash_fingerprint(place->hash)) ||
+		   !dash_still_is(&place->home->overflow.unhinted, 0);
 #endif
 }
 
@@ -201,9 +218,9 @@ extern DashStatus dash_place_find_room(DashTable *table, const DashPlace *place,
 
 /* Add the record to such a bucket.  One in the stash must then be noted. */
 DASH_INLINE void
-dash_place_add(const DashPool *pool, const DashPlace *place, DashBucket *bucket, uint64_t payload)
+dash_place_add(DashPersistence how, const DashPlace *place, DashBucket *bucket, uint64_t payload)
 {
-	dash_bucket_add(pool, bucket, (DashSlot){place->word, payload}, dash_fingerprint(place->hash),
+	dash_bucket_add(how, bucket, (DashSlot){place->word, payload}, dash_fingerprint(place->hash),
 					bucket == place->neighbor);
 }
 

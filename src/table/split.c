@@ -83,7 +83,7 @@ copy_records(DashTable *table, DashBucketScan scan, DashRange range, DashSegment
 				status = may_chain ? chain_bucket(table, to, false) : DASH_CONFLICT;
 			else
 			{
-				dash_place_add(&table->pool, &place, spot.bucket, record.payload);
+				dash_place_add(dash_persistence(&table->pool), &place, spot.bucket, record.payload);
 				used &= used - 1;
 			}
 			if (status != DASH_OK)

@@ -23,7 +23,7 @@ hints_for(const DashPlace *place, const DashBucket *bucket)
 	uint32_t guests = flags >> DASH_HINTS;
 
 	return flags % (1 << DASH_HINTS) & (bucket == place->neighbor ? guests : ~guests) &
-		   dash_match_bytes(&bucket->overflow, &bucket->overflow, dash_fingerprint(place->hash));
+		   dash_match_bits(dash_hints_match(bucket, bucket, dash_fingerprint(place->hash)));
 }
 
 /* A bit for each stash bucket that may hold the record; all of them include the chain. */

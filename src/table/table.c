@@ -17,6 +17,9 @@
 /* The last segments take only the space that they need. */
 #define FRUGAL_SEGMENTS 128
 
+/* Where the straight way leads until it is opened. */
+static const DashRef no_entry;
+
 static bool
 is_valid(const DashConstants *constants)
 {
@@ -31,6 +34,7 @@ adopt(DashTable *table, const DashConstants *constants)
 	table->seed = constants->seed;
 	table->scale = constants->scale;
 	table->nbuckets = DASH_SEGMENT_BUCKETS - constants->stash_buckets;
+	table->last_bucket = table->nbuckets - 1;
 	table->store_keys = constants->store_keys != 0;
 	table->directory = constants->scheme == DASH_LINEAR ? &dash_linear : &dash_extendible;
 	table->annex_bytes = constants->annex_bytes;
@@ -44,6 +48,7 @@ make_handle(const char *directory, const DashHost *host, DashTable **table)
 		return DASH_SYSTEM_ERROR;
 	(*table)->host = host;
 	(*table)->presence = &host->presences[host->self].word;
+	(*table)->straight.entries = &no_entry;
 	(*table)->must_fence = !dash_register_for_fences();
 	return dash_pool_init(&(*table)->pool, directory, host->file_mode, host->epoch);
 }

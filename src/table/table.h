@@ -7,8 +7,7 @@
  *
  * Each process opens its own handle; a handle holds mappings but no file
  * descriptor, and belongs to one thread.  Any call may run beside any other.
- * No lock is held between calls, and no callback runs under a lock except
- * DashHost.interrupted.
+ * No lock is held between calls, or while a callback runs.
  *
  * A process may die at any instruction, provided that all the others then stop
  * too and that the table is next opened with a higher epoch.  Every call that
@@ -127,12 +126,37 @@ extern DashStatus dash_table_insert_unless(DashTable *table, const DashKey *key,
 extern DashStatus dash_table_delete(DashTable *table, const DashEntry *entries, size_t count);
 
 /*
+ * The parts of dash_table_lookup(), which is inline so that the usual case passes two
+ * arguments and not six.  A glance gives up by returning DASH_VALUE_CEILING or more.
+ */
+extern uint64_t	  dash_table_glance(DashTable *table, uint64_t word);
+extern DashStatus dash_table_look_closely(DashTable *table, const DashKey *key, uint64_t after,
+										  uint64_t *values, size_t max, size_t *count);
+
+static inline bool
+dash_table_answer(uint64_t glance, uint64_t after, uint64_t *values, size_t max, size_t *count)
+{
+	if (glance >= DASH_VALUE_CEILING || max == 0)
+		return false;
+	values[0] = glance;
+	*count = glance > after;
+	return true;
+}
+
+/*
  * Copy a key's first "max" values above "after", ascending; or its last "max"
  * values below "before", descending.  A count below max means there are no more.
  * Elements beyond the count may be overwritten too.
  */
-extern DashStatus dash_table_lookup(DashTable *table, const DashKey *key, uint64_t after,
-									uint64_t *values, size_t max, size_t *count);
+static inline DashStatus
+dash_table_lookup(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values,
+				  size_t max, size_t *count)
+{
+	if (dash_table_answer(dash_table_glance(table, key->word), after, values, max, count))
+		return DASH_OK;
+	return dash_table_look_closely(table, key, after, values, max, count);
+}
+
 extern DashStatus dash_table_lookup_backward(DashTable *table, const DashKey *key, uint64_t before,
 											 uint64_t *values, size_t max, size_t *count);
 
