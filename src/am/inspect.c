@@ -58,7 +58,7 @@ dash_inspect_begin(Oid index_oid)
 
 	if (!is_absent_on_standby(relation))
 		index = dash_index_open(relation);
-	if (!RecoveryInProgress())
+	if (index != NULL && !RecoveryInProgress())
 		dash_make_usable(index);
 	if (index == NULL || heap == NULL || !dash_index_is_ready(index, heap))
 		ereport(

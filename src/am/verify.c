@@ -172,7 +172,7 @@ dash_verify(PG_FUNCTION_ARGS)
 	DashIndex *index = dash_inspect_begin(PG_GETARG_OID(0));
 
 	/* A reset unlogged index, or a standby's on an empty table, has nothing to check. */
-	if (index->meta.build_id != 0 && dash_index_state(index) != DASH_POOL_NONE)
+	if (index->meta.build_id != 0 && !dash_state_lacks_entries(dash_index_state(index)))
 	{
 		/* The transaction's snapshot may see rows that are older than the index. */
 		Snapshot  snapshot = RegisterSnapshot(GetLatestSnapshot());
