@@ -95,12 +95,8 @@ remember_suspects(DashRows *rows, DashEntry *entries, size_t count, void *arg)
 	List **suspects = arg;
 
 	for (size_t i = 0; i < count; i++)
-	{
-		if (dash_audit_entry(rows, entries[i]) == DASH_ENTRY_FALSE)
-			*suspects = lappend(*suspects,
-								memcpy(palloc(sizeof(DashEntry)), &entries[i], sizeof(DashEntry)));
-	}
-	dash_rows_release(rows);
+		*suspects =
+			lappend(*suspects, memcpy(palloc(sizeof(DashEntry)), &entries[i], sizeof(DashEntry)));
 }
 
 static int
@@ -160,7 +156,7 @@ check_entries(DashRows *rows)
 {
 	List *suspects = NIL;
 
-	if (!dash_audit_pool(rows, remember_suspects, &suspects))
+	if (!dash_audit_pool(rows, DASH_ENTRY_DEAD, remember_suspects, &suspects))
 		report_lost_pool(rows->index);
 	if (suspects != NIL)
 		try_suspects(rows, suspects);

@@ -77,9 +77,9 @@ dash_walk_next(DashWalk *walk)
 #define ST_DEFINE
 #include "lib/sort_template.h"
 
-/* Move the entries that are not true to the front, and count them. */
+/* Move the entries whose verdict is worse than "tolerated" to the front, and count them. */
 static size_t
-keep_suspects(DashRows *rows, DashEntry *entries, size_t count)
+keep_suspects(DashRows *rows, DashVerdict tolerated, DashEntry *entries, size_t count)
 {
 	size_t kept = 0;
 
@@ -89,7 +89,7 @@ keep_suspects(DashRows *rows, DashEntry *entries, size_t count)
 		dash_push_snapshot();
 		for (size_t i = start; i < Min(count, start + STRETCH); i++)
 		{
-			if (dash_audit_entry(rows, entries[i]) != DASH_ENTRY_TRUE)
+			if (dash_audit_entry(rows, entries[i]) > tolerated)
 				entries[kept++] = entries[i];
 		}
 		PopActiveSnapshot();
@@ -101,13 +101,14 @@ keep_suspects(DashRows *rows, DashEntry *entries, size_t count)
 
 /* Entries are gathered and sorted first, or the heap would be read at random. */
 bool
-dash_audit_pool(DashRows *rows, DashSuspectVisitor suspect, void *arg)
+dash_audit_pool(DashRows *rows, DashVerdict tolerated, DashSuspectVisitor suspect, void *arg)
 {
 	size_t capacity =
 		Max((size_t) maintenance_work_mem * 1024 / sizeof(DashEntry), DASH_WALK_BATCH);
 	DashEntry *entries = MemoryContextAllocHuge(CurrentMemoryContext, capacity * sizeof(DashEntry));
 	DashWalk  *walk = dash_walk_begin(rows->index);
 	bool	   more = true;
+	bool	   whole;
 
 	while (more)
 	{
@@ -118,14 +119,14 @@ dash_audit_pool(DashRows *rows, DashSuspectVisitor suspect, void *arg)
 			memcpy(entries + count, walk->entries, walk->count * sizeof(DashEntry));
 			count += walk->count;
 		}
-		count = keep_suspects(rows, entries, count);
+		count = keep_suspects(rows, tolerated, entries, count);
 		for (size_t start = 0; start < count; start += STRETCH)
 			suspect(rows, entries + start, Min(count - start, STRETCH), arg);
 	}
-	more = !walk->cursor.done || !still_has(rows->index, walk->pool_id);
+	whole = walk->cursor.done && still_has(rows->index, walk->pool_id);
 	pfree(walk);
 	pfree(entries);
-	return !more;
+	return whole;
 }
 
 /*
@@ -158,7 +159,7 @@ dash_audit_ring(DashIndex *index)
 	size_t		count = dash_ring_copy(&handle->annex->ring, entries);
 	DashRows   *rows = dash_rows_open_as_owner(index);
 
-	count = keep_suspects(rows, entries, count);
+	count = keep_suspects(rows, DASH_ENTRY_TRUE, entries, count);
 	dash_rows_close(rows);
 	if (remove_entries(index, entries, count))
 		dash_ring_reset(&handle->annex->ring, handle->table, handle->epoch);
@@ -175,7 +176,7 @@ purge_suspects(DashRows *rows, DashEntry *entries, size_t count, void *arg)
 	const DashName *name = &rows->index->handle->name;
 
 	dash_lock(name, DASH_PURGE_LOCK, ExclusiveLock);
-	remove_entries(rows->index, entries, keep_suspects(rows, entries, count));
+	remove_entries(rows->index, entries, keep_suspects(rows, DASH_ENTRY_TRUE, entries, count));
 	dash_unlock(name, DASH_PURGE_LOCK, ExclusiveLock);
 }
 
@@ -183,7 +184,7 @@ void
 dash_purge(DashIndex *index)
 {
 	DashRows *rows = dash_rows_open_as_owner(index);
-	bool	  finished = dash_audit_pool(rows, purge_suspects, NULL);
+	bool	  finished = dash_audit_pool(rows, DASH_ENTRY_TRUE, purge_suspects, NULL);
 	DashNote  note = index->handle->note;
 
 	dash_rows_close(rows);

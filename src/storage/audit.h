@@ -7,6 +7,7 @@
 
 #include "storage/rows.h"
 
+/* From best to worst. */
 typedef enum DashVerdict
 {
 	DASH_ENTRY_TRUE,
@@ -33,12 +34,13 @@ extern DashWalk *dash_walk_begin(DashIndex *index);
 extern bool		 dash_walk_next(DashWalk *walk);
 
 /*
- * Pass the entries that are not true to "suspect", in batches.  Returns false if
- * the pool went out of use first.
+ * Pass the entries whose verdict is worse than "tolerated" to "suspect", in
+ * batches.  Returns false if the pool went out of use first.
  */
 typedef void (*DashSuspectVisitor)(DashRows *rows, DashEntry *entries, size_t count, void *arg);
 
-extern bool dash_audit_pool(DashRows *rows, DashSuspectVisitor suspect, void *arg);
+extern bool dash_audit_pool(DashRows *rows, DashVerdict tolerated, DashSuspectVisitor suspect,
+							void *arg);
 
 /* With the pool lock held: remove the entries whose rows a crash lost. */
 extern void dash_audit_ring(DashIndex *index);
