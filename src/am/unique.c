@@ -16,8 +16,9 @@
 #include "utils/snapmgr.h"
 
 #include "am/unique.h"
-#include "storage/audit.h"
 #include "storage/entry.h"
+#include "storage/rows.h"
+#include "storage/walk.h"
 
 typedef struct Insertion
 {

@@ -11,6 +11,7 @@
 #include "am/inspect.h"
 #include "compat.h"
 #include "storage/audit.h"
+#include "storage/walk.h"
 
 PG_FUNCTION_INFO_V1(dash_verify);
 

@@ -13,6 +13,7 @@
 #include "storage/audit.h"
 #include "storage/publish.h"
 #include "storage/trust.h"
+#include "storage/walk.h"
 
 /* How many entries are checked under one snapshot, or purged under one lock. */
 #define STRETCH 1024
@@ -31,42 +32,6 @@ dash_audit_entry(DashRows *rows, DashEntry entry)
 	if (status == DASH_ROW_FOUND && dash_rows_key(rows, &key) && key.word == entry.word)
 		return DASH_ENTRY_TRUE;
 	return DASH_ENTRY_FALSE;
-}
-
-DashWalk *
-dash_walk_begin(DashIndex *index)
-{
-	DashWalk *walk = palloc(sizeof(DashWalk));
-
-	walk->index = index;
-	walk->pool_id = index->handle->note.pool_id;
-	walk->cursor = (DashCursor){0};
-	return walk;
-}
-
-/* Refresh the index, and say whether it still has that pool. */
-static bool
-still_has(DashIndex *index, uint64 pool_id)
-{
-	return dash_index_state(index) >= DASH_POOL_SUPERSET && index->handle->note.pool_id == pool_id;
-}
-
-bool
-dash_walk_next(DashWalk *walk)
-{
-	while (!walk->cursor.done && still_has(walk->index, walk->pool_id))
-	{
-		DashStatus status =
-			dash_table_walk(walk->index->handle->table, &walk->cursor, walk->entries, &walk->count);
-
-		if (status == DASH_OK)
-		{
-			dash_index_pause(walk->index);
-			return true;
-		}
-		dash_index_failed(walk->index, status, "read");
-	}
-	return false;
 }
 
 #define ST_SORT			 sort_by_value
@@ -123,7 +88,7 @@ dash_audit_pool(DashRows *rows, DashVerdict tolerated, DashSuspectVisitor suspec
 		for (size_t start = 0; start < count; start += STRETCH)
 			suspect(rows, entries + start, Min(count - start, STRETCH), arg);
 	}
-	whole = walk->cursor.done && still_has(rows->index, walk->pool_id);
+	whole = walk->cursor.done && dash_index_still_has(rows->index, walk->pool_id);
 	pfree(walk);
 	pfree(entries);
 	return whole;
@@ -140,7 +105,7 @@ remove_entries(DashIndex *index, const DashEntry *entries, size_t count)
 
 	if (RelationIsPermanent(index->relation))
 		dash_trust_rely_on_all();
-	while (still_has(index, pool_id))
+	while (dash_index_still_has(index, pool_id))
 	{
 		DashStatus status = dash_table_delete(index->handle->table, entries, count);
 

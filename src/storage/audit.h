@@ -18,22 +18,6 @@ typedef enum DashVerdict
 extern DashVerdict dash_audit_entry(DashRows *rows, DashEntry entry);
 
 /*
- * Walk a table a batch at a time.  Returns false when the walk is over: either
- * cursor.done is set, or the pool has gone out of use.
- */
-typedef struct DashWalk
-{
-	DashIndex *index;
-	uint64	   pool_id;
-	DashCursor cursor;
-	size_t	   count;
-	DashEntry  entries[DASH_WALK_BATCH];
-} DashWalk;
-
-extern DashWalk *dash_walk_begin(DashIndex *index);
-extern bool		 dash_walk_next(DashWalk *walk);
-
-/*
  * Pass the entries whose verdict is worse than "tolerated" to "suspect", in
  * batches.  Returns false if the pool went out of use first.
  */

@@ -80,6 +80,12 @@ dash_index_state(DashIndex *index)
 	return state;
 }
 
+bool
+dash_index_still_has(DashIndex *index, uint64 pool_id)
+{
+	return dash_index_state(index) >= DASH_POOL_SUPERSET && index->handle->note.pool_id == pool_id;
+}
+
 /* This is not transactional, and works on a standby. */
 void
 dash_index_invalidate_plans(const DashIndex *index)

@@ -52,6 +52,9 @@ extern void dash_index_failed(DashIndex *index, DashStatus status, const char *a
 /* Refresh, and raise an error if the pool's state cannot be learnt. */
 extern DashPoolState dash_index_state(DashIndex *index);
 
+/* The same, and say whether that pool is still the one in use. */
+extern bool dash_index_still_has(DashIndex *index, uint64 pool_id);
+
 /* Have cached plans for the table made anew, as the pool has come or gone. */
 extern void dash_index_invalidate_plans(const DashIndex *index);
 
