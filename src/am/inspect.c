@@ -157,10 +157,8 @@ name_state(DashIndex *index, Relation heap)
 		return handle->table == NULL		  ? "empty"
 			   : dash_handle_is_exact(handle) ? "ready"
 											  : "confirming";
-	if (handle->state == DASH_POOL_RECEIVING ||
-		!dash_try_lock(&handle->name, DASH_POOL_LOCK, ShareLock))
+	if (handle->state == DASH_POOL_RECEIVING || dash_pool_is_locked(&handle->name))
 		return "rebuilding";
-	dash_unlock(&handle->name, DASH_POOL_LOCK, ShareLock);
 	return "waiting";
 }
 

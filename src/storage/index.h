@@ -5,10 +5,10 @@
 #ifndef DASH_STORAGE_INDEX_H
 #define DASH_STORAGE_INDEX_H
 
-#include "storage/lockdefs.h"
 #include "utils/rel.h"
 
 #include "storage/handle.h"
+#include "storage/locking.h"
 #include "storage/meta.h"
 
 /* Valid while the relation is open, and at most until the transaction ends. */
@@ -63,16 +63,5 @@ extern void dash_index_miss_pool(DashIndex *index);
 
 /* Call this now and then in long work, holding no buffer lock. */
 extern void dash_index_pause(const DashIndex *index);
-
-/* Heavyweight locks, so that waits obey cancel and deadlocks are detected. */
-typedef enum DashLock
-{
-	DASH_POOL_LOCK = 0xDA50, /* exclusive to change the note, or to check the ring */
-	DASH_PURGE_LOCK,		 /* shared to insert into a superset, exclusive to purge it */
-} DashLock;
-
-extern void dash_lock(const DashName *name, DashLock lock, LOCKMODE mode);
-extern bool dash_try_lock(const DashName *name, DashLock lock, LOCKMODE mode);
-extern void dash_unlock(const DashName *name, DashLock lock, LOCKMODE mode);
 
 #endif /* DASH_STORAGE_INDEX_H */

@@ -8,12 +8,12 @@
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
-#include "storage/lock.h"
 #include "storage/smgr.h"
 #include "utils/rel.h"
 
 #include "storage/files.h"
 #include "storage/home.h"
+#include "storage/locking.h"
 #include "storage/meta.h"
 
 #define META_MAGIC	 0xDA5B1DE8
@@ -39,20 +39,10 @@ dash_new_build_id(void)
 	return (uint64) GetTopTransactionId() << 32 | (uint32) dash_random();
 }
 
-/*
- * Try the transaction's lock, which prepared transactions keep too.  Unlike
- * TransactionIdIsInProgress(), this is safe for an XID of any age.
- */
 bool
 dash_build_is_in_progress(uint64 build_id)
 {
-	LOCKTAG tag;
-
-	SET_LOCKTAG_TRANSACTION(tag, (TransactionId) (build_id >> 32));
-	if (LockAcquire(&tag, ShareLock, false, true) == LOCKACQUIRE_NOT_AVAIL)
-		return true;
-	LockRelease(&tag, ShareLock, false);
-	return false;
+	return dash_transaction_is_running((TransactionId) (build_id >> 32));
 }
 
 /*
