@@ -104,18 +104,17 @@ read_stats(DashIndex *index)
 	while (dash_handle_refresh(index->handle) >= DASH_POOL_SUPERSET)
 	{
 		DashStatus status = dash_table_stats(index->handle->table, &stats);
+		bool	   damaged;
 
 		if (status == DASH_OK)
 			return stats;
-		if (dash_status_reason(status) != DASH_REASON_NONE)
-		{
-			dash_index_failed(index, status, "read");
+		damaged = dash_status_reason(status) != DASH_REASON_NONE;
+		dash_index_failed(index, status, "read");
+		if (damaged)
 			ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
 					errmsg("the pool of index \"%s\" is damaged",
 						   RelationGetRelationName(index->relation)),
 					errdetail("It will be rebuilt."));
-		}
-		dash_index_failed(index, status, "read");
 	}
 	return (DashTableStats){.persistent_memory = dash_home_is_persistent()};
 }

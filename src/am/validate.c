@@ -18,6 +18,7 @@
 #include "utils/lsyscache.h"
 #include "utils/regproc.h"
 #include "utils/syscache.h"
+#include "utils/typcache.h"
 
 #include "am/am.h"
 #include "storage/key.h"
@@ -101,6 +102,29 @@ dash_validate(Oid opclass)
 	return valid;
 }
 
+/* Core picks the class of any type that a column's can be relabelled as: text's for citext. */
+static void
+check_own_equality(Relation index, int column)
+{
+	Oid type = getBaseType(TupleDescAttr(RelationGetDescr(index), column)->atttypid);
+	Oid own = lookup_type_cache(type, TYPECACHE_EQ_OPR)->eq_opr;
+	Oid left;
+	Oid right;
+
+	if (type == index->rd_opcintype[column] || !OidIsValid(own) ||
+		op_in_opfamily(own, index->rd_opfamily[column]))
+		return;
+	op_input_types(own, &left, &right);
+	if (left == type)
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
+				errmsg("data type %s has no operator class of its own for access method \"dash\"",
+					   format_type_be_qualified(type)),
+				errdetail("The index would compare its values as type %s.",
+						  format_type_be(index->rd_opcintype[column])),
+				errhint("Run SELECT dash_add_type(%s) first.",
+						quote_literal_cstr(format_type_be_qualified(type))));
+}
+
 /*
  * ambuild would come too late, or never: a partitioned index is not built, and
  * ALTER TABLE ... TYPE keeps the storage of one whose classes stay the same.
@@ -123,7 +147,7 @@ check_new_index(ObjectAccessType access, Oid class, Oid object, int subobject, v
 		/* This loads the classes, and is what index_create() does next. */
 		CommandCounterIncrement();
 		for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(relation); i++)
-			dash_check_own_equality(relation, i);
+			check_own_equality(relation, i);
 	}
 	relation_close(relation, AccessShareLock);
 }

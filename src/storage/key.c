@@ -13,7 +13,6 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
-#include "utils/typcache.h"
 #include "utils/uuid.h"
 
 #include "compat.h"
@@ -39,29 +38,6 @@ dash_equality_operator(Relation index, int column)
 				errmsg("operator class of index \"%s\" has no equality operator for type %s",
 					   RelationGetRelationName(index), format_type_be(type)));
 	return operator_id;
-}
-
-/* Core picks the class of any type that a column's can be relabelled as: text's for citext. */
-void
-dash_check_own_equality(Relation index, int column)
-{
-	Oid type = getBaseType(TupleDescAttr(RelationGetDescr(index), column)->atttypid);
-	Oid own = lookup_type_cache(type, TYPECACHE_EQ_OPR)->eq_opr;
-	Oid left;
-	Oid right;
-
-	if (type == index->rd_opcintype[column] || !OidIsValid(own) ||
-		op_in_opfamily(own, index->rd_opfamily[column]))
-		return;
-	op_input_types(own, &left, &right);
-	if (left == type)
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
-				errmsg("data type %s has no operator class of its own for access method \"dash\"",
-					   format_type_be_qualified(type)),
-				errdetail("The index would compare its values as type %s.",
-						  format_type_be(index->rd_opcintype[column])),
-				errhint("Run SELECT dash_add_type(%s) first.",
-						quote_literal_cstr(format_type_be_qualified(type))));
 }
 
 static bool

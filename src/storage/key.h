@@ -53,9 +53,6 @@ typedef struct DashCoder
 	FmgrInfo	  *hash;
 } DashCoder;
 
-/* Refuses an operator class whose equality is not its column's. */
-extern void dash_check_own_equality(Relation index, int column);
-
 extern void dash_key_choose_format(Relation index, bool store_keys, DashKeyFormat *format);
 
 /*

@@ -116,7 +116,7 @@ publish_table(DashIndex *index, DashNote *note, const char *path, DashTable *tab
 }
 
 void
-dash_publish_blank(DashIndex *index, DashNote *note, DashPoolState state, uint64 expected_keys)
+dash_publish_blank(DashIndex *index, DashNote *note, DashPoolState state)
 {
 	char	   path[MAXPGPATH];
 	DashLayout layout = layout_of(index);
@@ -124,7 +124,7 @@ dash_publish_blank(DashIndex *index, DashNote *note, DashPoolState state, uint64
 	DashStatus status;
 
 	make_pool_directory(path, index, note);
-	status = dash_table_create(path, dash_host(), &layout, expected_keys, &table);
+	status = dash_table_create(path, dash_host(), &layout, 0, &table);
 	note->state = state;
 	publish_table(index, note, path, table, status);
 }

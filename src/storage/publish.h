@@ -20,8 +20,7 @@ extern DashNote dash_draft_note(DashIndex *index);
 extern void dash_publish_state(DashIndex *index, DashNote *note, DashPoolState state);
 
 /* Publish a new pool with no entries. */
-extern void dash_publish_blank(DashIndex *index, DashNote *note, DashPoolState state,
-							   uint64 expected_keys);
+extern void dash_publish_blank(DashIndex *index, DashNote *note, DashPoolState state);
 
 /* Collects the entries of a pool, within maintenance_work_mem. */
 typedef struct DashFill

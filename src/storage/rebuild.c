@@ -9,7 +9,6 @@
  */
 #include "postgres.h"
 
-#include "access/table.h"
 #include "access/xlog.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
@@ -144,7 +143,7 @@ rebuild_on_standby(DashIndex *index)
 	if (handle->state < DASH_POOL_RECEIVING)
 	{
 		note = begin_rebuild(index, rows->heap);
-		dash_publish_blank(index, &note, DASH_POOL_RECEIVING, 0);
+		dash_publish_blank(index, &note, DASH_POOL_RECEIVING);
 		require_receiving(index);
 	}
 	if (handle->annex->end_block == 0)
@@ -222,7 +221,7 @@ dash_make_writable(DashIndex *index)
 		/* A crash may have left half of one. */
 		dash_remove_pools(&index->handle->name);
 		note = dash_draft_note(index);
-		dash_publish_blank(index, &note, DASH_POOL_EXACT, 0);
+		dash_publish_blank(index, &note, DASH_POOL_EXACT);
 	}
 	unlock_pool(index);
 }
