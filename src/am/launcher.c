@@ -85,6 +85,7 @@ dash_launcher_install(void)
 	RegisterBackgroundWorker(&launcher);
 }
 
+/* See that the job gets a worker in that database. */
 static void
 want(DashJob job, Oid database)
 {
@@ -189,7 +190,10 @@ take_requests(void)
 	return all;
 }
 
-/* The directories were listed before the databases, so none is of a newer one. */
+/*
+ * Look for garbage among the index directories.  They were listed before the
+ * databases, so one whose database is not listed belongs to a dropped one.
+ */
 static void
 survey(List *names, List *databases)
 {
@@ -228,6 +232,8 @@ reap(DashJob job)
 	if (outcome != DASH_OUTCOME_DONE)
 	{
 		task->retry_ms = Min(Max(task->retry_ms * 2, FIRST_RETRY_MS), longest_retry_ms[job]);
+
+		/* Back off, unless a mending was only postponed and has been asked for again. */
 		if (task->failed || !task->wanted || job == DASH_JOB_SWEEP)
 			task->not_before = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), task->retry_ms);
 		task->wanted = true;

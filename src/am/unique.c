@@ -170,7 +170,7 @@ dash_insert_unique(DashIndex *index, const DashKey *key, Datum *values, bool *is
 	}
 }
 
-/* The live rows that share the word in hand, which differ unless we have failed. */
+/* The live rows seen so far whose keys have one word.  No two of them are equal. */
 typedef struct Namesakes
 {
 	DashRows	 *rows;
@@ -179,6 +179,7 @@ typedef struct Namesakes
 	List		 *members; /* arrays of index values */
 } Namesakes;
 
+/* Add a row if it is live, or raise an error if it equals a member. */
 static void
 join_group(Namesakes *group, uint64 value)
 {
@@ -230,6 +231,7 @@ dash_check_built_unique(DashIndex *index, bool concurrent)
 	group.snapshot = concurrent ? RegisterSnapshot(GetLatestSnapshot()) : SnapshotSelf;
 	group.context = AllocSetContextCreate(CurrentMemoryContext, "dash group", ALLOCSET_SMALL_SIZES);
 
+	/* Entries with one word are consecutive; only their rows need to be read. */
 	dash_index_state(index);
 	walk = dash_walk_begin(index);
 	while (dash_walk_next(walk))

@@ -16,6 +16,8 @@
  * VACUUM does not rebuild a pool: it may be in parallel mode, and its snapshot
  * protects nothing.  It need not either, as a rebuild that starts from now on
  * finds the dead rows pruned.  But one that is under way may have seen them.
+ *
+ * Returns whether there is a pool to remove entries from.
  */
 static bool
 await_pool(DashIndex *index)
@@ -27,7 +29,12 @@ await_pool(DashIndex *index)
 	{
 		dash_lock(name, DASH_POOL_LOCK, ShareLock);
 
-		/* Nobody may go on using a pool that we find gone, and so leave as it is. */
+		/*
+		 * If the pool's files are gone, we will leave its dead entries in it, so
+		 * processes that still have it mapped must stop using it.
+		 * dash_handle_refresh_for_all() would not tell them, as this process
+		 * has noticed the loss already.
+		 */
 		dash_announce_change(name);
 		state = dash_index_state(index);
 		dash_unlock(name, DASH_POOL_LOCK, ShareLock);
@@ -74,7 +81,9 @@ remove_dead(DashIndex *index, IndexBulkDeleteResult *stats, IndexBulkDeleteCallb
 
 /*
  * CREATE INDEX CONCURRENTLY uses a bulk deletion to learn which rows it need not
- * insert.  Those that a rebuild added were never checked for uniqueness.
+ * insert.  Those that a rebuild added were never checked for uniqueness, so
+ * after one it is shown no entries, and inserts every row again.  Only that
+ * command sets report_progress.
  */
 static bool
 hides_from_validation(const IndexVacuumInfo *info, const DashIndex *index)

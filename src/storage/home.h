@@ -65,7 +65,7 @@ extern DashMedium dash_home_medium(void);
 /* Write the state to disk. */
 extern void dash_home_sync_state(void);
 
-/* The same on persistent memory; elsewhere a power loss ends the generation anyway. */
+/* The same, but only on persistent memory: elsewhere a power loss ends the generation anyway. */
 extern void dash_home_persist_state(void);
 
 /* Whether files must be synced as they change, for the same reason. */
@@ -74,6 +74,7 @@ extern bool dash_home_is_persistent(void);
 /* Report errno, with the hint that fits it.  "action" is a verb. */
 extern void dash_home_error(const char *action, const char *index_name) pg_attribute_noreturn();
 
+/* Never 0. */
 extern uint64 dash_random(void);
 
 #endif /* DASH_STORAGE_HOME_H */

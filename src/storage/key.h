@@ -19,7 +19,7 @@
 #define DASH_EXTENDED_HASH_PROC 2
 #define DASH_NPROCS				2
 
-/* This and the next are stored in the metapage. */
+/* What the 64-bit word of a DashKey is.  This enum and the next are stored in the metapage. */
 typedef enum DashKeyKind
 {
 	DASH_KEY_EXACT,	 /* the word is the value */
@@ -73,6 +73,7 @@ dash_widen(Datum value, int16 length)
 	return length == 2 ? (int64) DatumGetInt16(value) : (uint8) value;
 }
 
+/* The slow path of dash_key_make(). */
 extern DashKey dash_key_compose(const DashKeyFormat *format, const DashCoder *coders, int ncolumns,
 								const Datum *values);
 
@@ -109,6 +110,7 @@ extern BlockNumber dash_key_lock_page(const DashKeyFormat *format, const DashKey
 
 extern Oid dash_equality_operator(Relation index, int column);
 
+/* The table's values are TIDs, packed so that they sort in heap order. */
 static inline uint64
 dash_make_value(BlockNumber block, OffsetNumber offset)
 {

@@ -19,13 +19,14 @@
 
 #include "storage/reason.h"
 
+/* Identifies one build of an index, and names its directory. */
 typedef struct DashName
 {
 	uint64 database; /* wide, so that there is no padding to hash */
 	uint64 build_id;
 } DashName;
 
-/* Stored on disk. */
+/* Stored on disk, and compared by order: from DASH_POOL_RECEIVING up there is a pool. */
 typedef enum DashPoolState
 {
 	DASH_POOL_NONE,		 /* it has to be rebuilt */

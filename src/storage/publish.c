@@ -45,6 +45,7 @@ dash_draft_note(DashIndex *index)
 	strlcpy(note.relation_path, path, sizeof(note.relation_path));
 	pfree(path);
 
+	/* In this order, dash_condemn_all() cannot leave our generation marked as unused. */
 	note.generation = dash_home_state->generation.number;
 	pg_memory_barrier();
 	dash_shared->generation_used = true;

@@ -40,7 +40,10 @@ dash_index_open_for_insert(Relation relation)
 	return dash_index_open(relation);
 }
 
-/* Clear the way for a new pool, and draft its note. */
+/*
+ * Clear the way for a new pool, and draft its note.  The reason is logged once:
+ * a retry finds the note of the failed attempt, and so no problem to report.
+ */
 static DashNote
 begin_rebuild(DashIndex *index, Relation heap)
 {
@@ -48,10 +51,11 @@ begin_rebuild(DashIndex *index, Relation heap)
 	DashReason	reason = handle->problem;
 	DashNote	note;
 
+	/* A standby starts with no notes, so nothing has gone missing. */
 	if (reason == DASH_REASON_MISSING && handle->note.version == 0 && RecoveryInProgress())
 		reason = DASH_REASON_RECOVERY;
 
-	/* There is no reason to log either when this repeats an attempt that failed. */
+	/* An empty table has nothing to rebuild. */
 	if (RelationGetNumberOfBlocks(heap) == 0)
 		reason = DASH_REASON_NONE;
 
@@ -158,8 +162,7 @@ rebuild_on_standby(DashIndex *index)
 	if (handle->annex->next_block < handle->annex->end_block)
 		return false;
 
-	/* If we have been promoted meanwhile, we may have skipped rows whose deletion is not durable.
-	 */
+	/* If promoted meanwhile, we may have skipped rows whose deletion is not durable. */
 	if (!RecoveryInProgress())
 		dash_trust_rely_on_all();
 	dash_publish_state(index, &note, DASH_POOL_SUPERSET);

@@ -7,7 +7,7 @@
 
 #include "storage/index.h"
 
-/* Opens an index for writing.  That takes a transaction ID. */
+/* Open an index for writing.  An unlogged one that was reset gets its build id here. */
 extern DashIndex *dash_index_open_for_insert(Relation relation);
 
 /*
@@ -20,6 +20,7 @@ extern void dash_make_usable(DashIndex *index);
 /* The same, and an empty index gets a pool. */
 extern void dash_make_writable(DashIndex *index);
 
+/* The table to insert into, made or waited for if need be.  Valid until the next refresh. */
 static inline DashTable *
 dash_writable_table(DashIndex *index)
 {

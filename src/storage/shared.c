@@ -124,7 +124,10 @@ dash_host(void)
 	return &host;
 }
 
-/* Where a request belongs: on its twin, or on its database's last once that has its share. */
+/*
+ * The slot for a request: that of an equal one, or the last of its database's if
+ * that has its share already, or else the first free one.
+ */
 static int
 place_request(DashRequest request)
 {

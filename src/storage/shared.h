@@ -30,16 +30,17 @@ typedef struct DashRequest
 
 typedef enum DashJob
 {
-	DASH_JOB_SWEEP,
-	DASH_JOB_MEND,
+	DASH_JOB_SWEEP, /* see dash_sweep() */
+	DASH_JOB_MEND,	/* see dash_mend() */
 	DASH_JOB_COUNT,
 } DashJob;
 
+/* How a worker's job ended, from worst to best. */
 typedef enum DashOutcome
 {
 	DASH_OUTCOME_FAILED,
-	DASH_OUTCOME_POSTPONED,
-	DASH_OUTCOME_UNFINISHED,
+	DASH_OUTCOME_POSTPONED,	 /* other work was in its way */
+	DASH_OUTCOME_UNFINISHED, /* the same worker goes on, in a new transaction */
 	DASH_OUTCOME_DONE,
 } DashOutcome;
 
@@ -69,6 +70,7 @@ extern const DashHost *dash_host(void);
 /* After DASH_INTERRUPTED: act on whatever ended the wait. */
 extern void dash_handle_interrupts(void);
 
+/* Queue a DashRequest for the launcher.  Either argument may be invalid, for "all" and "now". */
 extern void dash_request_mending(Oid database, TransactionId after);
 
 static inline DashSignals *

@@ -13,8 +13,10 @@
 /* Called at each start, and again after a backend's crash, before any redo. */
 extern void dash_trust_decide(void);
 
-/* Called when redo has ended, and when a promotion has chosen its timeline. */
+/* Called when redo has ended.  Takes the pools back if it reached all that they relied on. */
 extern void dash_trust_after_redo(void);
+
+/* Records the timeline.  The launcher calls this once it finds itself on a primary. */
 extern void dash_trust_after_promotion(void);
 
 /* Disown every pool.  Handles must then be told to look again. */
@@ -32,6 +34,7 @@ extern void dash_trust_rely_on_all(void);
 /* The end of a record that follows all that has been logged so far. */
 extern XLogRecPtr dash_trust_log_marker(void);
 
+/* WAL is durable up to here, and the pools are distrusted if a recovery ends sooner. */
 static inline XLogRecPtr
 dash_trust_relied(void)
 {
