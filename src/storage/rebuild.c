@@ -51,7 +51,7 @@ begin_rebuild(DashIndex *index, Relation heap)
 	DashReason	reason = handle->problem;
 	DashNote	note;
 
-	/* A standby starts with no notes, so nothing has gone missing. */
+	/* On a standby, an index with no note is new to this server: nothing was lost. */
 	if (reason == DASH_REASON_MISSING && handle->note.version == 0 && RecoveryInProgress())
 		reason = DASH_REASON_RECOVERY;
 
