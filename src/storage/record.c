@@ -4,15 +4,19 @@
  *
  * ALTER TYPE ... ADD ATTRIBUTE gives every stored value a further NULL field, and
  * rebuilds no index.  hash_record() counts that field, and would lose them all.
+ * The hash functions of arrays and ranges call it, so those are replaced too.
  */
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "catalog/pg_type.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
+#include "utils/multirangetypes.h"
+#include "utils/rangetypes.h"
 #include "utils/typcache.h"
 
 #include "storage/record.h"
@@ -26,6 +30,27 @@ hash_function(Oid type)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
 				errmsg("could not identify a hash function for type %s", format_type_be(type)));
 	return hash;
+}
+
+static bool
+holds_records(Oid type)
+{
+	TypeCacheEntry *entry = lookup_type_cache(
+		type, TYPECACHE_DOMAIN_BASE_INFO | TYPECACHE_RANGE_INFO | TYPECACHE_MULTIRANGE_INFO);
+
+	switch (entry->typtype)
+	{
+		case TYPTYPE_COMPOSITE:
+			return true;
+		case TYPTYPE_DOMAIN:
+			return holds_records(entry->domainBaseType);
+		case TYPTYPE_RANGE:
+			return holds_records(entry->rngelemtype->type_id);
+		case TYPTYPE_MULTIRANGE:
+			return holds_records(entry->rngtype->type_id);
+		default:
+			return IsTrueArrayType(entry) && holds_records(entry->typelem);
+	}
 }
 
 static uint32
@@ -70,6 +95,38 @@ hash_elements(ArrayType *array, FmgrInfo *hash, Oid collation)
 	return result;
 }
 
+static uint32
+hash_bounds(const RangeType *range)
+{
+	TypeCacheEntry *type = lookup_type_cache(RangeTypeGetOid(range), TYPECACHE_RANGE_INFO);
+	FmgrInfo	   *hash = hash_function(type->rngelemtype->type_id);
+	uint32			result = (uint8) range_get_flags(range);
+	RangeBound		bounds[2];
+	bool			empty;
+
+	range_deserialize(type, range, &bounds[0], &bounds[1], &empty);
+	for (size_t i = 0; i < lengthof(bounds) && !empty; i++)
+	{
+		if (!bounds[i].infinite)
+			result =
+				murmurhash32(result + 1) ^ dash_call_hash(hash, type->rng_collation, bounds[i].val);
+	}
+	return result;
+}
+
+static uint32
+hash_ranges(const MultirangeType *ranges)
+{
+	TypeCacheEntry *type =
+		lookup_type_cache(MultirangeTypeGetOid(ranges), TYPECACHE_MULTIRANGE_INFO);
+	uint32 result = 0;
+
+	for (int i = 0; i < (int) ranges->rangeCount; i++)
+		result =
+			murmurhash32(result + 1) ^ hash_bounds(multirange_get_range(type->rngtype, ranges, i));
+	return result;
+}
+
 uint32
 dash_call_hash(FmgrInfo *hash, Oid collation, Datum value)
 {
@@ -81,9 +138,26 @@ dash_call_hash(FmgrInfo *hash, Oid collation, Datum value)
 		ArrayType *array = DatumGetArrayTypeP(value);
 		FmgrInfo  *element_hash = hash_function(ARR_ELEMTYPE(array));
 
-		if (element_hash->fn_oid == F_HASH_RECORD || element_hash->fn_oid == F_HASH_ARRAY)
+		if (element_hash->fn_oid == F_HASH_RECORD || element_hash->fn_oid == F_HASH_ARRAY ||
+			holds_records(ARR_ELEMTYPE(array)))
 			return hash_elements(array, element_hash, collation);
 		value = PointerGetDatum(array);
+	}
+	else if (hash->fn_oid == F_HASH_RANGE)
+	{
+		RangeType *range = DatumGetRangeTypeP(value);
+
+		if (holds_records(RangeTypeGetOid(range)))
+			return hash_bounds(range);
+		value = PointerGetDatum(range);
+	}
+	else if (hash->fn_oid == F_HASH_MULTIRANGE)
+	{
+		MultirangeType *ranges = DatumGetMultirangeTypeP(value);
+
+		if (holds_records(MultirangeTypeGetOid(ranges)))
+			return hash_ranges(ranges);
+		value = PointerGetDatum(ranges);
 	}
 	return DatumGetUInt32(FunctionCall1Coll(hash, collation, value));
 }
