@@ -3,7 +3,6 @@
 #   make check [TESTS="model power"] [DASH_TEST_SEED=2] [DASH_TEST_FILTER=linear]
 
 src := ../../src
-TESTS ?=
 
 # Pools are made by the hundred, so keep them in memory if there is room.
 POOL_DIR ?= $(shell [ "$$(df --output=avail /dev/shm | tail -n 1)" -gt 500000 ] && echo /dev/shm || echo /tmp)
@@ -39,7 +38,13 @@ wrap_interleaving := nanosleep sched_yield
 wrap_space := posix_fallocate
 
 runs := $(foreach build,$(builds),$(addprefix $(build)/,$(tests_$(build))))
+
+# A test is named as "model", or on one build as "portable/model".
 chosen := $(if $(TESTS),$(filter $(addprefix %/,$(TESTS)) $(TESTS),$(runs)),$(runs))
+unknown := $(filter-out $(runs) $(notdir $(runs)),$(TESTS))
+ifneq ($(unknown),)
+$(error no test is called $(unknown); choose from: $(sort $(notdir $(runs))))
+endif
 
 MAKEFLAGS += --jobs=$(shell nproc) --output-sync=target --keep-going
 
@@ -47,7 +52,6 @@ MAKEFLAGS += --jobs=$(shell nproc) --output-sync=target --keep-going
 .SECONDARY:
 
 check: $(chosen)
-	$(if $(chosen),,$(error no such test; choose from: $(sort $(notdir $(runs)))))
 
 # Build everything first, so that the longest test is also the first to start.
 $(runs): %: build/% | $(addprefix build/,$(chosen))
