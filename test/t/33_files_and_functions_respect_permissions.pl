@@ -22,8 +22,10 @@ for ([ 'private', oct 700, oct 600 ], [ 'group_readable', oct 750, oct 640 ])
 	create_items($node, 0);
 	$node->sql(add_items(1, 100) . 'REINDEX INDEX items_linear');
 	$node->stop;
+	my @homes = homes_in($pools);
+	is(scalar @homes, 1, "$name: the pools are in their directory");
 	ok(check_mode_recursive($_, $directory_mode, $file_mode), "$name: the files have its modes")
-	  for homes_in($pools), $node->data_dir . '/pg_dash';
+	  for @homes, $node->data_dir . '/pg_dash';
 }
 
 my $node = DashNode->create('main');
@@ -40,14 +42,15 @@ my %statements = (
 	verify => "SELECT dash_verify('items_linear')",
 	stats => "SELECT dash_index_stats('items_linear')",
 	add_type => "SELECT dash_add_type('citext')",
+	paths => 'SELECT pool_path FROM dash_indexes',
 	setting => 'SHOW dash.pool_directory');
-my %allowed = (stranger => '', monitor => 'stats', checker => 'verify');
+my %allowed = (stranger => [], monitor => [qw(stats paths)], checker => ['verify']);
 
 for my $role (sort keys %allowed)
 {
 	for my $what (sort keys %statements)
 	{
-		my $may = $allowed{$role} eq $what;
+		my $may = grep { $_ eq $what } @{ $allowed{$role} };
 
 		like(
 			$node->error_of("SET ROLE $role; $statements{$what}"),
@@ -55,9 +58,5 @@ for my $role (sort keys %allowed)
 			"$role is " . ($may ? 'allowed' : 'refused') . " $what");
 	}
 }
-
-my (undef, $paths) =
-  $node->psql('postgres', 'SET ROLE stranger; SELECT pool_path FROM dash_indexes');
-unlike($paths, qr/pgsql_tmp/, 'a stranger learns no path on the server');
 
 done_testing();
