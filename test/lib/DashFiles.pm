@@ -11,7 +11,8 @@ use File::Path qw(remove_tree);
 use PostgreSQL::Test::Utils;
 
 our @EXPORT = qw($POOL_HEADER_OFFSET homes_in home_of index_directories parts_of read_start
-  overwrite simulate_reboot replace_tree small_volume used_bytes disk_bytes);
+  overwrite simulate_reboot replace_tree small_volume fill_volume free_volume used_bytes
+  disk_bytes);
 
 # Where a part's magic number is.  Its format version follows, 8 bytes on.
 our $POOL_HEADER_OFFSET = 4 * 1024 * 1024;
@@ -102,6 +103,27 @@ sub small_volume
 	my ($number) = @_;
 
 	return $ENV{DASH_SMALL_VOLUMES} ? "$ENV{DASH_SMALL_VOLUMES}/$number" : undef;
+}
+
+# Take all the free space of a small volume, until free_volume gives it back.
+sub fill_volume
+{
+	my ($volume) = @_;
+	my $block = "\0" x 4096;
+
+	open my $file, '>', "$volume/ballast" or croak "could not open $volume/ballast: $!";
+	1 while syswrite $file, $block;
+	croak "could not fill $volume: $!" unless $!{ENOSPC};
+	close $file;
+	return;
+}
+
+sub free_volume
+{
+	my ($volume) = @_;
+
+	unlink "$volume/ballast" or croak "could not remove $volume/ballast: $!";
+	return;
 }
 
 # The space in use on a file system, which counts unlinked files that are still mapped.

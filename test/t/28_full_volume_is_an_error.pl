@@ -4,7 +4,6 @@ use strict;
 use warnings FATAL => 'all';
 
 use File::Path qw(remove_tree);
-use PostgreSQL::Test::Utils;
 use Test::More;
 
 use DashFiles;
@@ -16,12 +15,6 @@ my $node = DashNode->create('main', conf => "dash.pool_directory = '$volume'");
 
 my $FULL = qr/ERROR:  53100: .*No space left on device\nHINT:  Free space in "\Q$volume\E"/;
 my $rows = 1000;
-
-sub fill_volume
-{
-	run_command([ 'dd', 'if=/dev/zero', "of=$volume/ballast", 'bs=64k' ]);
-	return;
-}
 
 # Insert until the space that the pools have reserved runs out, and return the error.
 sub insert_until_error
@@ -48,7 +41,7 @@ $session->sql(<<~'SQL');
 	BEGIN;
 	INSERT INTO scratch SELECT generate_series(1, 1000);
 	SQL
-fill_volume();
+fill_volume($volume);
 
 # The commit empties the heap for good, and then cannot replace the pool.
 like($session->error_of('COMMIT'), $FULL, 'ON COMMIT DELETE ROWS fails');
@@ -64,11 +57,11 @@ items_are_sound($node, 'while full', up_to => $rows);
 $node->sql('DELETE FROM items WHERE linear % 2 = 0; VACUUM items');
 items_are_sound($node, 'vacuumed while full', up_to => $rows);
 
-fill_volume();
+fill_volume($volume);
 $node->crash;
 items_are_sound($node, 'crashed while full', up_to => $rows);
 
-unlink "$volume/ballast";
+free_volume($volume);
 $node->sql(add_items($rows + 1, $rows + 10_000) . 'INSERT INTO empty VALUES (1)');
 items_are_sound($node, 'with room again', up_to => $rows);
 $node->index_is_sound('empty_k', 'with room again');
@@ -77,13 +70,13 @@ is_deeply([ item_pools($node) ], \@pools, 'no pool was lost');
 # The volume comes back empty of pools, and with no room for them.
 $node->stop;
 remove_tree($_) for @pools;
-fill_volume();
+fill_volume($volume);
 $node->start;
 like($node->error_of(add_items(0, 0)), $FULL, 'a rebuild fails');
 is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7'),
 	'item 7', 'queries are answered meanwhile');
 
-unlink "$volume/ballast";
+free_volume($volume);
 $node->sql(add_items(0, 0));
 items_are_sound($node, 'rebuilt once there is room');
 

@@ -28,13 +28,21 @@ $node->sql(<<~'SQL');
 	ANALYZE t;
 	SQL
 
+sub damage
+{
+	my ($pool) = @_;
+
+	overwrite("$pool/pool.0", $POOL_HEADER_OFFSET, 'garbage!');
+	return;
+}
+
 # Damage the pool, have that noticed, and return the process that is halted in the rebuild.
 sub halt_a_rebuild
 {
 	my $pid;
 
 	$gatekeeper->sql('SELECT pg_advisory_lock(1)');
-	overwrite($node->index_info('t_k', 'pool_path') . '/pool.0', $POOL_HEADER_OFFSET, 'garbage!');
+	damage($node->index_info('t_k', 'pool_path'));
 	$node->sql("SET application_name = reader; $LOOKUP");
 	wait_until('the rebuild halts',
 		sub { $pid = $node->sql('SELECT pid FROM pg_locks WHERE NOT granted AND objid = 1') });
@@ -85,7 +93,7 @@ $node->sql('CREATE TABLE u WITH (fillfactor = 30) AS SELECT generate_series(1, 1
 my $laggard = $node->session;
 $laggard->sql('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
 $node->sql('UPDATE u SET k = -k; CREATE INDEX u_k ON u USING dash (k)');
-overwrite($node->index_info('u_k', 'pool_path') . '/pool.0', $POOL_HEADER_OFFSET, 'garbage!');
+damage($node->index_info('u_k', 'pool_path'));
 $node->wait_for_state('u_k', 'ready');
 is(scalar $node->rebuilds('u_k'), 1, 'an index is rebuilt over such chains');
 $laggard->sql('COMMIT');
@@ -99,7 +107,7 @@ my $load = start_item_load($node, 2000, 4);
 for my $round (1 .. 3)
 {
 	$node->forget_log;
-	overwrite("$_/pool.0", $POOL_HEADER_OFFSET, 'garbage!') for item_pools($node);
+	damage($_) for item_pools($node);
 	$node->sql('TABLE dash_indexes; EXPLAIN SELECT * FROM items WHERE linear = 1');
 	items_are_rebuilt($node, qr/damaged/, "under load, round $round");
 }

@@ -22,7 +22,6 @@ for (
 	$node->sql(<<~"SQL");
 		CREATE UNLOGGED TABLE t AS SELECT n, ($key)::$type AS k FROM generate_series(1, $rows) n;
 		CREATE INDEX t_k ON t USING dash (k) WITH ($options);
-		CREATE SEQUENCE IF NOT EXISTS lookups;
 		SQL
 	my $pool = $node->index_info('t_k', 'pool_path');
 	my $before = disk_bytes($pool);

@@ -96,7 +96,7 @@ $primary->sql(<<~'SQL');
 	SQL
 $standby->catch_up;
 $standby->wait_for_state('long_traced', 'confirming');
-my %transactions = map { $_ => 1 } PostgreSQL::Test::Utils::slurp_file($standby->logfile) =~ /traced in (\S+)/g;
+my %transactions = map { $_ => 1 } $standby->recent_log =~ /traced in (\S+)/g;
 is(scalar keys %transactions, 3, 'distant rows are read in different transactions');
 
 done_testing();

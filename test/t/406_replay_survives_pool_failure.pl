@@ -77,37 +77,26 @@ sub set_modes
 	return;
 }
 
-# Take all the free space.
-sub fill_volume
-{
-	my $block = "\0" x 4096;
-
-	open my $file, '>', "$volume/filler" or die "could not open $volume/filler: $!";
-	1 while syswrite $file, $block;
-	close $file;
-	return;
-}
-
 SKIP:
 {
 	skip 'no small volume to fill', 8 unless $volume;
 
 	cache_plan();
-	fill_volume();
+	fill_volume($volume);
 	replay_goes_on('full volume', 50_000);
 	like($standby->recent_log, qr/No space left on device/, 'the log names the cause');
 
-	unlink "$volume/filler";
+	free_volume($volume);
 	pool_comes_back('full volume');
 
 	$standby->stop;
 	remove_tree($directory, { keep_root => 1 });
-	fill_volume();
+	fill_volume($volume);
 	$standby->start;
 	start_session();
 	replay_goes_on('start on a full volume', 100);
 	like($standby->index_info('t_k', 'state'), qr/waiting|rebuilding/, 'dash_indexes shows no pool');
-	unlink "$volume/filler";
+	free_volume($volume);
 	pool_comes_back('start on a full volume');
 }
 

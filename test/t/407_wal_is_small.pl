@@ -85,8 +85,7 @@ $node->sql('DROP TABLE t');
 logs_nothing('with replicated = off', 'dash (k) WITH (replicated = off)');
 logs_nothing('for an unlogged table', 'dash (k)', kind => 'UNLOGGED');
 
-$node->configure('wal_level = minimal', 'max_wal_senders = 0');
-$node->restart;
+$node->restart_with('wal_level = minimal', 'max_wal_senders = 0');
 logs_nothing('with wal_level = minimal', 'dash (k)');
 
 $node->sql(indexed_table('dash (k)'));

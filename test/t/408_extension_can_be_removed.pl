@@ -66,8 +66,7 @@ $standby->catch_up;
 is($standby->sql('SELECT count(*) FROM tickets'), 1300, 'both run on without the library');
 
 # A standby that does not preload the library can follow an index that is not replicated.
-$primary->configure($PRELOAD);
-$primary->restart;
+$primary->restart_with($PRELOAD);
 $primary->sql(<<~'SQL');
 	CREATE EXTENSION dash;
 	CREATE INDEX tickets_local ON tickets USING dash (k) WITH (replicated = off);
