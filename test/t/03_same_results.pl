@@ -1,5 +1,5 @@
-# The SQL and isolation tests give the same output with every layout of the table,
-# and those of unique indexes give the same output with btree.
+# The SQL and isolation tests give the same output with the linear scheme, the SQL
+# tests also with stored keys, and the races of unique indexes also with btree.
 use strict;
 use warnings FATAL => 'all';
 

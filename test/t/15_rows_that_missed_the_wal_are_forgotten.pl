@@ -109,6 +109,6 @@ crash_losing('INSERT INTO t SELECT generate_series(1, 50000), true');
 rows_are('t', 1001, 'the crash loses a large transaction');
 $node->sql('INSERT INTO t SELECT -generate_series(1, 50000), true');
 $node->index_is_sound('t_k', 'other keys have its TIDs', @probes);
-is($node->index_info('t_k', 'pool_path'), $pool, 'nor did that');
+is($node->index_info('t_k', 'pool_path'), $pool, "the partial index's pool was not rebuilt");
 
 done_testing();

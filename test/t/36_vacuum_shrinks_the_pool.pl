@@ -27,6 +27,8 @@ for (
 	my $before = disk_bytes($pool);
 
 	$node->sql('DELETE FROM t WHERE n % 20 <> 0');
+
+	# DashLoad tells by transaction IDs that its clients have begun, so these take one.
 	my $readers = DashLoad->start($node, 2, [ 1, <<~"READ" ]);
 		\\set first 20 * random(1, $rows / 20 - 100)
 		SET enable_seqscan = off;
