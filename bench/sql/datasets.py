@@ -7,9 +7,15 @@ from .server import Session
 # Each timed round has keys of its own, so that none is in the CPU's cache.  Round 0 warms up.
 ROUNDS = range(6)
 LIST_LENGTH = 100
-ABSENT_IDS = 3_000_000_000
+ABSENT_IDS = 3_000_000_000  # No table is loaded with ids from here up.
 
-_RANDOM = "hashint8extended(id, 0)"
+
+def bigint_key(row_id: object) -> str:
+    """SQL for the key of a row in a "bigint" dataset, given SQL for its id."""
+    return f"hashint8extended({row_id}, 0)"
+
+
+_RANDOM = bigint_key("id")
 _POSITIVE = f"({_RANDOM} & 9223372036854775807)"
 _HEX = f"encode(int8send({_RANDOM}) || int8send(hashint8extended(id, 1)), 'hex')"
 

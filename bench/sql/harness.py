@@ -11,7 +11,6 @@ from .server import BenchError, Server, Session, run
 
 DATABASE = "subject"
 
-# Queries for Subject.probe(), in which {n} is the round.
 FETCH = "SELECT count(*), sum(t.id) FROM hits_{n} p JOIN t ON t.k = p.k"
 
 
@@ -130,7 +129,7 @@ class Subject:
         self.agree(query, rows)
 
     def probe(self, query: str, count: int | None = None) -> float:
-        """The median seconds of a query's rounds, after a warm-up."""
+        """The median seconds of a query's rounds, after a warm-up.  {n} in it is the round."""
         return statistics.median([self.ask(query.format(n=n), count) for n in ROUNDS][1:])
 
     def probe_best_scan(self, query: str, count: int | None = None) -> float:

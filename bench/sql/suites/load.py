@@ -6,15 +6,15 @@ import threading
 import time
 from pathlib import Path
 
-from ..datasets import ABSENT_IDS
+from ..datasets import ABSENT_IDS, bigint_key
 from ..harness import DATABASE, Bench, Subject
 from ..server import BenchError, kernel_figure, run
 
+LOOKUP = "SELECT id FROM t WHERE k = " + bigint_key("{id}")
 # \gset makes pgbench fail unless exactly one row comes back.
-LOOKUP = "SELECT id FROM t WHERE k = hashint8extended({id}, 0)"
 READ = "\\set id random(1, :rows)\n" + LOOKUP.format(id=":id") + " \\gset\n"
 WRITE = (f"\\set id random(:rows + 1, {ABSENT_IDS})\n"
-         "INSERT INTO t VALUES (:id, hashint8extended(:id, 0));\n")
+         f"INSERT INTO t VALUES (:id, {bigint_key(':id')});\n")
 BATCH = 1000
 
 

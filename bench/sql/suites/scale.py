@@ -4,7 +4,7 @@ import statistics
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from ..datasets import ABSENT_IDS, Dataset, short
+from ..datasets import ABSENT_IDS, Dataset, bigint_key, short
 from ..harness import Bench, Subject
 
 
@@ -23,7 +23,7 @@ def first_lookup_after_kill(subject: Subject, attempt: int) -> float:
     """The seconds from "ready to accept connections" to the answer."""
     first = ABSENT_IDS + attempt * 1000
     subject.session.execute("CHECKPOINT", f"INSERT INTO t {subject.dataset.select(first, 1000)}")
-    lookup = f"SELECT count(*), sum(id) FROM t WHERE k = hashint8extended({first}, 0)"
+    lookup = f"SELECT count(*), sum(id) FROM t WHERE k = {bigint_key(first)}"
 
     ready = subject.bench.server.crash(subject.session)
     subject.reconnect()

@@ -1,6 +1,6 @@
 """Keys that repeat: few distinct values, and rows updated again and again."""
 
-from ..datasets import Dataset
+from ..datasets import Dataset, bigint_key
 from ..harness import Bench
 
 HOT_KEYS = 100
@@ -28,8 +28,9 @@ def churn(bench: Bench) -> None:
     none of them heap-only.  Then a tenth of all rows is deleted, and the table is vacuumed.
     """
     updates = 500 * HOT_KEYS
+    hot_key = bigint_key(f"1 + i % {HOT_KEYS}")
     lookups = f"""SELECT count(*), sum(t.id) FROM generate_series(1, {20 * HOT_KEYS}) i
-                  JOIN t ON t.k = hashint8extended(1 + i % {HOT_KEYS}, 0)"""
+                  JOIN t ON t.k = {hot_key}"""
     for subject in bench.subjects(bench.main):
         subject.build()
         # An index on the updated column, even an empty one, rules out heap-only updates.
@@ -38,7 +39,7 @@ def churn(bench: Bench) -> None:
         seconds, _ = subject.session.timed(f"""
             DO $$ BEGIN
                 FOR i IN 1..{updates} LOOP
-                    UPDATE t SET id = id + 1 WHERE k = hashint8extended(1 + i % {HOT_KEYS}, 0);
+                    UPDATE t SET id = id + 1 WHERE k = {hot_key};
                     COMMIT;
                 END LOOP;
             END $$""")
