@@ -198,11 +198,11 @@ back_run(DashPool *pool, Span run)
 }
 
 bool
-dash_block_is_available_below(const DashPool *pool, DashRef ref)
+dash_block_should_move(const DashPool *pool, DashRef ref, uint64_t count)
 {
-	DashRef first = find_run(pool, 1);
+	DashRef first = dash_pool_evacuates(pool, ref) ? find_run(pool, count) : 0;
 
-	return first != 0 && first < ref;
+	return first != 0 && first < (ref & DASH_REF_MASK);
 }
 
 DashRef

@@ -45,8 +45,8 @@ extern uint64_t dash_block_next(const DashPool *pool, DashRef *ref);
 /* Is this the word of a block that is neither a hole nor in use? */
 extern bool dash_block_is_spare(uint64_t word);
 
-/* Would a block that is allocated now lie before this one? */
-extern bool dash_block_is_available_below(const DashPool *pool, DashRef ref);
+/* Are these blocks to be evacuated, and would a copy that is made now lie before them? */
+extern bool dash_block_should_move(const DashPool *pool, DashRef ref, uint64_t count);
 
 /* Replace used blocks by a copy, and retire them.  Returns 0 on failure. */
 extern DashRef dash_block_move(DashPool *pool, DashRef ref, uint64_t count);

@@ -156,8 +156,7 @@ static bool
 choose_slab(DashPool *pool, Object *object)
 {
 	object->slab_ref = pool->state->slabs[object->size_class];
-	if (object->slab_ref != 0 && !(dash_pool_evacuates(pool, object->slab_ref) &&
-								   dash_block_is_available_below(pool, object->slab_ref)))
+	if (object->slab_ref != 0 && !dash_block_should_move(pool, object->slab_ref, 1))
 		object->slab = open_slab(pool, object->slab_ref, object->size_class);
 	else if ((object->slab_ref = dash_block_allocate(pool, 1, slab_word(object->size_class))) != 0)
 	{

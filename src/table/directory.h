@@ -29,6 +29,9 @@ typedef struct DashDirectory
 	/* Merge what can be merged and reduce the directory, in attempts of its own. */
 	DashStatus (*shrink)(DashTable *table);
 
+	/* Likewise, move those of its own blocks that the pool evacuates. */
+	DashStatus (*evacuate)(DashTable *table);
+
 	/* Count the entries in use; and, with the pool locked, the directory's blocks. */
 	uint64_t (*size)(const DashTable *table);
 	DashStatus (*audit)(DashTable *table, DashCensus *census);
@@ -41,9 +44,6 @@ typedef struct DashDirectory
 
 	/* Give the right half of a split back to the left. */
 	void (*detach)(DashTable *table, DashRange range, DashRef from, DashRef to);
-
-	/* Move those of its own blocks that the pool evacuates. */
-	DashChange evacuate;
 
 	/* Told that a bucket was chained.  May be NULL. */
 	void (*overflowed)(DashTable *table);

@@ -151,11 +151,18 @@ shrink(DashTable *table)
 }
 
 static void
-evacuate(DashTable *table, void *unused)
+move_array(DashTable *table, void *unused)
 {
 	(void) unused;
-	if (refresh(table) && dash_pool_evacuates(&table->pool, table->view.shape))
+	if (refresh(table) && dash_block_should_move(&table->pool, table->view.shape,
+												 count_blocks(table, table->view.shift)))
 		resize(table, table->view.shift);
+}
+
+static DashStatus
+evacuate(DashTable *table)
+{
+	return dash_run_transaction(table, move_array, NULL);
 }
 
 static uint64_t

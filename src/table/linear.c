@@ -203,17 +203,27 @@ shrink(DashTable *table)
 }
 
 static void
-evacuate(DashTable *table, void *unused)
+move_array(DashTable *table, void *array)
 {
-	(void) unused;
-	for (uint32_t array = 0; array < DASH_LINEAR_ARRAYS; array++)
-	{
-		DashRef *ref = &table->root->arrays[array];
+	DashRef *ref = &table->root->arrays[*(uint32_t *) array];
+	uint64_t blocks = array_blocks(*(uint32_t *) array);
 
-		if (dash_pool_evacuates(&table->pool, *ref))
-			dash_log_store(&table->pool, ref,
-						   dash_block_move(&table->pool, *ref, array_blocks(array)));
+	if (dash_block_should_move(&table->pool, *ref, blocks))
+		dash_log_store(&table->pool, ref, dash_block_move(&table->pool, *ref, blocks));
+}
+
+/* One transaction each, or a failure would free an earlier copy that others may have seen. */
+static DashStatus
+evacuate(DashTable *table)
+{
+	DashStatus status = DASH_OK;
+
+	for (uint32_t array = 0; status == DASH_OK && array < DASH_LINEAR_ARRAYS; array++)
+	{
+		if (dash_load(&table->root->arrays[array]) != 0)
+			status = dash_run_transaction(table, move_array, &array);
 	}
+	return status;
 }
 
 static uint64_t

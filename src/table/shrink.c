@@ -120,7 +120,7 @@ move_segment(DashTable *table, const DashVisit *visit)
 
 	if (status != DASH_OK)
 		return status;
-	if (dash_block_is_available_below(&table->pool, visit->ref))
+	if (dash_block_should_move(&table->pool, visit->ref, 1))
 		copy = dash_block_move(&table->pool, visit->ref, 1);
 	if (copy != 0)
 		table->directory->attach(table, visit->segment->range, visit->ref, copy);
@@ -223,7 +223,7 @@ evacuate(DashTable *table)
 	table->pool.evacuate_from = dash_block_plan_evacuation(&table->pool);
 	if (table->pool.evacuate_from == 0)
 		return DASH_OK;
-	status = dash_run_transaction(table, table->directory->evacuate, NULL);
+	status = table->directory->evacuate(table);
 	if (status == DASH_OK)
 		status = for_each_segment(table, tidy_step);
 	if (status == DASH_OK)
