@@ -124,7 +124,7 @@ dash_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 		DashStatus status = dash_table_shrink(index->handle->table);
 
 		/* Merging can wait for a VACUUM that has room to work in. */
-		if (status == DASH_OK || (status == DASH_SYSTEM_ERROR && errno == ENOSPC))
+		if (status == DASH_OK || (status == DASH_SYSTEM_ERROR && dash_out_of_space()))
 		{
 			dash_log_shrink(index);
 			break;

@@ -271,7 +271,7 @@ dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes)
 	return finish(fd,
 				  fd >= 0 && (fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
 										(off_t) (DASH_PART_OFFSET + offset), (off_t) bytes) == 0 ||
-							  errno == EOPNOTSUPP || errno == ENOSPC));
+							  errno == EOPNOTSUPP || dash_out_of_space()));
 }
 
 void

@@ -19,6 +19,7 @@
 #include "miscadmin.h"
 #include "storage/fd.h"
 
+#include "pool/status.h"
 #include "storage/files.h"
 #include "storage/home.h"
 
@@ -325,7 +326,7 @@ dash_home_is_persistent(void)
 void
 dash_home_error(const char *action, const char *index_name)
 {
-	bool full = errno == ENOSPC || errno == EDQUOT;
+	bool full = dash_out_of_space();
 	bool exhausted = errno == EMFILE || errno == ENFILE || errno == ENOMEM;
 
 	ereport(

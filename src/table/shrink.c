@@ -5,8 +5,6 @@
  * Small objects are gathered first, since that frees blocks.  Only then is it known
  * where the pool could end, and whatever lies beyond is moved down.
  */
-#include <errno.h>
-
 #include "pool/block.h"
 #include "pool/log.h"
 #include "table/access.h"
@@ -236,7 +234,7 @@ evacuate(DashTable *table)
 static DashStatus
 reclaim_after(DashTable *table, DashStatus status, bool *complete)
 {
-	if (status == DASH_SYSTEM_ERROR && errno == ENOSPC)
+	if (status == DASH_SYSTEM_ERROR && dash_out_of_space())
 		*complete = false;
 	else if (status != DASH_OK)
 		return status;
