@@ -35,7 +35,7 @@ build_and_compare(Fixture *fixture, const Model *model, size_t memory_limit, int
 	assert_no_fault(compare_all(model, fixture->table));
 	stats = fixture_stats(fixture);
 	assert_int_equal(build.keys, stats.keys);
-	assert_true(build.progress <= stats.entries);
+	assert_int_equal(build.progress, stats.entries);
 	assert_in_range(build.peak_memory, 0, memory_limit);
 	return build;
 }

@@ -112,6 +112,7 @@ a_long_list_in_any_order_with_gaps_cut_and_refilled(Fixture *fixture)
 	model_free(&model);
 }
 
+/* The list is longer than the space that is backed at a time, so a second copy would show. */
 static void
 inserting_what_is_there_takes_no_space(Fixture *fixture)
 {
@@ -121,8 +122,8 @@ inserting_what_is_there_takes_no_space(Fixture *fixture)
 	fixture_create(fixture);
 	for (int round = 0; round < 3; round++)
 	{
-		for (uint64_t value = 1; value <= 5000; value++)
-			model_insert(&model, fixture->table, value == 1 ? 2 : 3, value);
+		for (uint64_t i = 1; i <= 30000; i++)
+			model_insert(&model, fixture->table, i == 1 ? 2 : 3, i << 30);
 		if (round == 0)
 			bytes = disk_bytes(fixture->directory);
 	}

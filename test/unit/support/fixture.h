@@ -75,7 +75,7 @@ extern DashTable *fixture_attach(Fixture *fixture, int process);
 
 extern DashTableStats fixture_stats(const Fixture *fixture);
 
-/* These never fail.  Memory is zeroed. */
+/* These never fail.  All but reallocate() zero the memory. */
 extern void *allocate(size_t count, size_t size);
 extern void *reallocate(void *memory, size_t count, size_t size);
 extern void *allocate_shared(size_t bytes);
