@@ -23,9 +23,8 @@ typedef struct DashHooks
 extern DashHooks dash_hooks;
 
 /*
- * If $DASH_KILL_DIR holds a file of this name, remove it and die of SIGKILL.  A
- * number in the file lets that many arrivals pass first; the word "stop" asks for
- * SIGSTOP instead.
+ * If $DASH_KILL_DIR holds a file of this name, remove it and die of SIGKILL.  The
+ * word "stop" in the file asks for SIGSTOP instead.
  */
 extern void dash_kill_point(const char *name);
 

@@ -4,7 +4,8 @@
  *
  * Whatever allocates or frees does so in a transaction, together with the store
  * that links or unlinks the memory, so no crash leaks any.  A transaction holds
- * the pool's lock; it is short, and is begun with any bucket locks already held.
+ * the pool's lock, and is begun with any bucket locks already held.  It is short
+ * unless it has to back an extent or add a part.
  *
  * The calls between begin and commit return no status.  After a failure, which
  * is left in pool->trouble, they do nothing, and the commit rolls back.

@@ -17,7 +17,6 @@
 
 #define DASH_NODE_HEADER	 ((uint32_t) sizeof(uint64_t))
 #define DASH_MAX_DELTA_BYTES 7
-#define DASH_MAX_BRANCHES	 ((DASH_INNER_BYTES - DASH_NODE_HEADER) / sizeof(DashBranch))
 
 /* A child holds the values from its "low" up to the next one's.  The first "low" is unused. */
 typedef struct DashBranch

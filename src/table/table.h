@@ -183,7 +183,7 @@ extern void dash_table_prefetch(DashTable *table, uint64_t word);
 typedef struct DashCursor
 {
 	bool	 done;
-	uint64_t position[4]; /* private */
+	uint64_t position[3]; /* private */
 } DashCursor;
 
 extern DashStatus dash_table_walk(DashTable *table, DashCursor *cursor,
