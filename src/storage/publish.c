@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "commands/progress.h"
-#include "commands/tablespace.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "utils/memutils.h"
@@ -142,54 +141,16 @@ release(void *context, void *memory)
 	pfree(memory);
 }
 
-/* FileRead() and FileWrite() count in ints. */
-#define MAX_TRANSFER ((size_t) 1 << 30)
-
 static void
 spill(void *context, const void *data, size_t bytes)
 {
-	DashFill *fill = context;
-	char	 *next = (char *) data;
-
-	if (fill->scratch < 0)
-	{
-		PrepareTempTablespaces();
-		fill->scratch = OpenTemporaryFile(false);
-	}
-	while (bytes > 0)
-	{
-		ssize_t done = FileWrite(fill->scratch, next, (int) Min(bytes, MAX_TRANSFER),
-								 fill->scratch_bytes, WAIT_EVENT_BUFFILE_WRITE);
-
-		if (done <= 0)
-			ereport(ERROR, errcode_for_file_access(),
-					errmsg("could not write to file \"%s\": %m", FilePathName(fill->scratch)));
-		fill->scratch_bytes += done;
-		next += done;
-		bytes -= done;
-	}
+	dash_scratch_append(&((DashFill *) context)->scratch, data, bytes);
 }
 
 static void
 unspill(void *context, uint64_t offset, void *data, size_t bytes)
 {
-	DashFill *fill = context;
-	char	 *next = data;
-
-	while (bytes > 0)
-	{
-		ssize_t done = FileRead(fill->scratch, next, (int) Min(bytes, MAX_TRANSFER), (off_t) offset,
-								WAIT_EVENT_BUFFILE_READ);
-
-		if (done == 0)
-			errno = ENODATA;
-		if (done <= 0)
-			ereport(ERROR, errcode_for_file_access(),
-					errmsg("could not read file \"%s\": %m", FilePathName(fill->scratch)));
-		offset += done;
-		next += done;
-		bytes -= done;
-	}
+	dash_scratch_read(&((DashFill *) context)->scratch, offset, data, bytes);
 }
 
 static void
@@ -207,7 +168,7 @@ dash_fill_begin(DashFill *fill, DashIndex *index, bool progress)
 {
 	DashLayout layout = layout_of(index);
 
-	*fill = (DashFill){.index = index, .progress = progress, .scratch = -1};
+	*fill = (DashFill){.index = index, .progress = progress};
 	fill->context =
 		AllocSetContextCreate(CurrentMemoryContext, "dash fill", ALLOCSET_DEFAULT_SIZES);
 	fill->host = (DashBuilderHost){.context = fill,
@@ -254,7 +215,6 @@ dash_publish_fill(DashFill *fill, DashNote *note)
 	else
 		dash_publish_state(fill->index, note, DASH_POOL_EMPTY);
 
-	if (fill->scratch >= 0)
-		FileClose(fill->scratch);
+	dash_scratch_close(&fill->scratch);
 	MemoryContextDelete(fill->context);
 }

@@ -8,9 +8,8 @@
 #ifndef DASH_STORAGE_PUBLISH_H
 #define DASH_STORAGE_PUBLISH_H
 
-#include "storage/fd.h"
-
 #include "storage/index.h"
+#include "storage/scratch.h"
 #include "table/builder.h"
 
 /* Draft the note before reading the heap, as it fixes the generation. */
@@ -33,8 +32,7 @@ typedef struct DashFill
 	MemoryContext context;
 
 	DashBuilderHost host;
-	File			scratch;
-	off_t			scratch_bytes;
+	DashScratch		scratch;
 } DashFill;
 
 extern void dash_fill_begin(DashFill *fill, DashIndex *index, bool progress);
