@@ -142,14 +142,12 @@ def workloads(bench: Bench) -> Iterator[str]:
 def gain(bench: Bench, feature: str, runs: dict[str, Run]) -> Iterator[str]:
     """Compares each run with the same run on a build that lacks the feature."""
     name = feature.replace(" ", "-")
-    panels = {
-        title: {
-            f"With {feature}": bench.once(run)["uniform"],
-            "Without": bench.once(replace(run, build=f"no-{name}"))["uniform"],
-        }
-        for title, run in runs.items()
-    }
-    yield f"Dash-EH, {next(iter(runs.values())).keys:,} keys, one process, flushes off.\n"
+    panels = {}
+    for title, run in runs.items():
+        pair = {f"With {feature}": run, "Without": replace(run, build=f"no-{name}")}
+        panels[title] = {label: found["uniform"] for label, found in bench.medians(pair).items()}
+    keys = next(iter(runs.values())).keys
+    yield f"Dash-EH, {keys:,} keys, one process, flushes off. Median of {bench.rounds}.\n"
     gains = {title: ratio(*panel.values()) for title, panel in panels.items()}
     yield operation_table(f"Gain from {feature}", gains, "{:.2f}")
     yield plot(bench.results / f"{name}.png", panels, THROUGHPUT)
@@ -193,6 +191,17 @@ def growth(bench: Bench) -> Iterator[str]:
     yield plot(bench.results / "load-factor.png", panels, "Load factor (%)", "Thousand keys")
 
 
+def latency(bench: Bench) -> Iterator[str]:
+    """The slowest inserts"""
+    runs = {name: Run("latency", bench.keys, scheme=scheme) for scheme, name in SCHEMES.items()}
+    found = {name: panel["latency"] for name, panel in bench.medians(runs).items()}
+    yield f"While a table grows to {bench.keys:,} keys. Median of {bench.rounds}.\n"
+    yield table(
+        ["Microseconds", *found["Dash-EH"]],
+        ([name, *(f"{time:,.1f}" for time in times.values())] for name, times in found.items()),
+    )
+
+
 def recovery(bench: Bench) -> Iterator[str]:
     """Searches after a crash"""
     keys = bench.keys // 2
@@ -212,19 +221,20 @@ def recovery(bench: Bench) -> Iterator[str]:
         after = panel["after a crash"]
         normal, settled = (statistics.median(list(each.values())[-20:]) for each in panel.values())
         back = next(float(when) for when, rate in after.items() if rate >= 0.9 * settled)
-        rates = (normal, next(iter(after.values())), settled)
+        rates = (normal, statistics.mean(list(after.values())[:10]), settled)
         rows.append([title, *(f"{number:.2f}" for number in (*rates, back))])
     yield (
         f"{keys:,} keys. A writer is killed, and new processes open the table and search. "
         "Without a crash they pay only for page faults.\n"
     )
-    columns = ["No crash", "First 20 ms after one", "At the end", "Seconds to 90% of that"]
+    columns = ["No crash", "First 0.2 s after one", "At the end", "Seconds to 90% of that"]
     yield table([THROUGHPUT, *columns], rows)
     yield plot(bench.results / "recovery.png", panels, THROUGHPUT, "Seconds since opening")
 
 
 PARTS: dict[str, Callable[[Bench], Iterator[str]]] = {
-    part.__name__: part for part in (peers, workloads, fingerprints, overflow, growth, recovery)
+    part.__name__: part
+    for part in (peers, workloads, fingerprints, overflow, growth, latency, recovery)
 }
 
 
@@ -244,7 +254,7 @@ def main() -> None:
     """Runs the chosen parts in order."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keys", type=int, required=True)
-    parser.add_argument("--rounds", type=int, required=True, help="of the comparison with peers")
+    parser.add_argument("--rounds", type=int, required=True, help="for each median")
     parser.add_argument("--pool-directory", required=True)
     parser.add_argument("--results", type=Path, required=True)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")

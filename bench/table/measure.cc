@@ -190,6 +190,29 @@ run_growth(const Setup &setup)
 	}
 }
 
+/* The microseconds that the slowest inserts take as a table grows. */
+void
+run_latency(const Setup &setup)
+{
+	Pool			   pool = setup.make_pool();
+	Dash<false>		   dash(pool, 0);
+	std::vector<float> times(setup.keys);
+	double			   before = seconds_now();
+
+	for (size_t i = 0; i < setup.keys; i++)
+	{
+		dash.insert(i, i + 1);
+		double after = seconds_now();
+
+		times[i] = float((after - before) * 1e6);
+		before = after;
+	}
+	std::sort(times.begin(), times.end(), std::greater<>());
+	for (size_t one_in : {100, 1000, 10000, 100000})
+		emit("latency", "1 in " + std::to_string(one_in), times[setup.keys / one_in]);
+	emit("latency", "Longest", times.front());
+}
+
 /* Searches a second in each 20 ms from the moment before the table is opened. */
 void
 trace_searches(const Setup &setup, const Pool &pool, const char *series, const Order &order)
@@ -271,6 +294,8 @@ run(const std::string &experiment, const Setup &setup)
 		(setup.store_keys ? run_dash<true> : run_dash<false>) (setup, experiment == "workloads");
 	else if (experiment == "growth")
 		run_growth(setup);
+	else if (experiment == "latency")
+		run_latency(setup);
 	else if (experiment == "recovery")
 		run_recovery(setup);
 	else
