@@ -29,7 +29,9 @@ typedef struct DashScan
 {
 	bool		   started; /* the probes match the conditions */
 	bool		   mvcc;
-	int			   unpruned; /* dead rows met since the start */
+	bool		   repeating;	  /* the tuple last returned will do for the rest of its batch */
+	BlockNumber	   visible_block; /* if so, a block that is safely visible for that batch */
+	int			   unpruned;	  /* dead rows met since the start */
 	uint64		   vacuums_seen;
 	BlockNumber	   last_block;
 	Buffer		   vm_buffer;
@@ -75,6 +77,7 @@ dash_rescan(IndexScanDesc desc, ScanKey keys, int nkeys, ScanKey orderbys, int n
 			desc->keyData[i] = keys[i];
 	}
 	scan->started = false;
+	scan->repeating = false;
 }
 
 void
@@ -212,6 +215,17 @@ return_key(IndexScanDesc desc, const DashKey *key)
 	desc->xs_hitup = tuple;
 }
 
+/* We have looked at the cursor's row ourselves, so the executor will not report it as dead. */
+static void
+leave_row(DashScanCursor *cursor, DashRowStatus status)
+{
+	/* A pin of ours would keep the executor from pruning the page. */
+	dash_rows_release(cursor->rows);
+	if (status == DASH_ROW_PRUNED && !cursor->doubtful)
+		dash_entry_kill(cursor->index, cursor->rows->heap,
+						(DashEntry){dash_cursor_key(cursor)->word, dash_cursor_value(cursor)});
+}
+
 /*
  * Does the scan's snapshot see a row there, which this probe should find?  A
  * false entry's TID may hold a row that another probe finds, so a recheck by the
@@ -238,11 +252,7 @@ confirm(IndexScanDesc desc)
 			(!needs_recheck(cursor) || passes_conditions(desc, rows));
 	if (found && desc->xs_want_itup)
 		return_values(desc, probe, rows);
-
-	/* A pin of ours would keep the executor from pruning the page. */
-	dash_rows_release(rows);
-	if (status == DASH_ROW_PRUNED && !cursor->doubtful)
-		dash_entry_kill(cursor->index, rows->heap, (DashEntry){probe->word, value});
+	leave_row(cursor, status);
 	return found;
 }
 
@@ -260,6 +270,19 @@ is_safely_visible(IndexScanDesc desc, uint64 value)
 		return false;
 	pg_read_barrier();
 	return pg_atomic_read_u64(&scan->cursor.index->handle->signals->vacuums) == scan->vacuums_seen;
+}
+
+/* A row that the scan's snapshot sees cannot be vacuumed away. */
+static bool
+is_visible_in_heap(IndexScanDesc desc, uint64 value)
+{
+	DashScanCursor *cursor = &((DashScan *) desc->opaque)->cursor;
+	DashRowStatus	status;
+
+	CHECK_FOR_INTERRUPTS();
+	status = dash_rows_find(dash_cursor_rows(cursor), value, desc->xs_snapshot);
+	leave_row(cursor, status);
+	return status == DASH_ROW_FOUND;
 }
 
 static inline void
@@ -284,12 +307,44 @@ kill_prior(IndexScanDesc desc)
 		dash_invite_pruning(desc->heapRelation, dash_value_block(entry.value));
 }
 
-bool
-dash_get_tuple(IndexScanDesc desc, ScanDirection direction)
+/* May the executor have the cursor's candidate?  If so, any tuple that it wants is ready. */
+static inline bool
+accept_candidate(IndexScanDesc desc)
+{
+	DashScan	   *scan = desc->opaque;
+	DashScanCursor *cursor = &scan->cursor;
+	const DashKey  *key = dash_cursor_key(cursor);
+	uint64			value = dash_cursor_value(cursor);
+
+	/* Other snapshots can see a recycled TID, and some of their users never recheck. */
+	bool believed = !cursor->doubtful && scan->mvcc;
+
+	if (!believed || !desc->xs_want_itup || !dash_key_is_whole(&cursor->index->meta.key, key))
+	{
+		prefetch_row(desc, value);
+		return (believed && !desc->xs_want_itup) || confirm(desc);
+	}
+
+	scan->visible_block = dash_value_block(value);
+	if (!is_safely_visible(desc, value))
+	{
+		scan->visible_block = InvalidBlockNumber;
+		prefetch_row(desc, value);
+		if (!is_visible_in_heap(desc, value))
+			return false;
+	}
+	return_key(desc, key);
+	scan->repeating = true;
+	return true;
+}
+
+static pg_noinline bool
+next_tuple(IndexScanDesc desc, ScanDirection direction)
 {
 	DashScan	   *scan = desc->opaque;
 	DashScanCursor *cursor = &scan->cursor;
 
+	scan->repeating = false;
 	if (!scan->started)
 		start(desc);
 	else if (unlikely(desc->kill_prior_tuple) && cursor->positioned && !cursor->doubtful)
@@ -297,29 +352,35 @@ dash_get_tuple(IndexScanDesc desc, ScanDirection direction)
 
 	while (dash_cursor_step(cursor, ScanDirectionIsForward(direction)))
 	{
-		const DashKey *key = dash_cursor_key(cursor);
-		uint64		   value = dash_cursor_value(cursor);
-
-		/* Other snapshots can see a recycled TID, and some of their users never recheck. */
-		bool believed = !cursor->doubtful && scan->mvcc;
-
-		if (believed && desc->xs_want_itup)
+		if (accept_candidate(desc))
 		{
-			believed =
-				dash_key_is_whole(&cursor->index->meta.key, key) && is_safely_visible(desc, value);
-			if (believed)
-				return_key(desc, key);
-		}
-		if (!(believed && desc->xs_want_itup))
-			prefetch_row(desc, value);
-		if (believed || confirm(desc))
-		{
-			desc->xs_heaptid = dash_value_to_tid(value);
+			desc->xs_heaptid = dash_value_to_tid(dash_cursor_value(cursor));
 			desc->xs_recheck = needs_recheck(cursor);
 			return true;
 		}
 	}
 	return false;
+}
+
+/* In an index-only scan of a common value, most rows differ from the last only in their TID. */
+bool
+dash_get_tuple(IndexScanDesc desc, ScanDirection direction)
+{
+	DashScan	   *scan = desc->opaque;
+	DashScanCursor *cursor = &scan->cursor;
+	uint64			value;
+
+	if (!scan->repeating || cursor->item + 1 == cursor->nitems ||
+		!ScanDirectionIsForward(direction) || desc->kill_prior_tuple)
+		return next_tuple(desc, direction);
+
+	value = cursor->items[cursor->item + 1];
+	if (dash_value_block(value) != scan->visible_block && !is_safely_visible(desc, value))
+		return next_tuple(desc, direction);
+	scan->visible_block = dash_value_block(value);
+	cursor->item++;
+	desc->xs_heaptid = dash_value_to_tid(value);
+	return true;
 }
 
 int64

@@ -226,7 +226,7 @@ evaluate(DashRows *rows)
 }
 
 DashRowStatus
-dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot)
+dash_rows_find(DashRows *rows, uint64 value, Snapshot snapshot)
 {
 	ItemPointerData tid = dash_value_to_tid(value);
 	DashRowStatus	status;
@@ -235,6 +235,13 @@ dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot)
 		return DASH_ROW_ABSENT;
 	status = follow_chain(rows, lock_page(rows, ItemPointerGetBlockNumber(&tid)), tid, snapshot);
 	LockBuffer(rows->buffer, BUFFER_LOCK_UNLOCK);
+	return status;
+}
+
+DashRowStatus
+dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot)
+{
+	DashRowStatus status = dash_rows_find(rows, value, snapshot);
 
 	/* The pin keeps the tuple in place. */
 	return status == DASH_ROW_FOUND ? evaluate(rows) : status;

@@ -67,7 +67,8 @@ extern void		 dash_rows_close(DashRows *rows);
 extern bool			dash_rows_has_block(DashRows *rows, BlockNumber block);
 extern OffsetNumber dash_rows_max_offset(DashRows *rows, BlockNumber block);
 
-/* Find the row and its index values.  Its page stays pinned until released. */
+/* Find the row; or that and its index values.  Its page stays pinned until released. */
+extern DashRowStatus dash_rows_find(DashRows *rows, uint64 value, Snapshot snapshot);
 extern DashRowStatus dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot);
 extern void			 dash_rows_release(DashRows *rows);
 
