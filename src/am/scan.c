@@ -37,7 +37,7 @@ typedef struct DashScan
 	Buffer		   vm_buffer;
 	MemoryContext  probe_context;
 	MemoryContext  tuple_context;
-	HeapTuple	   exact_tuple; /* reused for each row of an index-only scan */
+	IndexTuple	   exact_tuple; /* reused for each row of an index-only scan */
 	DashScanCursor cursor;
 } DashScan;
 
@@ -62,6 +62,7 @@ dash_begin_scan(Relation relation, int nkeys, int norderbys)
 	scan->probe_context =
 		AllocSetContextCreate(CurrentMemoryContext, "dash probes", ALLOCSET_DEFAULT_SIZES);
 	desc->opaque = scan;
+	desc->xs_itupdesc = RelationGetDescr(relation);
 	desc->xs_hitupdesc = RelationGetDescr(relation);
 	return desc;
 }
@@ -89,6 +90,8 @@ dash_end_scan(IndexScanDesc desc)
 		dash_rows_close(scan->cursor.rows);
 	if (BufferIsValid(scan->vm_buffer))
 		ReleaseBuffer(scan->vm_buffer);
+	if (scan->exact_tuple != NULL)
+		pfree(scan->exact_tuple);
 	if (scan->tuple_context != NULL)
 		MemoryContextDelete(scan->tuple_context);
 	if (scan->cursor.probes.prepared)
@@ -196,23 +199,31 @@ return_values(IndexScanDesc desc, const DashKey *key, DashRows *rows)
 		desc->xs_hitup = heap_form_tuple(desc->xs_hitupdesc, values, isnull);
 	}
 	MemoryContextSwitchTo(caller);
-	scan->exact_tuple =
-		rows == NULL && index->meta.key.kind == DASH_KEY_EXACT ? desc->xs_hitup : NULL;
 }
 
+/* The executor reads an index tuple faster than a heap tuple, but it cannot hold long values. */
 static inline void
 return_key(IndexScanDesc desc, const DashKey *key)
 {
-	DashScan *scan = desc->opaque;
-	HeapTuple tuple = scan->exact_tuple;
+	DashScan		*scan = desc->opaque;
+	const DashIndex *index = scan->cursor.index;
 
-	if (tuple == NULL)
+	if (index->meta.key.kind != DASH_KEY_EXACT)
 	{
 		return_values(desc, key, NULL);
 		return;
 	}
-	store_att_byval(GETSTRUCT(tuple), key->word, scan->cursor.index->coders[0].length);
-	desc->xs_hitup = tuple;
+	if (unlikely(scan->exact_tuple == NULL))
+	{
+		MemoryContext caller = MemoryContextSwitchTo(scan->cursor.context);
+
+		scan->exact_tuple = index_form_tuple(desc->xs_itupdesc, &(Datum){0}, &(bool){false});
+		MemoryContextSwitchTo(caller);
+	}
+	store_att_byval((char *) scan->exact_tuple + IndexInfoFindDataOffset(0), key->word,
+					index->coders[0].length);
+	desc->xs_itup = scan->exact_tuple;
+	desc->xs_hitup = NULL;
 }
 
 /* We have looked at the cursor's row ourselves, so the executor will not report it as dead. */

@@ -117,10 +117,14 @@ dash_get_delta(const uint8_t *bytes, uint32_t *offset, uint32_t end)
 {
 	uint64_t delta = 0;
 
-	for (uint32_t shift = 0; *offset < end && shift < 7 * DASH_MAX_DELTA_BYTES; shift += 7)
+#pragma GCC unroll 7
+	for (uint32_t shift = 0; shift < 7 * DASH_MAX_DELTA_BYTES; shift += 7)
 	{
-		uint8_t byte = bytes[(*offset)++];
+		uint8_t byte;
 
+		if (*offset >= end)
+			break;
+		byte = bytes[(*offset)++];
 		delta |= (uint64_t) (byte & 0x7f) << shift;
 		if (byte < 0x80)
 			return delta;
