@@ -184,10 +184,12 @@ back_run(DashPool *pool, Span run)
 
 	if (!pool->frugal && may_be_one_folio(extent) &&
 		count_in_state(extent, DASH_BLOCK_HOLE) == extent.count &&
-		make_free(pool, extent) == DASH_OK &&
-		may_stay_dirty(&pool->parts[dash_ref_part(extent.ref)]))
-		dash_part_prefill(part_of(pool, extent), dash_ref_offset(extent.ref),
-						  dash_pool_address(pool, extent.ref));
+		make_free(pool, extent) == DASH_OK)
+	{
+		if (may_stay_dirty(&pool->parts[dash_ref_part(extent.ref)]))
+			dash_part_prefill(part_of(pool, extent), dash_ref_offset(extent.ref));
+		dash_part_populate(dash_pool_address(pool, extent.ref));
+	}
 
 	while (ample.count < PIECEMEAL_BLOCKS && span_end(ample) < span_end(extent) &&
 		   ample.words[ample.count] == DASH_BLOCK_HOLE)

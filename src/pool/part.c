@@ -275,7 +275,7 @@ dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes)
 }
 
 void
-dash_part_prefill(DashPartName name, uint64_t offset, void *mapped)
+dash_part_prefill(DashPartName name, uint64_t offset)
 {
 	static const char zeroes[DASH_EXTENT_BYTES / PREFILL_PIECES];
 	struct iovec	  pieces[PREFILL_PIECES];
@@ -284,10 +284,18 @@ dash_part_prefill(DashPartName name, uint64_t offset, void *mapped)
 	for (int i = 0; i < PREFILL_PIECES; i++)
 		pieces[i] = (struct iovec){(void *) zeroes, sizeof(zeroes)};
 
-	/* This is only for speed, so failures do not matter. */
+	/* This is only for speed, so a failure does not matter. */
 	(void) finish(fd, fd >= 0 && pwritev(fd, pieces, PREFILL_PIECES,
 										 (off_t) (DASH_PART_OFFSET + offset)) >= 0);
+}
+
+/* Likewise.  Linux has had this since 5.14. */
+void
+dash_part_populate(void *extent)
+{
 #ifdef MADV_POPULATE_WRITE
-	(void) madvise(mapped, DASH_EXTENT_BYTES, MADV_POPULATE_WRITE);
+	(void) madvise(extent, DASH_EXTENT_BYTES, MADV_POPULATE_WRITE);
+#else
+	(void) extent;
 #endif
 }

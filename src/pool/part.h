@@ -54,7 +54,10 @@ extern DashStatus dash_part_map(DashPartName name, DashPartHeader *header, char 
 extern DashStatus dash_part_back(DashPartName name, uint64_t offset, uint64_t bytes, bool durably);
 extern DashStatus dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes);
 
-/* Bring a backed extent of zeroes into memory and our mapping, as one folio if the kernel can. */
-extern void dash_part_prefill(DashPartName name, uint64_t offset, void *mapped);
+/* Bring a backed extent of zeroes into memory, as one folio if the kernel can. */
+extern void dash_part_prefill(DashPartName name, uint64_t offset);
+
+/* Map a backed extent for writing by one call, rather than by a fault for each page. */
+extern void dash_part_populate(void *extent);
 
 #endif /* DASH_POOL_PART_H */
