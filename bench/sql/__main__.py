@@ -16,10 +16,11 @@ from .server import BenchError, Server, kernel_figure, run
 from .suites import QUICK, SUITES
 
 
-def settings(rows: int, methods: list[str]) -> dict[str, str]:
+def settings(rows: int, methods: list[str], pools: str) -> dict[str, str]:
     memory = kernel_figure("/proc/meminfo", "MemTotal:") * 1024
     return {
         "shared_preload_libraries": "dash" if "dash" in methods else "",
+        "dash.pool_directory": pools,
         "listen_addresses": "",
         "log_line_prefix": "%n ",
         # Everything is cached, btree sorts in memory, and nothing runs behind a measurement.
@@ -42,12 +43,12 @@ def settings(rows: int, methods: list[str]) -> dict[str, str]:
     }
 
 
-def describe_machine(rows: int) -> str:
+def describe_machine(rows: int, pools: str) -> str:
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.M)
     memory = kernel_figure("/proc/meminfo", "MemTotal:") / 2**20
     return (f"{rows:,} rows; PostgreSQL {run('postgres', '--version').split()[2]}; "
             f"{model[1] if model else os.uname().machine}, {os.cpu_count()} cores, "
-            f"{memory:.0f} GB; pool on {run('df', '--output=fstype', '.').split()[-1]}")
+            f"{memory:.0f} GB; pool on {run('df', '--output=fstype', pools or '.').split()[-1]}")
 
 
 def row_count(text: str) -> int:
@@ -63,16 +64,18 @@ def main() -> int:
     parser.add_argument("--rows", type=row_count, required=True)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument("--suites", nargs="+", choices=[*SUITES, "all"], default=QUICK)
+    parser.add_argument("--pool-directory", default="")
     options = parser.parse_args()
     names = list(SUITES) if "all" in options.suites else options.suites
 
     server = Server("primary")
-    server.create(settings(options.rows, options.methods))
+    server.create(settings(options.rows, options.methods, options.pool_directory))
+    machine = describe_machine(options.rows, options.pool_directory)
     failed = []
     for position, name in enumerate(names, 1):
         print(f"[{position}/{len(names)}] {name}")
         suite = SUITES[name]
-        results = Results(name, inspect.getdoc(suite) or "", describe_machine(options.rows))
+        results = Results(name, inspect.getdoc(suite) or "", machine)
         start = time.monotonic()
         server.start()
         try:

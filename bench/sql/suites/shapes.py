@@ -8,7 +8,8 @@ HOT_KEYS = 100
 
 def duplicates(bench: Bench) -> None:
     """Bigint keys with many duplicates.  The lookup counts the rows of one common value.  Hash
-    is left out where one value has a large share of the rows, as that slows its build.
+    is left out where one value has a large share of the rows, as that slows its build.  The
+    last lookup is by index scan, after a rolled-back DELETE has left no page all-visible.
     """
     for key, methods in (("3 values", ["dash", "btree"]),
                          ("1,000 values", ["dash", "hash", "btree"]),
@@ -21,6 +22,9 @@ def duplicates(bench: Bench) -> None:
             subject.record(f"{key}, lookup", "ms", subject.probe_best_scan(lookup) * 1e3)
             subject.record(f"{key}, INSERT ... SELECT", "ns a row", subject.insert())
             subject.ask(lookup.replace("count(*)", "count(*), sum(id)"))
+
+            subject.session.execute("BEGIN", "DELETE FROM t WHERE id % 100 = 0", "ROLLBACK")
+            subject.record(f"{key}, lookup before VACUUM", "ms", subject.probe(lookup) * 1e3)
 
 
 def churn(bench: Bench) -> None:
