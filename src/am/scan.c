@@ -67,6 +67,19 @@ dash_begin_scan(Relation relation, int nkeys, int norderbys)
 	return desc;
 }
 
+/* A join's next probe can be on its way from memory while the executor gets round to it. */
+static inline void
+prefetch_probe(const DashScanCursor *cursor, const ScanKeyData *keys)
+{
+	DashHandle *handle = cursor->index->handle;
+
+	if (cursor->probes.usable && !cursor->probes.arrays &&
+		cursor->index->meta.key.kind == DASH_KEY_EXACT &&
+		dash_handle_refresh(handle) >= DASH_POOL_SUPERSET)
+		dash_table_prefetch(handle->table, dash_widen(keys[cursor->probes.chosen[0]].sk_argument,
+													  cursor->probes.coders[0].length));
+}
+
 void
 dash_rescan(IndexScanDesc desc, ScanKey keys, int nkeys, ScanKey orderbys, int norderbys)
 {
@@ -74,6 +87,7 @@ dash_rescan(IndexScanDesc desc, ScanKey keys, int nkeys, ScanKey orderbys, int n
 
 	if (keys != NULL)
 	{
+		prefetch_probe(&scan->cursor, keys);
 		for (int i = 0; i < desc->numberOfKeys; i++)
 			desc->keyData[i] = keys[i];
 	}

@@ -227,13 +227,23 @@ dash_table_lookup_batch(DashTable *table, const DashKey *keys, size_t count, uin
 	return DASH_OK;
 }
 
+DASH_INLINE bool
+prefetch(DashTable *table, DashWay way, uint64_t word)
+{
+	DashAim aim;
+	bool	aimed;
+
+	dash_enter_way(table, way);
+	aimed = dash_aim(table, way, word, &aim);
+	if (aimed)
+		dash_place_prefetch_all(&aim.place);
+	dash_leave(table);
+	return aimed;
+}
+
 void
 dash_table_prefetch(DashTable *table, uint64_t word)
 {
-	DashAim aim;
-
-	dash_enter(table);
-	if (dash_aim(table, dash_usual_way(table), word, &aim))
-		dash_place_prefetch_all(&aim.place);
-	dash_leave(table);
+	if (!prefetch(table, DASH_STRAIGHT_WAY, word))
+		(void) prefetch(table, dash_usual_way(table), word);
 }
