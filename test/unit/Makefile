@@ -17,7 +17,7 @@ builds := stepped sanitized native portable
 
 table_stepped := -O2 -fsanitize-coverage=trace-pc -include support/stepping.h \
 	-include support/small_extents.h
-tests_stepped := power interleaving faults cost
+tests_stepped := power interleaving overtaking faults cost
 
 table_sanitized := $(sanitizers)
 tests_sanitized := model damage builder postings walk handle
