@@ -5,8 +5,8 @@
 #ifndef DASH_COMPAT_H
 #define DASH_COMPAT_H
 
-#if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 180000
-#error "dash supports PostgreSQL 15 and 17"
+#if PG_VERSION_NUM < 150004 || PG_VERSION_NUM >= 180000
+#error "dash supports PostgreSQL 15, from 15.4, and 17"
 #endif
 
 /* The library is compiled with hidden visibility, which 15's PGDLLEXPORT does not undo. */
