@@ -1,9 +1,9 @@
 # The paper's evaluation, on the table alone.
 #
-#   make run [KEYS=20000000] [ROUNDS=3] [POOL_DIR=/dev/shm] [ONLY="peers growth"]
+#   make run [KEYS=20000000] [ROUNDS=5] [POOL_DIR=/dev/shm] [ONLY="peers growth"]
 
 KEYS ?= 20000000
-ROUNDS ?= 3
+ROUNDS ?= 5
 POOL_DIR ?= /dev/shm
 RESULTS ?= results
 PYTHON ?= /usr/bin/python3

@@ -20,6 +20,9 @@ KEY_KINDS = {"fixed": "8-byte keys", "variable": "16-byte stored keys"}
 CORES = len(os.sched_getaffinity(0))
 TEAMS = {1: "1 process"} | ({CORES: f"{CORES} processes"} if CORES > 1 else {})
 
+# The results of some named runs, for each time that they were made.
+Rounds = list[dict[str, Panel]]
+
 
 @dataclass(frozen=True)
 class Run:
@@ -63,21 +66,22 @@ class Bench:
             self.finished[run] = self.measure(run)
         return self.finished[run]
 
-    def medians(self, runs: dict[str, Run]) -> dict[str, Panel]:
-        """Takes turns among the runs, so that a slow spell of the machine hits them all."""
-        rounds = [
-            {name: self.measure(run) for name, run in runs.items()} for _ in range(self.rounds)
-        ]
-        return {
-            name: {
-                label: {
-                    point: statistics.median(each[name][label][point] for each in rounds)
-                    for point in series
-                }
-                for label, series in panel.items()
+    def repeat(self, runs: dict[str, Run]) -> Rounds:
+        """Takes turns among the runs, so that a slow spell of the machine may hit any."""
+        return [{name: self.measure(run) for name, run in runs.items()} for _ in range(self.rounds)]
+
+
+def summarize(rounds: Rounds, choose: Callable[[list[float]], float]) -> dict[str, Panel]:
+    """Makes one figure of each point's rounds."""
+    return {
+        name: {
+            label: {
+                point: choose([each[name][label][point] for each in rounds]) for point in series
             }
-            for name, panel in rounds[0].items()
+            for label, series in panel.items()
         }
+        for name, panel in rounds[0].items()
+    }
 
 
 def ratio(series: Series, base: Series) -> Series:
@@ -85,9 +89,15 @@ def ratio(series: Series, base: Series) -> Series:
     return {name: value / base[name] for name, value in series.items() if name in base}
 
 
+def peer_panel(found: dict[str, Panel]) -> Panel:
+    """A series for each table, and for each scheme's batches."""
+    panel = {name: result["uniform"] for name, result in found.items() if name != "limit"}
+    return panel | {f"{name}, batched": found[name]["batched"] for name in SCHEMES.values()}
+
+
 def peers(bench: Bench) -> Iterator[str]:
     """Beside other hash tables"""
-    found = bench.medians(
+    rounds = bench.repeat(
         {
             "Dash-EH": Run("dash", bench.keys),
             "Dash-LH": Run("dash", bench.keys, scheme="linear"),
@@ -96,21 +106,20 @@ def peers(bench: Bench) -> Iterator[str]:
             "limit": Run("limit", bench.keys),
         }
     )
-    limit = found.pop("limit")["uniform"]["read"]
-    panel = {name: result["uniform"] for name, result in found.items()}
-    panel |= {f"{name}, batched": found[name]["batched"] for name in SCHEMES.values()}
-    base = panel["libcuckoo"]
+    best = summarize(rounds, max)
+    limit = best["limit"]["uniform"]["read"]
+    panel = peer_panel(best)
     yield (
         f"{bench.keys:,} 8-byte keys, one thread, flushes off, one hash function; every table "
-        f"starts empty and grows. Median of {bench.rounds}. The machine's limit is {limit:.0f} "
+        f"starts empty and grows. Best of {bench.rounds}. The machine's limit is {limit:.0f} "
         "million independent random cache-line reads a second.\n"
     )
     yield operation_table(THROUGHPUT, panel)
-    yield operation_table(
-        "Times libcuckoo's throughput",
-        {name: ratio(series, base) for name, series in panel.items() if series is not base},
-        "{:.2f}",
-    )
+    for label, found in {"best": best, "median": summarize(rounds, statistics.median)}.items():
+        others = dict(peer_panel(found))
+        base = others.pop("libcuckoo")
+        ratios = {name: ratio(series, base) for name, series in others.items()}
+        yield operation_table(f"Times libcuckoo, {label} against {label}", ratios, "{:.2f}")
     title = f"{bench.keys:,} keys (the machine reads {limit:.0f} million random lines a second)"
     yield plot(bench.results / "peers.png", {title: panel}, THROUGHPUT)
 
@@ -145,9 +154,10 @@ def gain(bench: Bench, feature: str, runs: dict[str, Run]) -> Iterator[str]:
     panels = {}
     for title, run in runs.items():
         pair = {f"With {feature}": run, "Without": replace(run, build=f"no-{name}")}
-        panels[title] = {label: found["uniform"] for label, found in bench.medians(pair).items()}
+        best = summarize(bench.repeat(pair), max)
+        panels[title] = {label: found["uniform"] for label, found in best.items()}
     keys = next(iter(runs.values())).keys
-    yield f"Dash-EH, {keys:,} keys, one process, flushes off. Median of {bench.rounds}.\n"
+    yield f"Dash-EH, {keys:,} keys, one process, flushes off. Best of {bench.rounds}.\n"
     gains = {title: ratio(*panel.values()) for title, panel in panels.items()}
     yield operation_table(f"Gain from {feature}", gains, "{:.2f}")
     yield plot(bench.results / f"{name}.png", panels, THROUGHPUT)
@@ -194,7 +204,8 @@ def growth(bench: Bench) -> Iterator[str]:
 def latency(bench: Bench) -> Iterator[str]:
     """The slowest inserts"""
     runs = {name: Run("latency", bench.keys, scheme=scheme) for scheme, name in SCHEMES.items()}
-    found = {name: panel["latency"] for name, panel in bench.medians(runs).items()}
+    medians = summarize(bench.repeat(runs), statistics.median)
+    found = {name: panel["latency"] for name, panel in medians.items()}
     yield f"While a table grows to {bench.keys:,} keys. Median of {bench.rounds}.\n"
     yield table(
         ["Microseconds", *found["Dash-EH"]],
@@ -254,7 +265,7 @@ def main() -> None:
     """Runs the chosen parts in order."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keys", type=int, required=True)
-    parser.add_argument("--rounds", type=int, required=True, help="for each median")
+    parser.add_argument("--rounds", type=int, required=True, help="of each run that is repeated")
     parser.add_argument("--pool-directory", required=True)
     parser.add_argument("--results", type=Path, required=True)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")

@@ -24,7 +24,8 @@ def duplicates(bench: Bench) -> None:
             subject.ask(lookup.replace("count(*)", "count(*), sum(id)"))
 
             subject.session.execute("BEGIN", "DELETE FROM t WHERE id % 100 = 0", "ROLLBACK")
-            subject.record(f"{key}, lookup before VACUUM", "ms", subject.probe(lookup) * 1e3)
+            seconds = subject.probe(f"{lookup} /* after the INSERT */")
+            subject.record(f"{key}, lookup before VACUUM", "ms", seconds * 1e3)
 
 
 def churn(bench: Bench) -> None:
