@@ -55,7 +55,8 @@ class Bench:
             subject = Subject(self, dataset, method)
             if method == "dash":
                 subject.session.execute("CREATE EXTENSION dash")
-            subject.prewarm("t", "extra")
+            tables = subject.session.rows("SELECT relname FROM pg_stat_user_tables")
+            subject.prewarm(*(name for name, in tables))
             yield subject
             subject.session.close()
             self.server.execute(f"DROP DATABASE {DATABASE} WITH (FORCE)")
