@@ -253,7 +253,8 @@ def describe_machine(pools: str) -> str:
     """The hardware, and what holds the pools."""
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text(encoding="utf-8"))
     volume = subprocess.check_output(["findmnt", "-fno", "FSTYPE,OPTIONS", "-T", pools], text=True)
-    memory = "mounted with DAX" if re.search(r"\bdax(=always)?\b(?!=)", volume) else "not persistent memory"
+    dax = {"dax", "dax=always"} & set(volume.split()[1].split(","))
+    memory = "mounted with DAX" if dax else "not persistent memory"
     return (
         f"{model[1] if model else platform.machine()}, {CORES} cores. "
         f"Pools on {volume.split()[0]} ({memory}). Inserts are timed as they load the table; "

@@ -65,12 +65,13 @@ static DashStatus
 copy_optimistically(DashTable *table, DashSnapshot *snapshot)
 {
 	DashGuard  guards[DASH_SEGMENT_BUCKETS] = {0};
+	uint32_t   nbuckets = table->nbuckets;
 	DashVisit  visit;
 	DashStatus status = dash_visit(table, snapshot->position, &visit);
 
 	if (status != DASH_OK)
 		return status;
-	for (uint32_t i = 0; i < table->nbuckets; i++)
+	for (uint32_t i = 0; i < nbuckets; i++)
 	{
 		guards[i] = dash_guard(&visit.segment->buckets[i].lock);
 		if (dash_is_locked(guards[i].version))
@@ -80,7 +81,7 @@ copy_optimistically(DashTable *table, DashSnapshot *snapshot)
 		return DASH_BUSY;
 
 	status = copy_segment(table, &visit, snapshot, guards[0]);
-	for (uint32_t i = 0; i < table->nbuckets; i++)
+	for (uint32_t i = 0; i < nbuckets; i++)
 	{
 		if (!dash_guard_holds(guards[i]))
 			return DASH_BUSY;
