@@ -94,7 +94,7 @@ dash_guard(const uint32_t *lock)
 DASH_INLINE bool
 dash_guard_holds(DashGuard guard)
 {
-	return dash_still_is(guard.lock, guard.version);
+	return dash_likely(dash_still_is(guard.lock, guard.version));
 }
 
 /*

@@ -14,7 +14,7 @@
 #include "pool/base.h"
 #include "pool/status.h"
 
-#define DASH_FORMAT_VERSION 1
+#define DASH_FORMAT_VERSION 2
 
 /* Where in the file our bytes begin.  All other offsets count from here. */
 #define DASH_PART_OFFSET (UINT64_C(4) << 20)

@@ -77,8 +77,8 @@ map_next_part(DashPool *pool)
 		return DASH_DAMAGED;
 	}
 	pool->heaps.first[name.number] = dash_make_ref(name.number, header.heap_start);
-	pool->heaps.bytes[name.number] = header.size - header.heap_start;
-	pool->heaps.start[name.number] = base + header.heap_start;
+	pool->heaps.end[name.number] = dash_make_ref(name.number, header.size);
+	pool->heaps.bias[name.number] = (uintptr_t) base - dash_make_ref(name.number, 0);
 	pool->parts[pool->nmapped++] = (DashPart){base, header.heap_start, header.size};
 	return DASH_OK;
 }

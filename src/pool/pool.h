@@ -55,9 +55,9 @@ typedef struct DashPart
 /* The blocks of a part, in the form that is quickest to test against; see dash_pool_block(). */
 typedef struct DashHeaps
 {
-	DashRef	 first[DASH_MAX_PARTS];
-	uint64_t bytes[DASH_MAX_PARTS];
-	char	*start[DASH_MAX_PARTS];
+	DashRef	  first[DASH_MAX_PARTS];
+	DashRef	  end[DASH_MAX_PARTS];
+	uintptr_t bias[DASH_MAX_PARTS]; /* a block's address less its reference */
 } DashHeaps;
 
 /* A lock that was found taken, and what it held then. */
@@ -123,6 +123,13 @@ dash_make_ref(uint32_t part, uint64_t offset)
 	return part * (UINT64_C(1) << DASH_OFFSET_BITS) + offset;
 }
 
+/* In 64 bits, GCC would spend a register on keeping the remainder as a zero. */
+DASH_INLINE bool
+dash_ref_starts_block(DashRef ref)
+{
+	return (uint16_t) ref % (uint16_t) DASH_BLOCK_BYTES == 0;
+}
+
 /* Does the reference name that many aligned bytes among the blocks of a mapped part? */
 DASH_INLINE bool
 dash_pool_holds(const DashPool *pool, DashRef ref, uint64_t bytes)
@@ -145,14 +152,11 @@ DASH_INLINE bool
 dash_pool_block(const DashPool *pool, DashRef ref, void **block)
 {
 	uint64_t part = ref >> DASH_OFFSET_BITS;
-	uint64_t offset;
 
-	if (dash_unlikely(part >= DASH_MAX_PARTS))
+	if (dash_unlikely(part >= DASH_MAX_PARTS) || dash_unlikely(!dash_ref_starts_block(ref)) ||
+		dash_unlikely(ref < pool->heaps.first[part]) || dash_unlikely(ref >= pool->heaps.end[part]))
 		return false;
-	offset = ref - pool->heaps.first[part];
-	if (dash_unlikely(offset >= pool->heaps.bytes[part] || ref % DASH_BLOCK_BYTES != 0))
-		return false;
-	*block = pool->heaps.start[part] + offset;
+	*block = (void *) (pool->heaps.bias[part] + ref);
 	return true;
 }
 

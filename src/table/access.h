@@ -34,7 +34,7 @@ dash_access_lock(DashTable *table, uint64_t word, DashAccess *access)
 	dash_place_prefetch_all(place);
 	if (dash_unlikely(dash_lock(&table->pool, &place->home->lock) != DASH_OK))
 		return DASH_BUSY;
-	if (dash_unlikely(dash_lock(&table->pool, &place->neighbor->lock) != DASH_OK))
+	if (dash_unlikely(dash_lock(&table->pool, &dash_neighbor(place)->lock) != DASH_OK))
 	{
 		dash_unlock(&place->home->lock);
 		return DASH_BUSY;

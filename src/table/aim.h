@@ -3,7 +3,7 @@
  *	  The short ways to a word's place.
  *
  * A lookup or an insert is mostly one wait for memory.  The processor overlaps as many
- * of those waits as it has room for the instructions between them, so each one counts.
+ * of those waits as it has registers for the results between them, so each one counts.
  * Aiming therefore calls nothing, and gives up at anything unusual: a directory or part
  * that is new to this process, a segment to recover, a split that is due.
  */
@@ -14,8 +14,8 @@
 
 /*
  * The straight way tests least.  It is open only in an extendible table that is wholly
- * recovered and needs no flushes, to a process that need not fence.  It also leaves out the last
- * bucket, so that a neighbor is always the next in memory.  Callers pass it as a constant.
+ * recovered and needs no flushes, to a process that need not fence.  Callers pass a way as a
+ * constant.
  */
 typedef enum DashWay
 {
@@ -29,11 +29,12 @@ typedef struct DashAim
 	DashPlace place;
 
 	/* What was read on the way. */
-	uint64_t	   shape;
-	const DashRef *array_link; /* these two on the linear way only */
-	DashRef		   array;
-	const DashRef *entry;
-	DashRef		   ref;
+	const DashRoot *root;
+	uint64_t		shape;
+	const DashRef  *array_link; /* these two on the linear way only */
+	DashRef			array;
+	const DashRef  *entry;
+	DashRef			ref;
 } DashAim;
 
 /* The way that is open whenever any is. */
@@ -102,12 +103,14 @@ dash_aim_at_entry(const DashTable *table, DashWay way, uint64_t word, DashAim *a
 
 	aim->place.word = word;
 	aim->place.hash = hash;
+	aim->root = table->root;
 	aim->array_link = NULL;
 	aim->array = 0;
 	if (way == DASH_STRAIGHT_WAY)
 	{
 		aim->entry = &table->straight.entries[dash_position(hash, table->straight.count)];
-		return dash_likely(dash_still_is(&table->root->shape, table->straight.shape));
+		aim->shape = table->straight.shape;
+		return dash_likely(dash_still_is(&aim->root->shape, aim->shape));
 	}
 
 	aim->shape = dash_load(&table->root->shape);
@@ -122,22 +125,13 @@ dash_aim_at_entry(const DashTable *table, DashWay way, uint64_t word, DashAim *a
 DASH_INLINE bool
 dash_aim_at_place(const DashTable *table, DashWay way, DashAim *aim)
 {
-	DashPlace *place = &aim->place;
-	uint32_t   index = dash_home_bucket(place->hash, table->nbuckets);
-	void	  *block;
+	void *block;
 
 	aim->ref = dash_load(aim->entry);
 	if (!dash_pool_block(&table->pool, aim->ref, &block))
 		return false;
-	if (way != DASH_STRAIGHT_WAY)
-	{
-		*place = dash_place_in(table, block, place->word, place->hash);
-		return dash_is_recovered(table, block);
-	}
-	place->segment = block;
-	place->home = dash_opaque(&place->segment->buckets[index]);
-	place->neighbor = place->home + 1;
-	return dash_likely(index != table->last_bucket);
+	aim->place = dash_place_in(table, block, aim->place.word, aim->place.hash);
+	return way == DASH_STRAIGHT_WAY || dash_is_recovered(table, block);
 }
 
 DASH_INLINE bool
@@ -148,12 +142,11 @@ dash_aim(const DashTable *table, DashWay way, uint64_t word, DashAim *aim)
 
 /* Does the directory still lead there? */
 DASH_INLINE bool
-dash_aim_holds(const DashTable *table, DashWay way, const DashAim *aim)
+dash_aim_holds(DashWay way, const DashAim *aim)
 {
-	return dash_still_is(&table->root->shape,
-						 way == DASH_STRAIGHT_WAY ? table->straight.shape : aim->shape) &&
-		   (way != DASH_LINEAR_WAY || dash_still_is(aim->array_link, aim->array)) &&
-		   dash_still_is(aim->entry, aim->ref);
+	return dash_likely(dash_still_is(&aim->root->shape, aim->shape)) &&
+		   (way != DASH_LINEAR_WAY || dash_likely(dash_still_is(aim->array_link, aim->array))) &&
+		   dash_likely(dash_still_is(aim->entry, aim->ref));
 }
 
 /* Lock the word's two buckets, if that can be done at once. */
@@ -165,11 +158,11 @@ dash_aim_and_lock(const DashTable *table, DashWay way, uint64_t word, DashAim *a
 	dash_place_prefetch_all(&aim->place);
 	if (dash_unlikely(!dash_try_lock(&aim->place.home->lock)))
 		return false;
-	if (dash_likely(dash_try_lock(&aim->place.neighbor->lock)))
+	if (dash_likely(dash_try_lock(&dash_neighbor(&aim->place)->lock)))
 	{
-		if (dash_likely(dash_aim_holds(table, way, aim)))
+		if (dash_likely(dash_aim_holds(way, aim)))
 			return true;
-		dash_unlock(&aim->place.neighbor->lock);
+		dash_unlock(&dash_neighbor(&aim->place)->lock);
 	}
 	dash_unlock(&aim->place.home->lock);
 	return false;

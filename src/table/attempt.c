@@ -54,10 +54,13 @@ dash_await_attempts(DashTable *table)
 
 	for (int i = 0; i < host->npresences; i++)
 	{
-		const uint64_t *presence = &host->presences[i].word;
-		uint64_t		seen = dash_load(presence);
+		uint64_t *presence = &host->presences[i].word;
+		uint64_t  seen = dash_load(presence);
 
-		for (uint64_t round = 0; seen % 2 != 0 && dash_load(presence) == seen; round++)
+		/* The next attempt may follow too soon for a gap to show, but it removes the mark. */
+		if (seen == DASH_PRESENT)
+			(void) dash_swap_if(presence, &seen, DASH_AWAITED);
+		for (uint64_t round = 0; dash_load(presence) == DASH_AWAITED; round++)
 		{
 			if (back_off(table, round) != DASH_OK)
 				return DASH_INTERRUPTED;

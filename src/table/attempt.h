@@ -2,15 +2,23 @@
  * attempt.h
  *	  Running an operation as a series of attempts, with waits in between.
  *
- * An attempt never waits.  Throughout one, the process's presence word is odd; in
- * between, the process holds no lock and no pointer to anything that can be freed.
- * So once every other presence has been seen even or changed, nobody can reach
- * what was unlinked before, and nobody holds a lock that was taken before.
+ * An attempt never waits.  Throughout one, the process is shown as present; in between,
+ * it holds no lock and no pointer to anything that can be freed.  So once every attempt
+ * that was under way has ended, nobody can reach what was unlinked before, and nobody
+ * holds a lock that was taken before.
  */
 #ifndef DASH_TABLE_ATTEMPT_H
 #define DASH_TABLE_ATTEMPT_H
 
 #include "table/handle.h"
+
+/* The states of a presence word.  Its process only ever stores the first two. */
+enum
+{
+	DASH_ABSENT,
+	DASH_PRESENT,
+	DASH_AWAITED, /* present, and marked by a process that waits for this attempt to end */
+};
 
 typedef DashStatus (*DashAttempt)(DashTable *table, void *argument);
 
@@ -36,7 +44,8 @@ extern DashStatus dash_run_transaction(DashTable *table, DashChange change, void
 DASH_INLINE void
 dash_enter_unfenced(DashTable *table)
 {
-	dash_bump(table->presence);
+	dash_store(table->presence, DASH_PRESENT);
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
 DASH_INLINE void
@@ -50,7 +59,7 @@ dash_enter(DashTable *table)
 DASH_INLINE void
 dash_leave(DashTable *table)
 {
-	dash_bump(table->presence);
+	dash_store(table->presence, DASH_ABSENT);
 }
 
 DASH_INLINE DashStatus

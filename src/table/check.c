@@ -145,7 +145,7 @@ check_record(Check *check, DashSegment *segment, DashBucket *bucket, int index)
 	if (found.slot != slot)
 		return blame(check, DASH_DAMAGED,
 					 found.slot == NULL ? "a search misses a record" : "a word has two records");
-	if (guest != (bucket == place.neighbor))
+	if (guest != (bucket == dash_neighbor(&place)))
 		return blame(check, DASH_DAMAGED, "a record has the wrong membership bit");
 	return table->store_keys ? check_keys(check, slot, guard) : check_cell(check, slot->payload);
 }

@@ -84,7 +84,7 @@ dash_all_recovered(const DashTable *table)
 	return dash_load(&table->root->recovered_epoch) == table->pool.epoch;
 }
 
-/* Is the segment known to be recovered?  Most of the time its header is not even read. */
+/* Is the segment known to be recovered?  Most of the time its trailer is not even read. */
 DASH_INLINE bool
 dash_is_recovered(const DashTable *table, const DashSegment *segment)
 {

@@ -12,22 +12,17 @@
 static bool
 cascade(const DashTable *table, DashSegment *segment, DashBucket *bucket)
 {
-	DashBucket *path[DASH_SEGMENT_BUCKETS];
-	uint32_t	length = 0;
+	DashBucket *roomy = bucket;
 
-	for (; !dash_bucket_has_room(bucket); bucket = dash_bucket_after(table, segment, bucket))
+	for (; !dash_bucket_has_room(roomy); roomy++)
 	{
-		if (dash_bucket_guests(bucket) == DASH_ALL_SLOTS || length == table->nbuckets)
+		if (dash_bucket_guests(roomy) == DASH_ALL_SLOTS ||
+			roomy == &segment->buckets[table->nhomes])
 			return false;
-		path[length++] = bucket;
 	}
-	for (; length > 0; bucket = path[--length])
-	{
-		DashBucket *from = path[length - 1];
-
-		dash_bucket_move(DASH_DEFERRED, from, __builtin_ctz(~dash_bucket_guests(from)), bucket,
+	for (DashBucket *from = roomy - 1; from >= bucket; from--)
+		dash_bucket_move(DASH_DEFERRED, from, __builtin_ctz(~dash_bucket_guests(from)), from + 1,
 						 true);
-	}
 	return true;
 }
 
@@ -48,8 +43,8 @@ place_away(const DashTable *table, const DashPlace *place, uint64_t payload)
 			stash = i;
 	}
 
-	if (cascade(table, place->segment, place->neighbor))
-		dash_place_add(DASH_DEFERRED, place, place->neighbor, payload);
+	if (cascade(table, place->segment, dash_neighbor(place)))
+		dash_place_add(DASH_DEFERRED, place, dash_neighbor(place), payload);
 	else if (stash == DASH_SEGMENT_BUCKETS)
 		return false;
 	else

@@ -75,8 +75,8 @@ struct DashTable
 	DashRoot *root;
 	uint64_t  seed;
 	uint64_t  scale;
-	uint32_t  nbuckets; /* the normal buckets of a segment */
-	uint32_t  last_bucket;
+	uint64_t  nhomes;	/* the normal buckets of a segment, less the last */
+	uint32_t  nbuckets; /* with the last */
 	bool	  store_keys;
 	bool	  must_fence; /* see dash_enter() */
 	uint64_t *presence;

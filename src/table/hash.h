@@ -2,8 +2,8 @@
  * hash.h
  *	  From a key's word to its hash, and from the hash to a place in the table.
  *
- * The top bits of a hash choose the segment, bits 8 to 23 the bucket, and the low
- * byte is the fingerprint.  Words and hashes correspond one to one.
+ * The top bits of a hash choose the segment, those of its lower half the bucket, and
+ * the low byte is the fingerprint.  Words and hashes correspond one to one.
  */
 #ifndef DASH_TABLE_HASH_H
 #define DASH_TABLE_HASH_H
@@ -12,19 +12,27 @@
 
 __extension__ typedef unsigned __int128 DashWide;
 
+#define DASH_HASH_FACTOR  UINT64_C(0xc4ceb9fe1a85ec53)
+#define DASH_HASH_INVERSE UINT64_C(0x9cb4b2f8129337db) /* modulo 2^64 */
+
+/*
+ * This has two thirds of dash_mix()'s instructions, which matters (see aim.h), and spreads
+ * regular words as well.  With one step fewer, some strides crowd into a few places.
+ */
 DASH_INLINE uint64_t
 dash_hash(uint64_t word, uint64_t seed)
 {
-	return dash_mix(word ^ seed);
+	uint64_t hash = __builtin_bswap64((word ^ seed) * DASH_HASH_FACTOR) * DASH_HASH_FACTOR;
+
+	return (hash ^ hash >> 32) * DASH_HASH_FACTOR;
 }
 
-/* The constants are the inverses of dash_mix()'s, modulo 2^64. */
 DASH_INLINE uint64_t
 dash_unhash(uint64_t hash, uint64_t seed)
 {
-	hash = (hash ^ (hash >> 33)) * UINT64_C(0x9cb4b2f8129337db);
-	hash = (hash ^ (hash >> 33)) * UINT64_C(0x4f74430c22a54005);
-	return hash ^ (hash >> 33) ^ seed;
+	hash *= DASH_HASH_INVERSE;
+	hash = (hash ^ hash >> 32) * DASH_HASH_INVERSE;
+	return (__builtin_bswap64(hash) * DASH_HASH_INVERSE) ^ seed;
 }
 
 DASH_INLINE uint8_t
@@ -33,10 +41,10 @@ dash_fingerprint(uint64_t hash)
 	return (uint8_t) hash;
 }
 
-DASH_INLINE uint32_t
-dash_home_bucket(uint64_t hash, uint32_t nbuckets)
+DASH_INLINE uint64_t
+dash_home_bucket(uint64_t hash, uint64_t nhomes)
 {
-	return (uint32_t) ((hash >> 8) & 0xffff) * nbuckets >> 16;
+	return (uint32_t) hash * nhomes >> 32;
 }
 
 /*

@@ -15,18 +15,27 @@
 /* What a glance returns when it gives up.  Like a link, it is neither a value nor none. */
 #define UNSETTLED UINT64_MAX
 
-/* The word's payload, DASH_NO_VALUE, or UNSETTLED. */
+/*
+ * The word's payload, DASH_NO_VALUE, or UNSETTLED.  A word that is not one of a batch has
+ * its slots prefetched here.  That is not too late: while lookups mostly hit, the processor
+ * takes the branch before the fingerprints arrive, and while they mostly miss it is spared.
+ */
 DASH_INLINE uint64_t
-glance(const DashTable *table, DashWay way, const DashAim *aim)
+glance(DashWay way, const DashAim *aim, bool alone)
 {
 	const DashPlace *place = &aim->place;
 	DashGuard		 guard = dash_guard(&place->home->lock);
 	uint64_t		 payload = DASH_NO_VALUE;
 
+	if (dash_unlikely(dash_is_locked(guard.version)) || !dash_aim_holds(way, aim))
+		return UNSETTLED;
 	if (dash_place_may_hold(place))
 	{
-		DashSpot spot = dash_place_find_near(place);
+		DashSpot spot;
 
+		if (alone)
+			dash_place_prefetch_slots(place);
+		spot = dash_place_find_near(place);
 		if (dash_likely(spot.bucket != NULL))
 			payload = dash_load(&spot.slot->payload);
 		else if (dash_unlikely(dash_place_may_be_stashed(place)))
@@ -34,10 +43,7 @@ glance(const DashTable *table, DashWay way, const DashAim *aim)
 	}
 
 	/* A miss is validated too: a split may have taken the key away as we looked. */
-	if (dash_unlikely(dash_is_locked(guard.version) || !dash_aim_holds(table, way, aim) ||
-					  !dash_guard_holds(guard)))
-		return UNSETTLED;
-	return payload;
+	return dash_guard_holds(guard) ? payload : UNSETTLED;
 }
 
 DASH_INLINE uint64_t
@@ -48,10 +54,7 @@ glance_at(DashTable *table, DashWay way, uint64_t word)
 
 	dash_enter_way(table, way);
 	if (dash_likely(dash_aim(table, way, word, &aim)))
-	{
-		dash_place_prefetch_all(&aim.place);
-		payload = glance(table, way, &aim);
-	}
+		payload = glance(way, &aim, true);
 	dash_leave(table);
 	return payload;
 }
@@ -172,10 +175,7 @@ glance_at_group(DashTable *table, DashWay way, const DashKey *keys, size_t count
 	for (DashAim *aim = aims; aim < end; aim++)
 	{
 		if (dash_likely(aim->entry != NULL && dash_aim_at_place(table, way, aim)))
-		{
-			__builtin_prefetch(aim->place.home);
-			__builtin_prefetch(aim->place.neighbor);
-		}
+			dash_place_prefetch_headers(&aim->place);
 		else
 			aim->entry = NULL;
 	}
@@ -188,7 +188,7 @@ glance_at_group(DashTable *table, DashWay way, const DashKey *keys, size_t count
 	}
 	for (DashAim *aim = aims; aim < end; aim++)
 	{
-		uint64_t payload = aim->entry != NULL ? glance(table, way, aim) : UNSETTLED;
+		uint64_t payload = aim->entry != NULL ? glance(way, aim, false) : UNSETTLED;
 
 		if (dash_unlikely(payload >= DASH_VALUE_CEILING) &&
 			dash_pool_holds(&table->pool, payload, 1))

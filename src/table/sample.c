@@ -27,7 +27,7 @@ thin_out(DashSample *sample)
 {
 	uint64_t start = 0;
 
-	sample->mask = sample->mask * 2 + 1;
+	sample->mask = sample->mask >> 1 | UINT64_C(1) << 63;
 	sample->count = 0;
 	while (sample->cells[start] != 0)
 		start++;
@@ -52,7 +52,8 @@ dash_sample_keep(DashSample *sample, uint64_t hash)
 uint64_t
 dash_sample_distinct(const DashSample *sample, uint64_t added)
 {
-	double estimate = (double) sample->count * ((double) sample->mask + 1);
+	double estimate =
+		(double) sample->count * (double) (UINT64_C(1) << __builtin_popcountll(sample->mask));
 	double shortfall = 1 - estimate / (double) added;
 
 	/* Most often all are distinct, so say that unless it is four standard errors off. */

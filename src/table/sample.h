@@ -2,8 +2,9 @@
  * sample.h
  *	  Estimating how many distinct hashes there are, in fixed memory.
  *
- * The sample is the set of those that end in some number of zero bits.  Whenever it
- * fills up, one more bit is demanded.  Until then the count is exact.
+ * The sample is the set of those that begin with some number of zero bits; a hash's top
+ * bits are its best.  Whenever the sample fills up, one more bit is demanded.  Until then
+ * the count is exact.
  */
 #ifndef DASH_TABLE_SAMPLE_H
 #define DASH_TABLE_SAMPLE_H

@@ -11,7 +11,7 @@ displace(DashTable *table, DashBucket *from, uint32_t movable, DashBucket *to, b
 {
 	bool moved;
 
-	/* Only try the lock: around the ring of buckets there is no order to wait in. */
+	/* Only try the lock: it may come before those that we hold. */
 	if (movable == 0 || !dash_bucket_has_room(to) || !(segment_locked || dash_try_lock(&to->lock)))
 		return false;
 	moved = dash_bucket_has_room(to);
@@ -27,16 +27,17 @@ make_room_near(DashTable *table, const DashPlace *place, bool segment_locked)
 {
 	DashBucket *buckets = place->segment->buckets;
 	DashBucket *home = place->home;
-	DashBucket *neighbor = place->neighbor;
+	DashBucket *neighbor = dash_neighbor(place);
 	DashBucket *emptier = dash_place_emptier(place);
 
 	if (emptier != NULL)
 		return emptier;
-	if (displace(table, neighbor, dash_bucket_used(neighbor) & ~dash_bucket_guests(neighbor),
-				 dash_bucket_after(table, place->segment, neighbor), true, segment_locked))
+	if (neighbor != &buckets[table->nhomes] &&
+		displace(table, neighbor, dash_bucket_used(neighbor) & ~dash_bucket_guests(neighbor),
+				 neighbor + 1, true, segment_locked))
 		return neighbor;
-	if (displace(table, home, dash_bucket_guests(home),
-				 home == buckets ? &buckets[table->nbuckets - 1] : home - 1, false, segment_locked))
+	if (home != buckets &&
+		displace(table, home, dash_bucket_guests(home), home - 1, false, segment_locked))
 		return home;
 	return NULL;
 }
@@ -192,7 +193,7 @@ dash_segment_settle(DashTable *table, DashSegment *segment)
 
 			if (near != NULL)
 				dash_bucket_move(dash_persistence(&table->pool), stash, index, near,
-								 near == place.neighbor);
+								 near == dash_neighbor(&place));
 			else
 				dash_stash_note(table, &place, scan.spot.index);
 		}

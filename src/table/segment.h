@@ -6,6 +6,7 @@
  * A record lies in its home bucket, in the next one, or in the stash.  Whoever
  * adds, moves, changes or removes it holds the lock of its home.  The version of
  * that one lock therefore validates a search, whether it finds the record or not.
+ * The last normal bucket is nobody's home, so a neighbor is always the next in memory.
  *
  * The first stash bucket's lock guards the bitmaps of the whole stash.  It is taken
  * only under a normal bucket's, so to lock a segment is to lock its normal buckets.
@@ -20,13 +21,17 @@
 
 typedef struct DashSegment
 {
-	uint64_t   gate; /* see lock.h */
-	DashRange  range;
-	DashRef	   chain;
-	DashRef	   sibling; /* allocated for a split, and not in the directory yet */
-	uint8_t	   spare[216];
 	DashBucket buckets[DASH_SEGMENT_BUCKETS]; /* the normal ones, then the stash */
+
+	/* The trailer. */
+	uint64_t  gate; /* see lock.h */
+	DashRange range;
+	DashRef	  chain;
+	DashRef	  sibling; /* allocated for a split, and not in the directory yet */
+	uint8_t	  spare[216];
 } DashSegment;
+
+#define DASH_TRAILER_BYTES (sizeof(DashSegment) - offsetof(DashSegment, gate))
 
 _Static_assert(sizeof(DashSegment) == DASH_BLOCK_BYTES, "a segment is one block");
 
@@ -37,7 +42,6 @@ typedef struct DashPlace
 	uint64_t	 hash;
 	DashSegment *segment;
 	DashBucket	*home;
-	DashBucket	*neighbor;
 } DashPlace;
 
 /* Where a record is, or could go. */
@@ -58,22 +62,11 @@ typedef struct DashBucketScan
 	DashStatus	 status; /* why it ended */
 } DashBucketScan;
 
-DASH_INLINE DashBucket *
-dash_bucket_after(const DashTable *table, DashSegment *segment, const DashBucket *bucket)
-{
-	uint32_t next = (uint32_t) (bucket - segment->buckets) + 1;
-
-	return &segment->buckets[next == table->nbuckets ? 0 : next];
-}
-
 DASH_INLINE DashPlace
 dash_place_in(const DashTable *table, DashSegment *segment, uint64_t word, uint64_t hash)
 {
-	uint32_t	index = dash_home_bucket(hash, table->nbuckets);
-	DashBucket *home = dash_opaque(&segment->buckets[index]);
-
-	return (DashPlace){word, hash, segment, home,
-					   dash_opaque(index + 1 == table->nbuckets ? segment->buckets : home + 1)};
+	return (DashPlace){word, hash, segment,
+					   dash_opaque(&segment->buckets[dash_home_bucket(hash, table->nhomes)])};
 }
 
 DASH_INLINE DashPlace
@@ -82,38 +75,49 @@ dash_place_of(const DashTable *table, DashSegment *segment, uint64_t word)
 	return dash_place_in(table, segment, word, dash_hash(word, table->seed));
 }
 
+DASH_INLINE DashBucket *
+dash_neighbor(const DashPlace *place)
+{
+	return place->home + 1;
+}
+
 DASH_INLINE uint32_t *
 dash_stash_lock(const DashTable *table, DashSegment *segment)
 {
 	return &segment->buckets[table->nbuckets].lock;
 }
 
+DASH_INLINE void
+dash_place_prefetch_headers(const DashPlace *place)
+{
+	__builtin_prefetch(place->home);
+	__builtin_prefetch(dash_neighbor(place));
+}
+
 /* For one key alone: its slot then arrives with the fingerprints, not after them. */
+DASH_INLINE void
+dash_place_prefetch_slots(const DashPlace *place)
+{
+#pragma GCC unroll 4
+	for (size_t offset = DASH_CACHE_LINE; offset < sizeof(DashBucket); offset += DASH_CACHE_LINE)
+	{
+		__builtin_prefetch((const char *) place->home + offset);
+		__builtin_prefetch((const char *) dash_neighbor(place) + offset);
+	}
+}
+
 DASH_INLINE void
 dash_place_prefetch_all(const DashPlace *place)
 {
-#pragma GCC unroll 4
-	for (size_t offset = 0; offset < sizeof(DashBucket); offset += DASH_CACHE_LINE)
-	{
-		__builtin_prefetch((const char *) place->home + offset);
-		__builtin_prefetch((const char *) place->neighbor + offset);
-	}
+	dash_place_prefetch_headers(place);
+	dash_place_prefetch_slots(place);
 }
 
 DASH_INLINE void
 dash_place_unlock(const DashPlace *place)
 {
-	dash_unlock(&place->neighbor->lock);
+	dash_unlock(&dash_neighbor(place)->lock);
 	dash_unlock(&place->home->lock);
-}
-
-/* The neighbor if "second" is 1, else the home.  That is a coin toss, so this must not branch. */
-DASH_INLINE DashBucket *
-dash_place_choose(const DashPlace *place, uint32_t second)
-{
-	return (
-		DashBucket *) ((char *) place->home +
-					   (((char *) place->neighbor - (char *) place->home) & -(ptrdiff_t) second));
 }
 
 /* The slots of both buckets that have the fingerprint; the neighbor's from bit 16 on. */
@@ -123,20 +127,18 @@ dash_place_match(const DashPlace *place)
 	uint8_t fingerprint = dash_fingerprint(place->hash);
 
 	return (dash_bucket_match_loosely(place->home, fingerprint) |
-			dash_bucket_match_loosely(place->neighbor, fingerprint) << 16) &
+			dash_bucket_match_loosely(dash_neighbor(place), fingerprint) << 16) &
 		   DASH_ALL_SLOTS * 0x10001;
 }
 
-/* The first of those.  Sixteen slots are as long as a bucket, so adjacent ones need no choice. */
+/* The first of those.  Sixteen slots are as long as a bucket, so there is no choice to make. */
 DASH_INLINE DashSpot
 dash_place_candidate(const DashPlace *place, uint32_t matches)
 {
-	size_t	  bit = (uint32_t) __builtin_ctz(matches);
-	ptrdiff_t gap = (char *) place->neighbor - (char *) (place->home + 1);
-	char	 *base = (char *) place->home + (gap & -(ptrdiff_t) (bit / 16));
+	size_t		bit = (uint32_t) __builtin_ctz(matches);
+	DashBucket *shifted = dash_opaque((char *) place->home + bit * sizeof(DashSlot));
 
-	return (DashSpot){.bucket = (DashBucket *) base + bit / 16,
-					  .slot = ((DashBucket *) dash_opaque(base + bit * sizeof(DashSlot)))->slots};
+	return (DashSpot){.bucket = place->home + bit / 16, .slot = shifted->slots};
 }
 
 /* Search the two normal buckets. */
@@ -163,7 +165,8 @@ dash_place_may_be_stashed(const DashPlace *place)
 #ifdef DASH_BENCH_NO_OVERFLOW_METADATA
 	return place != NULL;
 #else
-	DashMatch hints = dash_hints_match(place->home, place->neighbor, dash_fingerprint(place->hash));
+	DashMatch hints =
+		dash_hints_match(place->home, dash_neighbor(place), dash_fingerprint(place->hash));
 
 	return dash_match_bits(hints) % (1 << 2 * DASH_HINTS) != 0 ||
 		   !dash_still_is(&place->home->overflow.unhinted, 0);
@@ -180,8 +183,9 @@ dash_place_may_hold(const DashPlace *place)
 #if defined(DASH_BENCH_NO_FINGERPRINTS) || defined(DASH_BENCH_NO_OVERFLOW_METADATA)
 	return place != NULL;
 #else
-	return dash_buckets_mention(place->home, place->neighbor, dash_fingerprint(place->hash)) ||
-		   !dash_still_is(&place->home->overflow.unhinted, 0);
+	return dash_unlikely(dash_buckets_mention(place->home, dash_neighbor(place),
+											  dash_fingerprint(place->hash))) ||
+		   dash_unlikely(!dash_still_is(&place->home->overflow.unhinted, 0));
 #endif
 }
 
@@ -202,8 +206,8 @@ dash_place_find(DashTable *table, const DashPlace *place, DashGuard guard, DashS
 DASH_INLINE DashBucket *
 dash_place_emptier(const DashPlace *place)
 {
-	bool		crowded = dash_bucket_count(place->home) > dash_bucket_count(place->neighbor);
-	DashBucket *bucket = dash_place_choose(place, crowded);
+	bool		crowded = dash_bucket_count(place->home) > dash_bucket_count(dash_neighbor(place));
+	DashBucket *bucket = place->home + crowded;
 
 	return dash_bucket_has_room(bucket) ? bucket : NULL;
 }
@@ -221,7 +225,7 @@ DASH_INLINE void
 dash_place_add(DashPersistence how, const DashPlace *place, DashBucket *bucket, uint64_t payload)
 {
 	dash_bucket_add(how, bucket, (DashSlot){place->word, payload}, dash_fingerprint(place->hash),
-					bucket == place->neighbor);
+					bucket == dash_neighbor(place));
 }
 
 DASH_INLINE bool

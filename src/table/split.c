@@ -114,8 +114,10 @@ prepare_sibling(DashTable *table, DashSegment *segment, DashSegment **sibling)
 	*sibling = dash_pool_address(pool, ref);
 	if (ref != 0)
 	{
-		memset(*sibling, 0, offsetof(DashSegment, buckets));
-		dash_flush(pool, *sibling, offsetof(DashSegment, spare));
+		char *trailer = (char *) *sibling + offsetof(DashSegment, gate);
+
+		memset(trailer, 0, DASH_TRAILER_BYTES);
+		dash_flush(pool, trailer, DASH_TRAILER_BYTES);
 		dash_log_store(pool, &segment->sibling, ref);
 	}
 	return dash_log_commit(pool);

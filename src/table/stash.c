@@ -22,7 +22,7 @@ hints_for(const DashPlace *place, const DashBucket *bucket)
 	uint32_t flags = dash_load(&bucket->overflow.flags);
 	uint32_t guests = flags >> DASH_HINTS;
 
-	return flags % (1 << DASH_HINTS) & (bucket == place->neighbor ? guests : ~guests) &
+	return flags % (1 << DASH_HINTS) & (bucket == dash_neighbor(place) ? guests : ~guests) &
 		   dash_match_bits(dash_hints_match(bucket, bucket, dash_fingerprint(place->hash)));
 }
 
@@ -30,7 +30,7 @@ hints_for(const DashPlace *place, const DashBucket *bucket)
 static uint32_t
 stashes_to_search(const DashPlace *place)
 {
-	const DashBucket *buckets[] = {place->home, place->neighbor};
+	const DashBucket *buckets[] = {place->home, dash_neighbor(place)};
 	uint32_t		  stashes = dash_load(&place->home->overflow.unhinted) != 0 ? UINT32_MAX : 0;
 
 #ifdef DASH_BENCH_NO_OVERFLOW_METADATA
@@ -72,7 +72,7 @@ add_hint(const DashPlace *place, DashBucket *bucket, uint32_t stash)
 {
 	DashOverflow *overflow = &bucket->overflow;
 	int			  hint = __builtin_ctz(~(uint32_t) overflow->flags);
-	uint32_t	  flags = bucket == place->neighbor ? 1 | 1 << DASH_HINTS : 1;
+	uint32_t	  flags = bucket == dash_neighbor(place) ? 1 | 1 << DASH_HINTS : 1;
 
 	if (hint >= DASH_HINTS)
 		return false;
@@ -109,7 +109,7 @@ account(const DashTable *table, const DashPlace *place, uint32_t index,
 	uint16_t *unhinted = &place->home->overflow.unhinted;
 
 	if (index < DASH_SEGMENT_BUCKETS &&
-		(change_hint(place, place->home, stash) || change_hint(place, place->neighbor, stash)))
+		(change_hint(place, place->home, stash) || change_hint(place, dash_neighbor(place), stash)))
 		return;
 	if (*unhinted != UINT16_MAX)
 		dash_store(unhinted, *unhinted + change);

@@ -34,7 +34,7 @@ adopt(DashTable *table, const DashConstants *constants)
 	table->seed = constants->seed;
 	table->scale = constants->scale;
 	table->nbuckets = DASH_SEGMENT_BUCKETS - constants->stash_buckets;
-	table->last_bucket = table->nbuckets - 1;
+	table->nhomes = table->nbuckets - 1;
 	table->store_keys = constants->store_keys != 0;
 	table->directory = constants->scheme == DASH_LINEAR ? &dash_linear : &dash_extendible;
 	table->annex_bytes = constants->annex_bytes;

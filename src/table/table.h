@@ -28,6 +28,10 @@
 #define DASH_VALUE_FLOOR   UINT64_C(0)
 #define DASH_VALUE_CEILING (UINT64_C(1) << 48)
 
+/* What a lookup may answer in place of a value. */
+#define DASH_NO_VALUE	 DASH_VALUE_FLOOR
+#define DASH_MANY_VALUES DASH_VALUE_CEILING
+
 #define DASH_MAX_KEY_BYTES	   2000
 #define DASH_MIN_STASH_BUCKETS 1
 #define DASH_MAX_STASH_BUCKETS 4
@@ -136,6 +140,11 @@ extern DashStatus dash_table_look_closely(DashTable *table, const DashKey *key, 
 static inline bool
 dash_table_answer(uint64_t glance, uint64_t after, uint64_t *values, size_t max, size_t *count)
 {
+	if (glance == DASH_NO_VALUE)
+	{
+		*count = 0;
+		return true;
+	}
 	if (glance >= DASH_VALUE_CEILING || max == 0)
 		return false;
 	values[0] = glance;
@@ -162,11 +171,8 @@ extern DashStatus dash_table_lookup_backward(DashTable *table, const DashKey *ke
 
 /*
  * Look up many keys, overlapping their cache misses.  Each answer is the key's
- * only value, or one of these two.
+ * only value, DASH_NO_VALUE or DASH_MANY_VALUES.
  */
-#define DASH_NO_VALUE	 DASH_VALUE_FLOOR
-#define DASH_MANY_VALUES DASH_VALUE_CEILING
-
 extern DashStatus dash_table_lookup_batch(DashTable *table, const DashKey *keys, size_t count,
 										  uint64_t *answers);
 

@@ -9,7 +9,7 @@ POOL_DIR ?= $(shell [ "$$(df --output=avail /dev/shm | tail -n 1)" -gt 500000 ] 
 
 flags := -g -Wall -Wextra -Wno-unused-parameter -Werror -D_GNU_SOURCE -DDASH_TEST_HOOKS \
 	-I. -I$(src) -MMD -MP
-libs := -lcmocka -lpmemobj -lpmem2 -lpmem
+libs := -lcmocka -lpmemobj -lpmem2 -lpmem -lm
 sanitizers := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 
 # Each build of the table: its flags, and the tests that run on it.
@@ -23,7 +23,7 @@ table_sanitized := $(sanitizers)
 tests_sanitized := model damage builder postings walk handle
 
 table_native := -O2
-tests_native := processes space
+tests_native := processes space hash
 
 table_portable := -O2 -DDASH_PORTABLE
 tests_portable := model

@@ -11,7 +11,7 @@
 #include "table/directory.h"
 
 /* All keys have one home. */
-#define ONE_BUCKET ((Shape){BUCKET_BITS, 0x400000})
+#define ONE_BUCKET ((Shape){BUCKET_BITS, 0x40000000})
 
 /* So many keys of one home fit in its two buckets, and so many more get a hint there. */
 #define NEAR   (2 * DASH_SLOTS)

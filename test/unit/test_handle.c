@@ -11,12 +11,14 @@
 #include "pool/hooks.h"
 #include "support/files.h"
 #include "support/model.h"
+#include "table/attempt.h"
 
 /* The hooks take no argument. */
 static Model	  model;
 static DashTable *rival;
 static bool		  contending;
 static int		  interruptions;
+static int		  polls;
 
 static void
 make_parts(Fixture *fixture)
@@ -121,8 +123,6 @@ the_annex_is_the_callers_alone(Fixture *fixture)
 static bool
 at_the_third_poll(void)
 {
-	static int polls;
-
 	return contending && ++polls % 3 == 0;
 }
 
@@ -150,12 +150,39 @@ an_interrupted_wait_changes_nothing_and_leaves_no_lock(Fixture *fixture)
 	make_parts(fixture);
 	assert_no_fault(compare_key(&model, rival, 0));
 	interruptions = 0;
+	polls = 0;
 	dash_hooks.fence = contend;
 	model_insert(&model, fixture->table, 0, 2);
 	assert_int_equal(interruptions, 4);
 	assert_no_fault(compare_all(&model, fixture->table));
 	model_insert(&model, rival, 0, 3);
 	finish();
+}
+
+/* The rival's attempt lasts for three polls, and its next one follows without a pause. */
+static bool
+begin_next_attempt(void)
+{
+	if (++polls == 3)
+	{
+		dash_leave(rival);
+		dash_enter(rival);
+	}
+	return polls > 3;
+}
+
+static void
+a_wait_for_attempts_ends_with_those_under_way(Fixture *fixture)
+{
+	fixture->hosts[0].interrupted = begin_next_attempt;
+	fixture_create(fixture);
+	rival = fixture_attach(fixture, 1);
+	polls = 0;
+	dash_enter(rival);
+	assert_ok(dash_await_attempts(fixture->table));
+	assert_int_equal(polls, 3);
+	dash_leave(rival);
+	dash_table_close(rival);
 }
 
 int
@@ -167,6 +194,7 @@ main(void)
 		TEST(reading_writes_nothing),
 		TEST(the_annex_is_the_callers_alone),
 		TEST(an_interrupted_wait_changes_nothing_and_leaves_no_lock),
+		TEST(a_wait_for_attempts_ends_with_those_under_way),
 	};
 
 	return run_for_each_layout(tests, lengthof(tests));

@@ -143,7 +143,7 @@ in_crowded_buckets(Fixture *fixture)
 static void
 in_full_segments(Fixture *fixture)
 {
-	play(fixture, (Shape){0xc00000, 0}, 270, 30);
+	play(fixture, (Shape){0xc0000000, 0}, 270, 30);
 }
 
 /* Two homes, far apart: only the stash's lock keeps their writers from each other. */

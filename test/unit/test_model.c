@@ -154,16 +154,18 @@ one_fingerprint(Fixture *fixture)
 	run_trial(fixture, (Shape){FINGERPRINT_BITS, 0}, 3000);
 }
 
+/* Nothing may be displaced past either end. */
 static void
-the_last_bucket_whose_neighbour_is_the_first(Fixture *fixture)
+crowded_buckets_at_each_end(Fixture *fixture)
 {
-	run_trial(fixture, (Shape){BUCKET_BITS, UINT64_MAX}, 1000);
+	run_trial(fixture, (Shape){CROWDED.mask, 0}, 1000);
+	run_trial(fixture, (Shape){CROWDED.mask, UINT64_MAX}, 1000);
 }
 
 static void
 a_long_common_prefix(Fixture *fixture)
 {
-	run_trial(fixture, (Shape){UINT64_MAX << 24, 0}, 3000);
+	run_trial(fixture, (Shape){UINT64_MAX << 32, 0}, 3000);
 }
 
 static void
@@ -185,7 +187,7 @@ main(void)
 		TEST(uniform_hashes),
 		TEST(crowded_buckets_with_each_size_of_stash),
 		TEST(one_fingerprint),
-		TEST(the_last_bucket_whose_neighbour_is_the_first),
+		TEST(crowded_buckets_at_each_end),
 		TEST(a_long_common_prefix),
 		TEST(the_highest_hashes),
 		TEST(hashes_that_no_split_separates),

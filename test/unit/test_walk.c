@@ -95,7 +95,7 @@ beside_displacement_and_stashing(Fixture *fixture)
 static void
 through_a_segment_with_more_keys_than_a_batch(Fixture *fixture)
 {
-	walk_beside_changes(fixture, (Shape){UINT64_MAX << 24, 0}, 1500);
+	walk_beside_changes(fixture, (Shape){UINT64_MAX << 32, 0}, 1500);
 }
 
 /* VACUUM's way: delete from each batch before asking for the next. */

@@ -14,8 +14,8 @@ typedef struct Shape
 	uint64_t bits;
 } Shape;
 
-#define FINGERPRINT_BITS UINT64_C(0x0000ff)
-#define BUCKET_BITS		 UINT64_C(0xffff00)
+#define FINGERPRINT_BITS UINT64_C(0x000000ff)
+#define BUCKET_BITS		 UINT64_C(0xffff0000)
 
 #define UNIFORM ((Shape){0, 0})
 
@@ -23,12 +23,12 @@ typedef struct Shape
  * Four neighbouring buckets.  A hundred keys fill a segment, so a small table
  * has much displacement and stashing, and many splits.
  */
-#define CROWDED ((Shape){0xf00000, 0x500000})
+#define CROWDED ((Shape){0xf0000000, 0x50000000})
 
 /* One bucket, and the same "depth" leading bits. */
 #define PILED(depth) ((Shape){~(UINT64_MAX >> (depth)) | BUCKET_BITS, UINT64_C(0xa5a5a5a5a5a5a5a5)})
 
-/* Up to 4,096 keys that no directory is deep enough to tell apart. */
+/* Up to 65,536 keys that no directory is deep enough to tell apart. */
 #define INSEPARABLE PILED(36)
 
 /*
