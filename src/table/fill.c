@@ -7,17 +7,17 @@
 /*
  * Make room in a bucket by passing one record from each full bucket on to the next,
  * as far as the first with room.  This is displacement without its limit of one step,
- * and it fails only if no arrangement of the records has room.
+ * and it fails only if no arrangement of the records has room.  It cannot pass the last
+ * normal bucket, which has only guests.
  */
 static bool
-cascade(const DashTable *table, DashSegment *segment, DashBucket *bucket)
+cascade(DashBucket *bucket)
 {
 	DashBucket *roomy = bucket;
 
 	for (; !dash_bucket_has_room(roomy); roomy++)
 	{
-		if (dash_bucket_guests(roomy) == DASH_ALL_SLOTS ||
-			roomy == &segment->buckets[table->nhomes])
+		if (dash_bucket_guests(roomy) == DASH_ALL_SLOTS)
 			return false;
 	}
 	for (DashBucket *from = roomy - 1; from >= bucket; from--)
@@ -43,7 +43,7 @@ place_away(const DashTable *table, const DashPlace *place, uint64_t payload)
 			stash = i;
 	}
 
-	if (cascade(table, place->segment, dash_neighbor(place)))
+	if (cascade(dash_neighbor(place)))
 		dash_place_add(DASH_DEFERRED, place, dash_neighbor(place), payload);
 	else if (stash == DASH_SEGMENT_BUCKETS)
 		return false;

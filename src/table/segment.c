@@ -32,6 +32,8 @@ make_room_near(DashTable *table, const DashPlace *place, bool segment_locked)
 
 	if (emptier != NULL)
 		return emptier;
+
+	/* At either end nothing is movable, unless a membership bit is damaged. */
 	if (neighbor != &buckets[table->nhomes] &&
 		displace(table, neighbor, dash_bucket_used(neighbor) & ~dash_bucket_guests(neighbor),
 				 neighbor + 1, true, segment_locked))
