@@ -128,7 +128,12 @@ duplicates_do_not_inflate_the_table(Fixture *fixture)
 static void
 skewed_hashes_all_find_a_place(Fixture *fixture)
 {
-	const Shape shapes[] = {CROWDED, INSEPARABLE, {UINT64_MAX << 24, UINT64_MAX}};
+	const Shape shapes[] = {
+		CROWDED,
+		INSEPARABLE,
+		{UINT64_MAX << 32, UINT64_MAX}, /* one segment */
+		{UINT64_MAX << 24, UINT64_MAX}, /* its last home */
+	};
 
 	for (size_t i = 0; i < lengthof(shapes); i++)
 	{

@@ -12,6 +12,7 @@
 #include "pool/hooks.h"
 #include "support/files.h"
 #include "support/model.h"
+#include "table/directory.h"
 
 #define FLIP_TRIALS 250
 
@@ -122,7 +123,19 @@ closing_is_safe_after_truncation(Fixture *fixture)
 	assert_refused(fixture, DASH_DAMAGED);
 }
 
-/* Most of a pool is unused, so aim at words that are not zero, and favour headers. */
+/* Favour the headers of slabs and parts, and the trailers of segments. */
+static size_t
+choose_offset(Random *random)
+{
+	size_t offset = random_below(random, DASH_BLOCK_BYTES);
+	size_t margin = offset % DASH_TRAILER_BYTES;
+
+	if (random_one_in(random, 2))
+		return offset;
+	return random_one_in(random, 2) ? margin : DASH_BLOCK_BYTES - 1 - margin;
+}
+
+/* Most of a pool is unused, so aim at words that are not zero. */
 static uint8_t *
 choose_victim(Snapshot *pool, Random *random)
 {
@@ -130,7 +143,7 @@ choose_victim(Snapshot *pool, Random *random)
 	{
 		uint32_t part = random_below(random, pool->nparts);
 		size_t	 block = random_below(random, pool->parts[part].bytes / DASH_BLOCK_BYTES);
-		size_t	 offset = random_below(random, random_one_in(random, 2) ? DASH_BLOCK_BYTES : 256);
+		size_t	 offset = choose_offset(random);
 		uint8_t *byte = pool->parts[part].data + block * DASH_BLOCK_BYTES + offset;
 		uint64_t word;
 
@@ -222,6 +235,39 @@ flipped_bytes(Fixture *fixture)
 	model_free(&model);
 }
 
+/* A wrong membership bit says that a record's other bucket lies beyond the end. */
+static void
+insert_beside_a_wrong_member(Fixture *fixture, bool at_start)
+{
+	Model model = model_make(&fixture->layout, (Shape){BUCKET_BITS, at_start ? 0 : UINT64_MAX}, 50);
+	size_t		key = 0;
+	DashVisit	visit;
+	DashPlace	place;
+	DashBucket *outermost;
+	DashBucket	before;
+
+	fixture_create(fixture);
+	assert_ok(dash_visit(fixture->table, 0, &visit));
+	place = dash_place_of(fixture->table, visit.segment, model.keys[0].word);
+	for (; dash_place_emptier(&place) != NULL; key++)
+		model_insert(&model, fixture->table, key, 1);
+
+	outermost = at_start ? place.home : dash_neighbor(&place);
+	outermost->bitmap ^= 1 << DASH_GUEST_SHIFT;
+	before = *outermost;
+	model_insert(&model, fixture->table, key, 1);
+	assert_memory_equal(outermost->slots, before.slots, sizeof(before.slots));
+	assert_no_fault(compare_lookups(&model, fixture->table));
+	model_free(&model);
+}
+
+static void
+nothing_is_displaced_past_either_end(Fixture *fixture)
+{
+	insert_beside_a_wrong_member(fixture, true);
+	insert_beside_a_wrong_member(fixture, false);
+}
+
 int
 main(void)
 {
@@ -232,6 +278,7 @@ main(void)
 		TEST(a_part_of_another_pool),
 		TEST(closing_is_safe_after_truncation),
 		TEST(flipped_bytes),
+		TEST(nothing_is_displaced_past_either_end),
 	};
 
 	return run_for_each_layout(tests, lengthof(tests));

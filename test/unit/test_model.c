@@ -154,7 +154,6 @@ one_fingerprint(Fixture *fixture)
 	run_trial(fixture, (Shape){FINGERPRINT_BITS, 0}, 3000);
 }
 
-/* Nothing may be displaced past either end. */
 static void
 crowded_buckets_at_each_end(Fixture *fixture)
 {

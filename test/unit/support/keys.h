@@ -23,7 +23,7 @@ typedef struct Shape
  * Four neighbouring buckets.  A hundred keys fill a segment, so a small table
  * has much displacement and stashing, and many splits.
  */
-#define CROWDED ((Shape){0xf0000000, 0x50000000})
+#define CROWDED ((Shape){0xf0000000, 0x40000000})
 
 /* One bucket, and the same "depth" leading bits. */
 #define PILED(depth) ((Shape){~(UINT64_MAX >> (depth)) | BUCKET_BITS, UINT64_C(0xa5a5a5a5a5a5a5a5)})
