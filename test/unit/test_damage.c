@@ -241,7 +241,7 @@ insert_beside_a_wrong_member(Fixture *fixture, bool at_start)
 {
 	Model model = model_make(&fixture->layout, (Shape){BUCKET_BITS, at_start ? 0 : UINT64_MAX}, 50);
 	size_t		key = 0;
-	DashVisit	visit;
+	DashVisit	visit = {0};
 	DashPlace	place;
 	DashBucket *outermost;
 	DashBucket	before;
