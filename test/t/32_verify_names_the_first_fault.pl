@@ -15,7 +15,16 @@ sub unnoticed
 	my ($sql) = @_;
 	my $set = "UPDATE pg_index SET indisready = %s WHERE indexrelid = 't_k'::regclass;";
 
-	$node->sql(sprintf($set, 'false') . $sql . sprintf($set, 'true'));
+	$node->sql(sprintf($set, 'false'));
+	for my $statement (split /;/, $sql)
+	{
+		# The snapshot of a passing sweeper would keep VACUUM from removing rows.
+		$node->wait_for(<<~'SQL') if $statement =~ /VACUUM/;
+			SELECT count(backend_xmin) = 0 FROM pg_stat_activity WHERE pid <> pg_backend_pid()
+			SQL
+		$node->sql($statement);
+	}
+	$node->sql(sprintf($set, 'true'));
 
 	# VACUUM took the table to have no index.
 	$node->sql("UPDATE pg_class SET relhasindex = true WHERE oid = 't'::regclass");
