@@ -17,7 +17,8 @@ __extension__ typedef unsigned __int128 DashWide;
 
 /*
  * This has two thirds of dash_mix()'s instructions, which matters (see aim.h), and spreads
- * regular words as well.  With one step fewer, some strides crowd into a few places.
+ * regular words as evenly over segments, homes and fingerprints.  With one step fewer it
+ * does not.  Its low bits, taken alone, are a little uneven.
  */
 DASH_INLINE uint64_t
 dash_hash(uint64_t word, uint64_t seed)
