@@ -23,14 +23,9 @@
 #define dash_swap_if(pointer, expected, value)                                                     \
 	__atomic_compare_exchange_n(pointer, expected, value, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)
 
-/*
- * Compare such a word after all earlier loads; or add one to it, as its only writer, after
- * all earlier loads and stores.  Unlike atomic accesses these need no register; see aim.h.
- */
+/* Compare such a word after all earlier loads.  Unlike an atomic load, this needs no register. */
 #define dash_still_is(pointer, value)                                                              \
 	(__atomic_thread_fence(__ATOMIC_ACQUIRE), *(pointer) == (value))
-#define dash_bump(pointer)                                                                         \
-	(__atomic_thread_fence(__ATOMIC_RELEASE), ++*(pointer), __atomic_signal_fence(__ATOMIC_SEQ_CST))
 
 /* Keep a pointer in one register, rather than let the compiler keep all its terms. */
 DASH_INLINE void *

@@ -71,10 +71,13 @@ dash_lock(DashPool *pool, uint32_t *lock)
 	return dash_is_locked(version) ? dash_blocked_by(pool, lock, version) : DASH_BUSY;
 }
 
+/* Only its holder changes a lock.  Unlike an atomic store, this needs no register. */
 DASH_INLINE void
 dash_unlock(uint32_t *lock)
 {
-	dash_bump(lock);
+	__atomic_thread_fence(__ATOMIC_RELEASE);
+	++*lock;
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
 /* What an optimistic reader remembers of a lock.  Its holder's guard always holds. */

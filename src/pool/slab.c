@@ -79,7 +79,7 @@ is_taken(const Slab *slab, uint32_t index)
 static Slab *
 open_slab(DashPool *pool, DashRef ref, uint32_t size_class)
 {
-	if (ref % DASH_BLOCK_BYTES == 0 && dash_block_describe(pool, ref) == slab_word(size_class))
+	if (dash_ref_starts_block(ref) && dash_block_describe(pool, ref) == slab_word(size_class))
 		return dash_pool_address(pool, ref);
 	dash_pool_fail(pool, DASH_DAMAGED);
 	return NULL;

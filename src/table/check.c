@@ -49,7 +49,7 @@ reach_segment(Check *check, DashRef ref)
 {
 	dash_census_add(&check->reached, ref);
 	return require(check,
-				   ref % DASH_BLOCK_BYTES == 0 &&
+				   dash_ref_starts_block(ref) &&
 					   dash_block_describe(&check->table->pool, ref) == DASH_BLOCK_USED,
 				   "a segment is in use but not allocated");
 }
