@@ -7,10 +7,12 @@
 #include "commands/vacuum.h"
 #include "miscadmin.h"
 
+#include "admin/launcher.h"
 #include "am/am.h"
-#include "am/options.h"
+#include "hooks/hooks.h"
+#include "index/options.h"
 #include "compat.h"
-#include "storage/wal.h"
+#include "index/wal.h"
 
 PG_MODULE_MAGIC;
 

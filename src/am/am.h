@@ -1,13 +1,12 @@
 /*
  * am.h
- *	  The access method's callbacks, and what _PG_init() installs.
+ *	  The access method's callbacks.
  */
 #ifndef DASH_AM_AM_H
 #define DASH_AM_AM_H
 
 #include "access/amapi.h"
 #include "nodes/execnodes.h"
-#include "nodes/pathnodes.h"
 #include "utils/rel.h"
 
 /* build.c */
@@ -34,33 +33,8 @@ extern IndexBulkDeleteResult *dash_bulk_delete(IndexVacuumInfo *info, IndexBulkD
 extern IndexBulkDeleteResult *dash_vacuum_cleanup(IndexVacuumInfo		*info,
 												  IndexBulkDeleteResult *stats);
 
-/* plan.c */
-extern void dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
-							   Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
-							   double *correlation, double *pages);
-extern void dash_plan_install(void);
-
 /* validate.c */
 extern bool dash_validate(Oid opclass);
 extern void dash_validate_install(void);
-
-/* upsert.c */
-extern void dash_upsert_install(void);
-
-/* messages.c */
-extern void dash_messages_install(void);
-
-/* cleanup.c */
-extern void dash_cleanup_install(void);
-extern void dash_cleanup_note_build(Relation relation, uint64 build_id);
-
-/* launcher.c */
-extern void dash_launcher_install(void);
-
-static inline bool
-dash_is_ours(Relation relation)
-{
-	return relation->rd_indam != NULL && relation->rd_indam->ambuild == dash_build;
-}
 
 #endif /* DASH_AM_AM_H */

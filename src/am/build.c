@@ -13,10 +13,12 @@
 
 #include "am/am.h"
 #include "am/heapscan.h"
-#include "am/options.h"
+#include "index/options.h"
 #include "am/unique.h"
-#include "storage/publish.h"
-#include "storage/wal.h"
+#include "home/home.h"
+#include "hooks/hooks.h"
+#include "index/publish.h"
+#include "index/wal.h"
 
 typedef enum BuildPhase
 {
@@ -79,6 +81,7 @@ choose_meta(Relation relation)
 	meta.stash_buckets = options.stash_buckets;
 	meta.fillfactor = options.fillfactor;
 	meta.replicated = options.replicated;
+	meta.key.seed = dash_random();
 	dash_key_choose_format(relation, options.store_keys, &meta.key);
 	return meta;
 }
@@ -89,7 +92,7 @@ add_row(Relation relation, ItemPointer tid, Datum *values, bool *isnull, bool al
 	Build		 *build = state;
 	MemoryContext caller = MemoryContextSwitchTo(build->row_context);
 	DashKey		  key;
-	bool		  has_key = dash_index_key(build->fill.index, values, isnull, &key);
+	bool		  has_key = dash_key_of_row(&build->fill.index->keys, values, isnull, &key);
 
 	MemoryContextSwitchTo(caller);
 	if (has_key)

@@ -16,7 +16,7 @@ dash_cursor_rows(DashScanCursor *cursor)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(cursor->context);
 
-		cursor->rows = dash_rows_open(cursor->index);
+		cursor->rows = dash_rows_open(&cursor->index->keys);
 		MemoryContextSwitchTo(caller);
 	}
 	return cursor->rows;

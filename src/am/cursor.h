@@ -9,7 +9,8 @@
 #define DASH_AM_CURSOR_H
 
 #include "am/probe.h"
-#include "storage/rows.h"
+#include "index/index.h"
+#include "key/rows.h"
 
 /* Enough for any heap page. */
 #define DASH_CURSOR_BATCH MaxHeapTuplesPerPage

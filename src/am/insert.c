@@ -9,8 +9,8 @@
 
 #include "am/am.h"
 #include "am/unique.h"
-#include "storage/entry.h"
-#include "storage/rebuild.h"
+#include "index/entry.h"
+#include "index/rebuild.h"
 
 /* Lasts for a statement. */
 typedef struct Inserter
@@ -48,7 +48,7 @@ dash_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 	index = inserter->index;
 
 	caller = MemoryContextSwitchTo(inserter->row_context);
-	if (dash_index_key(index, values, isnull, &key))
+	if (dash_key_of_row(&index->keys, values, isnull, &key))
 	{
 		if (check == UNIQUE_CHECK_NO)
 			dash_entry_insert(index, &key, dash_tid_to_value(tid), NULL);

@@ -12,7 +12,7 @@
 
 #include "am/prefetch.h"
 #include "compat.h"
-#include "storage/key.h"
+#include "key/key.h"
 
 /* We take no pin, so the buffer may hold any page by now; that only wastes the hints. */
 void

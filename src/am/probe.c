@@ -33,11 +33,11 @@ dash_probes_prepare(DashProbes *probes, const DashIndex *index, const ScanKeyDat
 {
 	probes->prepared = true;
 	probes->usable = true;
-	probes->leftover = nkeys > index->ncolumns;
+	probes->leftover = nkeys > index->keys.ncolumns;
 	probes->arrays = false;
-	probes->coders = palloc(index->ncolumns * sizeof(DashCoder));
+	probes->coders = palloc(index->keys.ncolumns * sizeof(DashCoder));
 
-	for (int column = 0; column < index->ncolumns && probes->usable; column++)
+	for (int column = 0; column < index->keys.ncolumns && probes->usable; column++)
 	{
 		int best = -1;
 
@@ -111,7 +111,7 @@ drop_repeats(DashProbes *probes, const DashKeyFormat *format)
 static void
 combine_arrays(DashProbes *probes, const DashIndex *index, const ScanKeyData *keys)
 {
-	const int ncolumns = index->ncolumns;
+	const int ncolumns = index->keys.ncolumns;
 	Choices	  choices[INDEX_MAX_KEYS];
 	Datum	  values[INDEX_MAX_KEYS] = {0};
 	double	  combinations = 1;
@@ -173,9 +173,10 @@ dash_probes_compute(DashProbes *probes, const DashIndex *index, const ScanKeyDat
 	else
 	{
 		values[0] = keys[probes->chosen[0]].sk_argument;
-		for (int column = 1; column < index->ncolumns; column++)
+		for (int column = 1; column < index->keys.ncolumns; column++)
 			values[column] = keys[probes->chosen[column]].sk_argument;
-		probes->only = dash_key_make(&index->meta.key, probes->coders, index->ncolumns, values);
+		probes->only =
+			dash_key_make(&index->meta.key, probes->coders, index->keys.ncolumns, values);
 		probes->keys = &probes->only;
 		probes->count = 1;
 	}

@@ -7,7 +7,7 @@
 
 #include "access/skey.h"
 
-#include "storage/index.h"
+#include "index/index.h"
 
 typedef struct DashProbes
 {

@@ -20,7 +20,7 @@
 #include "am/am.h"
 #include "am/cursor.h"
 #include "am/prefetch.h"
-#include "storage/entry.h"
+#include "index/entry.h"
 
 /* Pruning a page for the sake of each dead row would cost more than skipping them. */
 #define TOLERABLE_DEAD_ROWS 2
@@ -209,7 +209,7 @@ return_values(IndexScanDesc desc, const DashKey *key, DashRows *rows)
 		desc->xs_hitup = heap_form_tuple(desc->xs_hitupdesc, rows->values, rows->isnull);
 	else
 	{
-		dash_key_decompose(&index->meta.key, index->ncolumns, key, values);
+		dash_key_decompose(&index->meta.key, index->keys.ncolumns, key, values);
 		desc->xs_hitup = heap_form_tuple(desc->xs_hitupdesc, values, isnull);
 	}
 	MemoryContextSwitchTo(caller);
@@ -235,7 +235,7 @@ return_key(IndexScanDesc desc, const DashKey *key)
 		MemoryContextSwitchTo(caller);
 	}
 	store_att_byval((char *) scan->exact_tuple + IndexInfoFindDataOffset(0), key->word,
-					index->coders[0].length);
+					index->keys.coders[0].length);
 	desc->xs_itup = scan->exact_tuple;
 	desc->xs_hitup = NULL;
 }

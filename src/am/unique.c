@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "access/tableam.h"
+#include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "storage/predicate.h"
 #include "utils/datum.h"
@@ -16,9 +17,9 @@
 #include "utils/snapmgr.h"
 
 #include "am/unique.h"
-#include "storage/entry.h"
-#include "storage/rows.h"
-#include "storage/walk.h"
+#include "index/entry.h"
+#include "key/rows.h"
+#include "index/walk.h"
 
 typedef struct Insertion
 {
@@ -40,7 +41,7 @@ typedef enum Rivalry
 static bool
 has_null(const DashRows *rows)
 {
-	return memchr(rows->isnull, true, rows->index->ncolumns) != NULL;
+	return memchr(rows->isnull, true, rows->keys->ncolumns) != NULL;
 }
 
 /* Find an equal row that is live or may become so; "dirty" says whom to wait for. */
@@ -61,7 +62,7 @@ find_rival(const Insertion *insertion, DashRows *rows, const DashValues *candida
 		if (status == DASH_ROW_PRUNED)
 			dash_entry_kill(insertion->index, rows->heap, (DashEntry){insertion->key->word, value});
 		else if (status == DASH_ROW_FOUND && !has_null(rows) &&
-				 dash_index_values_equal(insertion->index, rows->values, insertion->values))
+				 dash_values_equal(&insertion->index->keys, rows->values, insertion->values))
 			return true;
 	}
 	return false;
@@ -112,7 +113,7 @@ face_rival(const Insertion *insertion, Relation heap, const SnapshotData *dirty)
 static Rivalry
 check_candidates(const Insertion *insertion, const DashValues *candidates, bool exact)
 {
-	DashRows	*rows = dash_rows_open(insertion->index);
+	DashRows	*rows = dash_rows_open(&insertion->index->keys);
 	Rivalry		 rivalry = NO_RIVAL;
 	SnapshotData dirty;
 
@@ -184,7 +185,7 @@ static void
 join_group(Namesakes *group, uint64 value)
 {
 	DashRows	 *rows = group->rows;
-	Relation	  relation = rows->index->relation;
+	Relation	  relation = rows->keys->relation;
 	MemoryContext caller;
 	Datum		 *copy;
 	ListCell	 *cell;
@@ -197,8 +198,8 @@ join_group(Namesakes *group, uint64 value)
 	{
 		char *description;
 
-		dash_index_pause(rows->index);
-		if (!dash_index_values_equal(rows->index, lfirst(cell), rows->values))
+		CHECK_FOR_INTERRUPTS();
+		if (!dash_values_equal(rows->keys, lfirst(cell), rows->values))
 			continue;
 		description = BuildIndexValueDescription(relation, rows->values, rows->isnull);
 		ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
@@ -209,8 +210,8 @@ join_group(Namesakes *group, uint64 value)
 	}
 
 	MemoryContextSwitchTo(group->context);
-	copy = palloc(rows->index->ncolumns * sizeof(Datum));
-	for (int i = 0; i < rows->index->ncolumns; i++)
+	copy = palloc(rows->keys->ncolumns * sizeof(Datum));
+	for (int i = 0; i < rows->keys->ncolumns; i++)
 	{
 		Form_pg_attribute column = TupleDescAttr(RelationGetDescr(relation), i);
 
@@ -223,7 +224,7 @@ join_group(Namesakes *group, uint64 value)
 void
 dash_check_built_unique(DashIndex *index, bool concurrent)
 {
-	Namesakes group = {.rows = dash_rows_open(index)};
+	Namesakes group = {.rows = dash_rows_open(&index->keys)};
 	DashEntry previous = {0, DASH_NO_VALUE};
 	bool	  grouped = false;
 	DashWalk *walk;

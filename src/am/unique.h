@@ -7,7 +7,7 @@
 
 #include "access/genam.h"
 
-#include "storage/index.h"
+#include "index/index.h"
 
 /* Insert as "check" asks.  Returns false if a partial check found a possible conflict. */
 extern bool dash_insert_unique(DashIndex *index, const DashKey *key, Datum *values, bool *isnull,

@@ -7,10 +7,10 @@
 #include "commands/vacuum.h"
 
 #include "am/am.h"
-#include "storage/entry.h"
-#include "storage/trust.h"
-#include "storage/wal.h"
-#include "storage/walk.h"
+#include "index/entry.h"
+#include "home/trust.h"
+#include "index/wal.h"
+#include "index/walk.h"
 
 /*
  * VACUUM does not rebuild a pool: it may be in parallel mode, and its snapshot

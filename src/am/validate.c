@@ -21,7 +21,7 @@
 #include "utils/typcache.h"
 
 #include "am/am.h"
-#include "storage/key.h"
+#include "key/key.h"
 
 static object_access_hook_type next_access_hook;
 

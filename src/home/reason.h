@@ -1,0 +1,51 @@
+/*
+ * reason.h
+ *	  Why a pool has to be rebuilt.
+ */
+#ifndef DASH_HOME_REASON_H
+#define DASH_HOME_REASON_H
+
+/* Stored on disk: add new ones at the end. */
+typedef enum DashReason
+{
+	DASH_REASON_NONE,
+	DASH_REASON_MISSING,
+	DASH_REASON_DAMAGED,
+	DASH_REASON_OTHER_VERSION,
+	DASH_REASON_REPLAY_FAILED,
+	DASH_REASON_OTHER_HISTORY,
+	DASH_REASON_RECOVERY,
+	DASH_REASON_POWER_LOSS,
+	DASH_REASON_WAL_LOST,
+	DASH_REASON_COUNT,
+} DashReason;
+
+static inline const char *
+dash_reason_text(DashReason reason)
+{
+	switch (reason)
+	{
+		case DASH_REASON_MISSING:
+			return "the pool is missing";
+		case DASH_REASON_DAMAGED:
+			return "the pool is damaged";
+		case DASH_REASON_OTHER_VERSION:
+			return "the pool has another format version";
+		case DASH_REASON_REPLAY_FAILED:
+			return "WAL replay could not update the pool";
+		case DASH_REASON_OTHER_HISTORY:
+			return "the pool does not match the data directory";
+		case DASH_REASON_RECOVERY:
+			return "the server started as a standby or from a backup";
+		case DASH_REASON_POWER_LOSS:
+			return "the pool may have lost writes in a power loss, reboot or remount";
+		case DASH_REASON_WAL_LOST:
+			return "the pool is ahead of the recovered WAL";
+		case DASH_REASON_NONE:
+		case DASH_REASON_COUNT:
+			break;
+	}
+	return "unknown";
+}
+
+#endif /* DASH_HOME_REASON_H */

@@ -1,0 +1,335 @@
+/*
+ * key.c
+ *	  Index values as the table's keys.
+ *
+ * Where equal values are identical we hash their bytes ourselves.  That is faster
+ * than the type's hash function, and hashint8extended folds its input to 32 bits.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "catalog/pg_type.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/rel.h"
+#include "utils/uuid.h"
+
+#include "compat.h"
+#include "key/key.h"
+#include "key/composite_hash.h"
+
+StaticAssertDecl(SIZEOF_DATUM == 8, "dash needs a 64-bit platform");
+
+/* The fractional parts of the golden ratio and of the square root of 3. */
+#define ODD_A UINT64CONST(0x9e3779b97f4a7c15)
+#define ODD_B UINT64CONST(0xbb67ae8584caa73b)
+
+Oid
+dash_equality_operator(Relation index, int column)
+{
+	Oid type = index->rd_opcintype[column];
+	Oid operator_id =
+		get_opfamily_member(index->rd_opfamily[column], type, type, DASH_EQUAL_STRATEGY);
+
+	if (!OidIsValid(operator_id))
+		ereport(ERROR, errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+				errmsg("operator class of index \"%s\" has no equality operator for type %s",
+					   RelationGetRelationName(index), format_type_be(type)));
+	return operator_id;
+}
+
+static bool
+is_deterministic(Oid collation)
+{
+	return !OidIsValid(collation) || get_collation_isdeterministic(collation);
+}
+
+static DashColumnForm
+choose_form(Relation index, int column)
+{
+	Oid	 collation = index->rd_indcollation[column];
+	Oid	 class_type = index->rd_opcintype[column];
+	bool deterministic = is_deterministic(collation);
+
+	/* hashname() ignores the collation, though equality does not. */
+	if (class_type == NAMEOID && !deterministic)
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg(
+				"access method \"dash\" does not support type name with a nondeterministic collation"),
+			errhint("Index the column as text."));
+
+	switch (get_opcode(dash_equality_operator(index, column)))
+	{
+		case F_BOOLEQ:
+		case F_CHAREQ:
+		case F_INT2EQ:
+		case F_INT4EQ:
+		case F_INT8EQ:
+		case F_OIDEQ:
+		case F_XIDEQ:
+		case F_XID8EQ:
+		case F_CIDEQ:
+		case F_DATE_EQ:
+		case F_TIME_EQ:
+		case F_TIMESTAMP_EQ:
+		case F_TIMESTAMPTZ_EQ:
+		case F_ENUM_EQ:
+		case F_PG_LSN_EQ:
+			if (TupleDescAttr(RelationGetDescr(index), column)->attbyval)
+				return DASH_COLUMN_BY_VALUE;
+			break;
+		case F_UUID_EQ:
+			return DASH_COLUMN_UUID;
+		case F_BYTEAEQ:
+			return DASH_COLUMN_BYTES;
+		case F_TEXTEQ:
+			if (OidIsValid(collation) && deterministic)
+				return DASH_COLUMN_BYTES;
+			break;
+		default:
+			break;
+	}
+
+	/*
+	 * A container's extended hash function fails on elements that have none.  And
+	 * under a nondeterministic collation PostgreSQL 15's for bpchar counts trailing
+	 * spaces, so it gives equal values different hashes.
+	 */
+	if (!OidIsValid(index_getprocid(index, (AttrNumber) (column + 1), DASH_EXTENDED_HASH_PROC)) ||
+		IsPolymorphicType(class_type) || class_type == RECORDOID || !deterministic)
+		return DASH_COLUMN_HASH;
+	return DASH_COLUMN_EXTENDED_HASH;
+}
+
+void
+dash_key_choose_format(Relation index, bool store_keys, DashKeyFormat *format)
+{
+	int ncolumns = IndexRelationGetNumberOfKeyAttributes(index);
+
+	format->kind = store_keys ? DASH_KEY_STORED : DASH_KEY_HASHED;
+	for (int i = 0; i < ncolumns; i++)
+	{
+		format->columns[i] = choose_form(index, i);
+		if (format->columns[i] >= DASH_COLUMN_HASH)
+			format->kind = DASH_KEY_HASHED;
+	}
+	if (ncolumns == 1 && format->columns[0] == DASH_COLUMN_BY_VALUE)
+		format->kind = DASH_KEY_EXACT;
+}
+
+static int16
+integer_length(Oid type)
+{
+	return (int16) (type == INT2OID ? 2 : type == INT4OID ? 4 : type == INT8OID ? 8 : 0);
+}
+
+bool
+dash_coder_init(DashCoder *coder, Relation index, const DashKeyFormat *format, int column, Oid type)
+{
+	Oid	   class_type = index->rd_opcintype[column];
+	bool   own_type = !OidIsValid(type) || type == class_type;
+	uint16 proc;
+	Oid	   function;
+
+	coder->form = format->columns[column];
+	coder->length = TupleDescAttr(RelationGetDescr(index), column)->attlen;
+	coder->collation = index->rd_indcollation[column];
+	coder->hash = NULL;
+
+	if (coder->form < DASH_COLUMN_HASH)
+	{
+		if (own_type)
+			return true;
+		if (class_type == TEXTOID && type == NAMEOID)
+		{
+			coder->length = NAMEDATALEN;
+			return true;
+		}
+		coder->length = integer_length(type);
+		return coder->length > 0 && integer_length(class_type) > 0;
+	}
+
+	proc = coder->form == DASH_COLUMN_HASH ? DASH_HASH_PROC : DASH_EXTENDED_HASH_PROC;
+	if (own_type)
+	{
+		coder->hash = index_getprocinfo(index, (AttrNumber) (column + 1), proc);
+		return true;
+	}
+	function = get_opfamily_proc(index->rd_opfamily[column], type, type, (int16) proc);
+	if (!OidIsValid(function) || (type == NAMEOID && !is_deterministic(coder->collation)))
+		return false;
+	coder->hash = palloc(sizeof(FmgrInfo));
+	fmgr_info(function, coder->hash);
+	return true;
+}
+
+void
+dash_key_describe(DashKeyDesc *keys, Relation index, const DashKeyFormat *format)
+{
+	keys->relation = index;
+	keys->format = *format;
+	keys->ncolumns = IndexRelationGetNumberOfKeyAttributes(index);
+	for (int i = 0; i < keys->ncolumns; i++)
+		dash_coder_init(&keys->coders[i], index, format, i, InvalidOid);
+}
+
+bool
+dash_values_equal(const DashKeyDesc *keys, const Datum *a, const Datum *b)
+{
+	for (int i = 0; i < keys->ncolumns; i++)
+	{
+		Oid equal = get_opcode(dash_equality_operator(keys->relation, i));
+
+		if (!DatumGetBool(OidFunctionCall2Coll(equal, keys->coders[i].collation, a[i], b[i])))
+			return false;
+	}
+	return true;
+}
+
+static inline uint64
+fold(uint64 a, uint64 b)
+{
+	uint128 product = (uint128) a * b;
+
+	return (uint64) product ^ (uint64) (product >> 64);
+}
+
+/* Both factors are secret, so no choice of input is known to cancel what came before. */
+static inline uint64
+absorb(uint64 state, uint64 seed, uint64 first, uint64 second)
+{
+	return fold(state ^ first, (seed * ODD_A) ^ second) + state * ODD_B;
+}
+
+static uint64
+absorb_bytes(uint64 state, uint64 seed, const char *bytes, size_t length)
+{
+	uint64 block[2];
+
+	state += fold(length ^ seed, ODD_B);
+	for (; length >= sizeof(block); bytes += sizeof(block), length -= sizeof(block))
+	{
+		memcpy(block, bytes, sizeof(block));
+		state = absorb(state, seed, block[0], block[1]);
+	}
+	if (length == 0)
+		return state;
+	memset(block, 0, sizeof(block));
+	memcpy(block, bytes, length);
+	return absorb(state, seed, block[0], block[1]);
+}
+
+/* The bytes of a value whose form is DASH_COLUMN_UUID or DASH_COLUMN_BYTES. */
+static const char *
+value_bytes(const DashCoder *coder, Datum value, size_t *length)
+{
+	struct varlena *datum;
+
+	if (coder->length > 0)
+	{
+		const char *bytes = DatumGetPointer(value);
+
+		*length = coder->form == DASH_COLUMN_UUID ? UUID_LEN : strlen(bytes);
+		return bytes;
+	}
+	datum = PG_DETOAST_DATUM_PACKED(value);
+	*length = VARSIZE_ANY_EXHDR(datum);
+	return VARDATA_ANY(datum);
+}
+
+/* Extend a stored key.  Once it has outgrown the limit, only its length grows. */
+static void
+append(char *image, size_t *used, const void *bytes, size_t length)
+{
+	if (image != NULL && *used + length <= DASH_MAX_KEY_BYTES)
+		memcpy(image + *used, bytes, length);
+	*used += length;
+}
+
+DashKey
+dash_key_compose(const DashKeyFormat *format, const DashCoder *coders, int ncolumns,
+				 const Datum *values)
+{
+	char	buffer[DASH_MAX_KEY_BYTES];
+	char   *image = format->kind == DASH_KEY_STORED ? buffer : NULL;
+	size_t	used = 0;
+	DashKey key = {.word = format->seed};
+
+	for (int i = 0; i < ncolumns; i++)
+	{
+		const DashCoder *coder = &coders[i];
+		uint64			 part;
+
+		if (coder->form == DASH_COLUMN_UUID || coder->form == DASH_COLUMN_BYTES)
+		{
+			size_t		length;
+			const char *bytes = value_bytes(coder, values[i], &length);
+			uint16		prefix = (uint16) length;
+
+			if (coder->form == DASH_COLUMN_BYTES)
+				append(image, &used, &prefix, sizeof(prefix));
+			append(image, &used, bytes, length);
+			key.word = absorb_bytes(key.word, format->seed, bytes, length);
+			continue;
+		}
+
+		if (coder->form == DASH_COLUMN_BY_VALUE)
+			part = dash_widen(values[i], coder->length);
+		else if (coder->form == DASH_COLUMN_HASH)
+			part = dash_call_hash(coder->hash, coder->collation, values[i]);
+		else
+			part = DatumGetUInt64(FunctionCall2Coll(coder->hash, coder->collation, values[i],
+													UInt64GetDatum(format->seed)));
+		append(image, &used, &part, sizeof(part));
+		key.word = absorb(key.word, format->seed, part, 0);
+	}
+
+	if (image != NULL && used <= DASH_MAX_KEY_BYTES)
+	{
+		key.bytes = memcpy(palloc(used), image, used);
+		key.length = (uint32) used;
+	}
+	return key;
+}
+
+void
+dash_key_decompose(const DashKeyFormat *format, int ncolumns, const DashKey *key, Datum *values)
+{
+	const char *next = key->bytes;
+
+	if (format->kind == DASH_KEY_EXACT)
+	{
+		values[0] = key->word;
+		return;
+	}
+	for (int i = 0; i < ncolumns; i++)
+	{
+		uint16 length;
+
+		if (format->columns[i] == DASH_COLUMN_BY_VALUE)
+		{
+			length = sizeof(Datum);
+			memcpy(&values[i], next, length);
+		}
+		else if (format->columns[i] == DASH_COLUMN_UUID)
+		{
+			length = UUID_LEN;
+			values[i] = PointerGetDatum(next);
+		}
+		else
+		{
+			memcpy(&length, next, sizeof(length));
+			next += sizeof(length);
+			values[i] = PointerGetDatum(cstring_to_text_with_len(next, length));
+		}
+		next += length;
+	}
+}
+
+BlockNumber
+dash_key_lock_page(const DashKeyFormat *format, const DashKey *key)
+{
+	return (BlockNumber) (fold(key->word ^ format->seed, ODD_A) % MaxBlockNumber);
+}

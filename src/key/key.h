@@ -1,0 +1,178 @@
+/*
+ * key.h
+ *	  Index values as the table's keys, and TIDs as its values.
+ */
+#ifndef DASH_KEY_KEY_H
+#define DASH_KEY_KEY_H
+
+#include "access/htup_details.h"
+#include "fmgr.h"
+#include "storage/itemptr.h"
+#include "utils/relcache.h"
+
+#include "table/table.h"
+
+/* Equality has btree's number, which logical replication assumes. */
+#define DASH_EQUAL_STRATEGY 3
+
+#define DASH_HASH_PROC			1
+#define DASH_EXTENDED_HASH_PROC 2
+#define DASH_NPROCS				2
+
+/* What the 64-bit word of a DashKey is.  This enum and the next are stored in the metapage. */
+typedef enum DashKeyKind
+{
+	DASH_KEY_EXACT,	 /* the word is the value */
+	DASH_KEY_HASHED, /* the word is a hash, so matches must be rechecked */
+	DASH_KEY_STORED, /* the same, but the values follow if they fit */
+} DashKeyKind;
+
+/* In the first three, equal values are identical. */
+typedef enum DashColumnForm
+{
+	DASH_COLUMN_BY_VALUE,
+	DASH_COLUMN_UUID,
+	DASH_COLUMN_BYTES,
+	DASH_COLUMN_HASH,
+	DASH_COLUMN_EXTENDED_HASH,
+} DashColumnForm;
+
+typedef struct DashKeyFormat
+{
+	uint64 seed;
+	uint8  kind;					/* a DashKeyKind */
+	uint8  columns[INDEX_MAX_KEYS]; /* DashColumnForms */
+} DashKeyFormat;
+
+/* How to read the values of one column, or those that it is compared with. */
+typedef struct DashCoder
+{
+	DashColumnForm form;
+	int16		   length; /* of the type */
+	Oid			   collation;
+	FmgrInfo	  *hash;
+} DashCoder;
+
+/* Chooses all but the seed. */
+extern void dash_key_choose_format(Relation index, bool store_keys, DashKeyFormat *format);
+
+/*
+ * "type" is that of the values, or InvalidOid for the column's own.  Returns false
+ * if there is no way to find a key from a value of that type.
+ */
+extern bool dash_coder_init(DashCoder *coder, Relation index, const DashKeyFormat *format,
+							int column, Oid type);
+
+/* A by-value Datum, widened so that equal integers of any size agree. */
+static inline uint64
+dash_widen(Datum value, int16 length)
+{
+	if (length == 8)
+		return value;
+	if (length == 4)
+		return (int64) DatumGetInt32(value);
+	return length == 2 ? (int64) DatumGetInt16(value) : (uint8) value;
+}
+
+/* The slow path of dash_key_make(). */
+extern DashKey dash_key_compose(const DashKeyFormat *format, const DashCoder *coders, int ncolumns,
+								const Datum *values);
+
+/* No value may be NULL.  Unless the key is exact, this may leak into the current context. */
+static inline DashKey
+dash_key_make(const DashKeyFormat *format, const DashCoder *coders, int ncolumns,
+			  const Datum *values)
+{
+	if (format->kind == DASH_KEY_EXACT)
+		return (DashKey){.word = dash_widen(values[0], coders[0].length)};
+	return dash_key_compose(format, coders, ncolumns, values);
+}
+
+/* How the rows of an open index become keys. */
+typedef struct DashKeyDesc
+{
+	Relation	  relation;
+	DashKeyFormat format;
+	int			  ncolumns;
+	DashCoder	  coders[INDEX_MAX_KEYS];
+} DashKeyDesc;
+
+extern void dash_key_describe(DashKeyDesc *keys, Relation index, const DashKeyFormat *format);
+
+/* Returns false if a value is NULL: such rows equal nothing, and have no entry. */
+static inline bool
+dash_key_of_row(const DashKeyDesc *keys, const Datum *values, const bool *isnull, DashKey *key)
+{
+	for (int i = 0; i < keys->ncolumns; i++)
+	{
+		if (isnull[i])
+			return false;
+	}
+	*key = dash_key_make(&keys->format, keys->coders, keys->ncolumns, values);
+	return true;
+}
+
+/* Real equality, as the operator classes define it.  No value may be NULL. */
+extern bool dash_values_equal(const DashKeyDesc *keys, const Datum *a, const Datum *b);
+
+/* Does the key identify its values? */
+static inline bool
+dash_key_is_whole(const DashKeyFormat *format, const DashKey *key)
+{
+	return format->kind == DASH_KEY_EXACT || key->length > 0;
+}
+
+/* Recover the values of such a key. */
+extern void dash_key_decompose(const DashKeyFormat *format, int ncolumns, const DashKey *key,
+							   Datum *values);
+
+static inline bool
+dash_key_equal(const DashKey *a, const DashKey *b)
+{
+	return a->word == b->word && a->length == b->length &&
+		   (a->length == 0 || memcmp(a->bytes, b->bytes, a->length) == 0);
+}
+
+/* The page number that stands for a key in predicate locks. */
+extern BlockNumber dash_key_lock_page(const DashKeyFormat *format, const DashKey *key);
+
+extern Oid dash_equality_operator(Relation index, int column);
+
+/* The table's values are TIDs, packed so that they sort in heap order. */
+static inline uint64
+dash_make_value(BlockNumber block, OffsetNumber offset)
+{
+	return (uint64) block << 16 | offset;
+}
+
+static inline BlockNumber
+dash_value_block(uint64 value)
+{
+	return (BlockNumber) (value >> 16);
+}
+
+static inline uint64
+dash_tid_to_value(const ItemPointerData *tid)
+{
+	return dash_make_value(ItemPointerGetBlockNumberNoCheck(tid), tid->ip_posid);
+}
+
+static inline ItemPointerData
+dash_value_to_tid(uint64 value)
+{
+	ItemPointerData tid;
+
+	BlockIdSet(&tid.ip_blkid, dash_value_block(value));
+	tid.ip_posid = (OffsetNumber) value;
+	return tid;
+}
+
+/* False only in a damaged pool. */
+static inline bool
+dash_value_is_tid(uint64 value)
+{
+	return (value >> 16) <= MaxBlockNumber && (OffsetNumber) value >= FirstOffsetNumber &&
+		   (OffsetNumber) value <= MaxHeapTuplesPerPage;
+}
+
+#endif /* DASH_KEY_KEY_H */

@@ -1,0 +1,288 @@
+/*
+ * rows.c
+ *	  Ask the heap what an index's entries ought to be.
+ */
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "catalog/index.h"
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
+#include "utils/guc.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "compat.h"
+#include "key/rows.h"
+
+void
+dash_push_snapshot(void)
+{
+	PushActiveSnapshot(ActiveSnapshotSet() ? GetActiveSnapshot() : GetTransactionSnapshot());
+}
+
+static bool
+is_plain(Relation index)
+{
+	return heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL) &&
+		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL);
+}
+
+static DashRows *
+open_heap(const DashKeyDesc *keys)
+{
+	DashRows *rows = palloc0(sizeof(DashRows));
+
+	rows->keys = keys;
+	rows->heap = table_open(keys->relation->rd_index->indrelid, NoLock);
+	rows->context = AllocSetContextCreate(CurrentMemoryContext, "dash row", ALLOCSET_SMALL_SIZES);
+	InitNonVacuumableSnapshot(rows->surviving, GlobalVisTestFor(rows->heap));
+	rows->snapshot = &rows->surviving;
+	return rows;
+}
+
+/* Even this can run the user's functions, to fold constants. */
+static void
+prepare_expressions(DashRows *rows)
+{
+	MemoryContext caller;
+
+	if (is_plain(rows->keys->relation))
+		return;
+	rows->estate = CreateExecutorState();
+	caller = MemoryContextSwitchTo(rows->estate->es_query_cxt);
+	rows->info = BuildIndexInfo(rows->keys->relation);
+	rows->slot = MakeSingleTupleTableSlot(RelationGetDescr(rows->heap), &TTSOpsHeapTuple);
+	rows->predicate = ExecPrepareQual(rows->info->ii_Predicate, rows->estate);
+	GetPerTupleExprContext(rows->estate)->ecxt_scantuple = rows->slot;
+	MemoryContextSwitchTo(caller);
+}
+
+DashRows *
+dash_rows_open(const DashKeyDesc *keys)
+{
+	DashRows *rows = open_heap(keys);
+
+	prepare_expressions(rows);
+	return rows;
+}
+
+/* One for the process, since a standby's scan spans many transactions. */
+static BufferAccessStrategy
+bulk_strategy(void)
+{
+	static BufferAccessStrategy strategy;
+
+	if (strategy == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+
+		strategy = GetAccessStrategy(BAS_BULKREAD);
+		MemoryContextSwitchTo(caller);
+	}
+	return strategy;
+}
+
+DashRows *
+dash_rows_open_as_owner(const DashKeyDesc *keys)
+{
+	DashRows *rows = open_heap(keys);
+
+	GetUserIdAndSecContext(&rows->user_id, &rows->security_context);
+	SetUserIdAndSecContext(rows->heap->rd_rel->relowner,
+						   rows->security_context | SECURITY_RESTRICTED_OPERATION);
+	rows->guc_level = NewGUCNestLevel();
+	dash_restrict_search_path();
+	rows->strategy = bulk_strategy();
+
+	dash_push_snapshot();
+	prepare_expressions(rows);
+	PopActiveSnapshot();
+	return rows;
+}
+
+void
+dash_rows_close(DashRows *rows)
+{
+	dash_rows_release(rows);
+	if (rows->estate != NULL)
+	{
+		ExecDropSingleTupleTableSlot(rows->slot);
+		FreeExecutorState(rows->estate);
+	}
+	if (OidIsValid(rows->user_id))
+	{
+		AtEOXact_GUC(false, rows->guc_level);
+		SetUserIdAndSecContext(rows->user_id, rows->security_context);
+	}
+	MemoryContextDelete(rows->context);
+	table_close(rows->heap, NoLock);
+	pfree(rows);
+}
+
+void
+dash_rows_release(DashRows *rows)
+{
+	if (BufferIsValid(rows->buffer))
+		ReleaseBuffer(rows->buffer);
+	rows->buffer = InvalidBuffer;
+}
+
+/* Our lock on the heap keeps it from being truncated, so a block once seen stays. */
+bool
+dash_rows_has_block(DashRows *rows, BlockNumber block)
+{
+	if (block >= rows->nblocks)
+		rows->nblocks = RelationGetNumberOfBlocks(rows->heap);
+	return block < rows->nblocks;
+}
+
+static Page
+lock_page(DashRows *rows, BlockNumber block)
+{
+	if (!BufferIsValid(rows->buffer) || BufferGetBlockNumber(rows->buffer) != block)
+	{
+		dash_rows_release(rows);
+		rows->buffer =
+			ReadBufferExtended(rows->heap, MAIN_FORKNUM, block, RBM_NORMAL, rows->strategy);
+	}
+	LockBuffer(rows->buffer, BUFFER_LOCK_SHARE);
+	return BufferGetPage(rows->buffer);
+}
+
+OffsetNumber
+dash_rows_max_offset(DashRows *rows, BlockNumber block)
+{
+	Page		 page = lock_page(rows, block);
+	OffsetNumber offset = PageGetMaxOffsetNumber(page);
+
+	LockBuffer(rows->buffer, BUFFER_LOCK_UNLOCK);
+	return Min(offset, MaxHeapTuplesPerPage);
+}
+
+static DashRowStatus
+follow_chain(DashRows *rows, Page page, ItemPointerData tid, Snapshot snapshot)
+{
+	HeapTupleData member;
+	ItemId		  root;
+
+	if (tid.ip_posid > PageGetMaxOffsetNumber(page))
+		return DASH_ROW_ABSENT;
+	root = PageGetItemId(page, tid.ip_posid);
+	if (ItemIdIsDead(root))
+		return DASH_ROW_PRUNED;
+	if (!ItemIdIsUsed(root) ||
+		(ItemIdIsNormal(root) &&
+		 HeapTupleHeaderIsHeapOnly((HeapTupleHeader) PageGetItem(page, root))))
+		return DASH_ROW_ABSENT;
+
+	if (!heap_hot_search_buffer(&tid, rows->heap, rows->buffer, snapshot, &rows->tuple, NULL, true))
+		return DASH_ROW_INVISIBLE;
+
+	/* Members that are older than the index may have another key: take the last. */
+	while (snapshot == &rows->surviving && HeapTupleIsHotUpdated(&rows->tuple) &&
+		   heap_hot_search_buffer(&tid, rows->heap, rows->buffer, snapshot, &member, NULL, false))
+		rows->tuple = member;
+	return DASH_ROW_FOUND;
+}
+
+static void
+name_index(void *relation)
+{
+	errcontext("while reading a row for dash index \"%s\"",
+			   RelationGetRelationName((Relation) relation));
+}
+
+static DashRowStatus
+evaluate_expressions(DashRows *rows)
+{
+	/* The statement that meets an error here may have nothing to do with this row. */
+	ErrorContextCallback context = {error_context_stack, name_index, rows->keys->relation};
+	bool				 included;
+
+	error_context_stack = &context;
+	ResetPerTupleExprContext(rows->estate);
+	ExecStoreHeapTuple(&rows->tuple, rows->slot, false);
+	included = ExecQual(rows->predicate, GetPerTupleExprContext(rows->estate));
+	if (included)
+		FormIndexDatum(rows->info, rows->slot, rows->estate, rows->values, rows->isnull);
+	error_context_stack = context.previous;
+	return included ? DASH_ROW_FOUND : DASH_ROW_EXCLUDED;
+}
+
+static DashRowStatus
+evaluate(DashRows *rows)
+{
+	const int16 *columns = rows->keys->relation->rd_index->indkey.values;
+
+	MemoryContextReset(rows->context);
+	if (rows->estate != NULL)
+		return evaluate_expressions(rows);
+	for (int i = 0; i < rows->keys->ncolumns; i++)
+		rows->values[i] =
+			heap_getattr(&rows->tuple, columns[i], RelationGetDescr(rows->heap), &rows->isnull[i]);
+	return DASH_ROW_FOUND;
+}
+
+DashRowStatus
+dash_rows_find(DashRows *rows, uint64 value, Snapshot snapshot)
+{
+	ItemPointerData tid = dash_value_to_tid(value);
+	DashRowStatus	status;
+
+	if (!dash_value_is_tid(value))
+		return DASH_ROW_ABSENT;
+	status = follow_chain(rows, lock_page(rows, ItemPointerGetBlockNumber(&tid)), tid, snapshot);
+	LockBuffer(rows->buffer, BUFFER_LOCK_UNLOCK);
+	return status;
+}
+
+DashRowStatus
+dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot)
+{
+	DashRowStatus status = dash_rows_find(rows, value, snapshot);
+
+	/* The pin keeps the tuple in place. */
+	return status == DASH_ROW_FOUND ? evaluate(rows) : status;
+}
+
+bool
+dash_rows_key(DashRows *rows, DashKey *key)
+{
+	MemoryContext caller = MemoryContextSwitchTo(rows->context);
+	bool		  found = dash_key_of_row(rows->keys, rows->values, rows->isnull, key);
+
+	MemoryContextSwitchTo(caller);
+	return found;
+}
+
+/*
+ * table_index_build_scan() will not do beside writers: it maps tuples to their
+ * roots once for each page, and loses rows that are HOT-updated after that.
+ */
+void
+dash_rows_walk(DashRows *rows, Snapshot snapshot, BlockNumber start, BlockNumber end,
+			   DashRowVisitor visit, void *arg)
+{
+	BlockNumber nblocks = RelationGetNumberOfBlocks(rows->heap);
+
+	for (BlockNumber block = start; block < Min(end, nblocks); block++)
+	{
+		OffsetNumber max_offset = dash_rows_max_offset(rows, block);
+
+		dash_push_snapshot();
+		for (OffsetNumber offset = FirstOffsetNumber; offset <= max_offset; offset++)
+		{
+			uint64	value = dash_make_value(block, offset);
+			DashKey key;
+
+			if (dash_rows_fetch(rows, value, snapshot) == DASH_ROW_FOUND &&
+				dash_rows_key(rows, &key))
+				visit(arg, &key, value);
+		}
+		PopActiveSnapshot();
+		dash_rows_release(rows);
+		CHECK_FOR_INTERRUPTS();
+	}
+}

@@ -1,0 +1,84 @@
+/*
+ * rows.h
+ *	  Ask the heap what an index's entries ought to be.
+ *
+ * An entry names the root of a HOT chain, and so does every TID here.
+ */
+#ifndef DASH_KEY_ROWS_H
+#define DASH_KEY_ROWS_H
+
+#include "nodes/execnodes.h"
+#include "utils/snapshot.h"
+
+#include "key/key.h"
+
+typedef enum DashRowStatus
+{
+	DASH_ROW_ABSENT,	/* no chain starts there, so no entry may point there */
+	DASH_ROW_PRUNED,	/* the line pointer is dead, and waits for VACUUM */
+	DASH_ROW_INVISIBLE, /* the snapshot sees no member of the chain */
+	DASH_ROW_EXCLUDED,	/* the row fails the index's predicate */
+	DASH_ROW_FOUND,
+} DashRowStatus;
+
+typedef struct DashRows
+{
+	const DashKeyDesc *keys;
+	Relation		   heap;
+	SnapshotData	   surviving; /* sees every row that is not yet removable */
+	Snapshot		   snapshot;  /* for audits: that one, unless the caller sets another */
+
+	/* These describe the row last found, until the next fetch or release. */
+	Datum		  values[INDEX_MAX_KEYS];
+	bool		  isnull[INDEX_MAX_KEYS];
+	MemoryContext context;
+
+	/* private */
+	Buffer				 buffer;
+	BufferAccessStrategy strategy;
+	HeapTupleData		 tuple;
+	BlockNumber			 nblocks;
+	IndexInfo			*info; /* this and the rest only with expressions or a predicate */
+	EState				*estate;
+	ExprState			*predicate;
+	TupleTableSlot		*slot;
+	Oid					 user_id; /* to go back to, if acting as the owner */
+	int					 security_context;
+	int					 guc_level;
+} DashRows;
+
+/*
+ * Expressions and TOAST need an active snapshot.  A worker has none, and pushes
+ * one for each short stretch of work, so as not to hold VACUUM back.
+ */
+extern void dash_push_snapshot(void);
+
+/* The heap must be locked already. */
+extern DashRows *dash_rows_open(const DashKeyDesc *keys);
+
+/*
+ * For maintenance: until closed, run as the table's owner and restricted, as an
+ * index build does.  An error undoes that with the transaction.
+ */
+extern DashRows *dash_rows_open_as_owner(const DashKeyDesc *keys);
+extern void		 dash_rows_close(DashRows *rows);
+
+/* Only the entries of an exact pool are sure to point at blocks that exist. */
+extern bool			dash_rows_has_block(DashRows *rows, BlockNumber block);
+extern OffsetNumber dash_rows_max_offset(DashRows *rows, BlockNumber block);
+
+/* Find the row; or that and its index values.  Its page stays pinned until released. */
+extern DashRowStatus dash_rows_find(DashRows *rows, uint64 value, Snapshot snapshot);
+extern DashRowStatus dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot);
+extern void			 dash_rows_release(DashRows *rows);
+
+/* The key of the row last found; false if it has none. */
+extern bool dash_rows_key(DashRows *rows, DashKey *key);
+
+/* Visit the entries that the snapshot's rows in blocks [start, end) call for, in TID order. */
+typedef void (*DashRowVisitor)(void *arg, const DashKey *key, uint64 value);
+
+extern void dash_rows_walk(DashRows *rows, Snapshot snapshot, BlockNumber start, BlockNumber end,
+						   DashRowVisitor visit, void *arg);
+
+#endif /* DASH_KEY_ROWS_H */
