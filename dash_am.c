@@ -9,10 +9,12 @@
 
 #include "admin/launcher.h"
 #include "am/am.h"
+#include "home/handle.h"
+#include "home/trust.h"
 #include "hooks/hooks.h"
 #include "index/options.h"
 #include "compat.h"
-#include "index/wal.h"
+#include "index/redo.h"
 
 PG_MODULE_MAGIC;
 
@@ -31,13 +33,13 @@ _PG_init(void)
 		return;
 
 	dash_define_settings();
-	dash_shared_install();
-	dash_wal_install();
+	dash_shared_install(dash_trust_decide);
+	dash_handles_install();
+	dash_redo_install();
 	dash_launcher_install();
 	dash_validate_install();
 	dash_upsert_install();
 	dash_messages_install();
-	dash_cleanup_install();
 }
 
 PGDLLEXPORT Datum

@@ -17,26 +17,53 @@
 
 #if PG_VERSION_NUM >= 160000
 #include "varatt.h"
+#define DashLocator					 RelFileLocator
+#define DASH_LOCATOR_FIELDS(locator) (locator).spcOid, (locator).dbOid, (locator).relNumber
+#define dash_locator(rel)			 ((rel)->rd_locator)
+#define dash_new_file_subid(rel)	 ((rel)->rd_firstRelfilelocatorSubid)
 #define dash_init_buffer_tag(tag, rel, block)                                                      \
 	InitBufferTag(tag, &(rel)->rd_locator, MAIN_FORKNUM, block)
-#define dash_relation_path(rel) relpathbackend((rel)->rd_locator, (rel)->rd_backend, MAIN_FORKNUM)
+#define dash_resolve_snapshot_conflict(xid, locator)                                               \
+	ResolveRecoveryConflictWithSnapshot(xid, false, locator)
 #else
+#define DashLocator					 RelFileNode
+#define DASH_LOCATOR_FIELDS(locator) (locator).spcNode, (locator).dbNode, (locator).relNode
+#define dash_locator(rel)			 ((rel)->rd_node)
+#define dash_new_file_subid(rel)	 ((rel)->rd_firstRelfilenodeSubid)
 #define dash_init_buffer_tag(tag, rel, block)                                                      \
 	INIT_BUFFERTAG(*(tag), (rel)->rd_node, MAIN_FORKNUM, block)
-#define dash_relation_path(rel) relpathbackend((rel)->rd_node, (rel)->rd_backend, MAIN_FORKNUM)
+#define dash_resolve_snapshot_conflict(xid, locator)                                               \
+	ResolveRecoveryConflictWithSnapshot(xid, locator)
 #endif
+
+/* Did this transaction make the relation's file? */
+#define dash_file_is_new(rel)                                                                      \
+	((rel)->rd_createSubid != InvalidSubTransactionId ||                                           \
+	 dash_new_file_subid(rel) != InvalidSubTransactionId)
+
+/* Copy the path of a relation's main fork into a buffer of MAXPGPATH bytes. */
+#define dash_file_path(buffer, database, tablespace, number, backend)                              \
+	do                                                                                             \
+	{                                                                                              \
+		char *made = GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM);         \
+                                                                                                   \
+		strlcpy(buffer, made, MAXPGPATH);                                                          \
+		pfree(made);                                                                               \
+	} while (0)
+
+#define dash_vacuum_delay_point() vacuum_delay_point()
 
 /* Before 16, "WHERE flag" is matched only to the built-in families for boolean. */
 #define DASH_MUST_POSE_AS_BOOL_FAMILY (PG_VERSION_NUM < 160000)
 
 #if PG_VERSION_NUM >= 170000
-#define dash_my_proc_number()		   MyProcNumber
-#define dash_temp_schema_owner(schema) GetTempNamespaceProcNumber(schema)
-#define dash_restrict_search_path()	   RestrictSearchPath()
+#define dash_my_proc_number()		MyProcNumber
+#define dash_wait_event(name)		WaitEventExtensionNew(name)
+#define dash_restrict_search_path() RestrictSearchPath()
 #else
-#define dash_my_proc_number()		   (MyProc->pgprocno)
-#define dash_temp_schema_owner(schema) GetTempNamespaceBackendId(schema)
-#define dash_restrict_search_path()	   ((void) 0)
+#define dash_my_proc_number()		(MyProc->pgprocno)
+#define dash_wait_event(name)		PG_WAIT_EXTENSION
+#define dash_restrict_search_path() ((void) 0)
 #endif
 
 #endif /* DASH_COMPAT_H */

@@ -5,21 +5,22 @@
 #include "postgres.h"
 
 #include "access/relation.h"
-#include "access/table.h"
 #include "access/xlog.h"
 #include "catalog/index.h"
 #include "funcapi.h"
-#include "storage/bufmgr.h"
+#include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
 #include "utils/timestamp.h"
 
-#include "index/options.h"
 #include "admin/inspect.h"
 #include "compat.h"
-#include "home/files.h"
 #include "home/home.h"
-#include "index/rebuild.h"
+#include "index/convert.h"
+#include "index/load.h"
+#include "index/options.h"
+#include "index/walk.h"
+#include "pool/parts.h"
 
 PG_FUNCTION_INFO_V1(dash_index_stats);
 PG_FUNCTION_INFO_V1(dash_index_status);
@@ -47,10 +48,12 @@ DashIndex *
 dash_inspect_begin(Oid index_oid)
 {
 	Oid		   heap_oid = IndexGetRelation(index_oid, true);
-	Relation   heap = OidIsValid(heap_oid) ? table_open(heap_oid, AccessShareLock) : NULL;
-	Relation   relation = relation_open(index_oid, AccessShareLock);
+	Relation   relation;
 	DashIndex *index = NULL;
 
+	if (OidIsValid(heap_oid))
+		LockRelationOid(heap_oid, AccessShareLock);
+	relation = relation_open(index_oid, AccessShareLock);
 	require_dash_index(relation);
 	if (!relation->rd_index->indisvalid)
 		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
@@ -58,14 +61,11 @@ dash_inspect_begin(Oid index_oid)
 
 	if (!is_absent_on_standby(relation))
 		index = dash_index_open(relation);
-	if (index != NULL && !RecoveryInProgress())
-		dash_make_usable(index);
-	if (index == NULL || heap == NULL || !dash_index_is_ready(index, heap))
+	if (index == NULL || !dash_index_is_followed(index))
 		ereport(
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 			errmsg("index \"%s\" has no pool on this server", RelationGetRelationName(relation)),
 			errhint("The view dash_indexes shows its state."));
-	table_close(heap, NoLock);
 	return index;
 }
 
@@ -74,6 +74,7 @@ dash_inspect_end(DashIndex *index)
 {
 	Oid heap_oid = index->relation->rd_index->indrelid;
 
+	dash_unpin();
 	relation_close(index->relation, AccessShareLock);
 	UnlockRelationOid(heap_oid, AccessShareLock);
 }
@@ -88,12 +89,22 @@ make_result(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
 	return HeapTupleGetDatum(heap_form_tuple(description, values, isnull));
 }
 
-/* Sets the path, and returns the disk space, of the pool that the handle has open. */
+/* Sets the path, and returns the space, of a pool that is pinned. */
 static int64
-measure_pool(const DashHandle *handle, char *path)
+measure_pool(const DashMapping *pool, char *path)
 {
-	dash_pool_path(path, &handle->name, handle->note.pool_id);
-	return handle->table != NULL ? dash_tree_bytes(path) : 0;
+	return pool != NULL ? (int64) dash_parts_bytes(dash_pool_files(pool->note, path)) : 0;
+}
+
+/* A small index comes in one batch. */
+static void
+count_batch(void *arg, const DashEntry *entries, size_t count)
+{
+	DashTableStats *stats = arg;
+
+	*stats = (DashTableStats){.entries = count, .persistent_memory = dash_state_is_map_sync()};
+	for (size_t i = 0; i < count; i++)
+		stats->keys += i == 0 || entries[i].word != entries[i - 1].word;
 }
 
 static DashTableStats
@@ -101,22 +112,29 @@ read_stats(DashIndex *index)
 {
 	DashTableStats stats;
 
-	while (dash_handle_refresh(index->handle) >= DASH_POOL_SUPERSET)
+	for (;;)
 	{
-		DashStatus status = dash_table_stats(index->handle->table, &stats);
+		DashTable *table = dash_require_table(index);
+		DashStatus status;
 		bool	   damaged;
 
+		if (table == NULL)
+		{
+			if (dash_walk(index, count_batch, &stats) && index->handle->ready == NULL)
+				return stats;
+			continue;
+		}
+		status = dash_table_stats(table, &stats);
 		if (status == DASH_OK)
 			return stats;
-		damaged = dash_status_reason(status) != DASH_REASON_NONE;
+		damaged = status == DASH_DAMAGED;
 		dash_index_failed(index, status, "read");
 		if (damaged)
 			ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
 					errmsg("the pool of index \"%s\" is damaged",
 						   RelationGetRelationName(index->relation)),
-					errdetail("It will be rebuilt."));
+					errdetail("It will be loaded again."));
 	}
-	return (DashTableStats){.persistent_memory = dash_home_is_persistent()};
 }
 
 PGDLLEXPORT Datum
@@ -132,7 +150,7 @@ dash_index_stats(PG_FUNCTION_ARGS)
 				 Int64GetDatum(stats.keys),
 				 Int64GetDatum(stats.segments),
 				 Float8GetDatum(stats.slots > 0 ? (double) stats.keys / (double) stats.slots : 0),
-				 Int64GetDatum(measure_pool(index->handle, path)),
+				 Int64GetDatum(measure_pool(index->handle->ready, path)),
 				 BoolGetDatum(stats.persistent_memory),
 				 Int64GetDatum(stats.stashed_keys),
 				 Int64GetDatum(stats.directory_entries),
@@ -146,18 +164,19 @@ dash_index_stats(PG_FUNCTION_ARGS)
 }
 
 static const char *
-name_state(DashIndex *index, Relation heap)
+name_state(DashIndex *index)
 {
 	DashHandle *handle = index->handle;
+	BlockNumber nblocks;
 
-	if (!index->meta.replicated && RecoveryInProgress())
-		return "not replicated";
-	if (dash_index_is_ready(index, heap))
-		return handle->table == NULL		  ? "empty"
-			   : dash_handle_is_exact(handle) ? "ready"
-											  : "confirming";
-	if (handle->state == DASH_POOL_RECEIVING || dash_pool_is_locked(&handle->name))
+	if (handle->ready != NULL)
+		return "ready";
+	if (handle->receiving != NULL)
 		return "rebuilding";
+	nblocks = dash_count_blocks(index->relation);
+	if (dash_is_small(&index->meta, nblocks))
+		return nblocks > DASH_FIRST_ENTRY_BLOCK ? "ready" : "empty";
+	dash_handle_request_worker(handle, InvalidTransactionId);
 	return "waiting";
 }
 
@@ -171,13 +190,28 @@ enum
 	STATE_COLUMNS,
 };
 
+static void
+describe_pool(const DashMapping *pool, Datum *values, bool *isnull)
+{
+	char path[MAXPGPATH];
+
+	values[COLUMN_BYTES] = Int64GetDatum(measure_pool(pool, path));
+	isnull[COLUMN_BYTES] = false;
+	if (pool == NULL)
+		return;
+	values[COLUMN_PATH] = CStringGetTextDatum(path);
+	isnull[COLUMN_PATH] = false;
+	values[COLUMN_REASON] = CStringGetTextDatum(dash_reason_text(pool->note->reason));
+	values[COLUMN_TIME] = TimestampTzGetDatum(pool->note->load_time);
+	isnull[COLUMN_REASON] = isnull[COLUMN_TIME] = pool->note->reason == DASH_REASON_NONE;
+}
+
 static const char *
 describe_index(Relation relation, Datum *values, bool *isnull)
 {
-	char		path[MAXPGPATH];
+	DashMeta	meta;
 	DashIndex  *index;
 	DashHandle *handle;
-	Relation	heap;
 	const char *state;
 
 	require_dash_index(relation);
@@ -185,23 +219,22 @@ describe_index(Relation relation, Datum *values, bool *isnull)
 		return "not replicated";
 	if (!relation->rd_index->indisvalid)
 		return "invalid";
+	if (!dash_index_is_usable(relation))
+	{
+		describe_pool(NULL, values, isnull);
+		if (dash_meta_read(relation, &meta) != DASH_META_UNBUILT && !meta.replicated &&
+			RecoveryInProgress())
+			return "not replicated";
+		return dash_is_being_converted(relation) ? "rebuilding" : "waiting";
+	}
 
 	index = dash_index_open(relation);
 	handle = index->handle;
-
-	/* The files may have gone from under a mapping of ours. */
-	dash_handle_reload(handle);
-	heap = table_open(relation->rd_index->indrelid, NoLock);
-	state = name_state(index, heap);
-	table_close(heap, NoLock);
-
-	values[COLUMN_BYTES] = Int64GetDatum(measure_pool(handle, path));
-	isnull[COLUMN_BYTES] = false;
-	values[COLUMN_PATH] = CStringGetTextDatum(path);
-	isnull[COLUMN_PATH] = handle->table == NULL;
-	values[COLUMN_REASON] = CStringGetTextDatum(dash_reason_text(handle->note.rebuild_reason));
-	values[COLUMN_TIME] = TimestampTzGetDatum(handle->note.rebuild_time);
-	isnull[COLUMN_REASON] = isnull[COLUMN_TIME] = handle->note.rebuild_reason == DASH_REASON_NONE;
+	dash_handle_read(handle);
+	state = name_state(index);
+	describe_pool(handle->ready != NULL ? handle->ready : handle->receiving, values, isnull);
+	dash_unpin();
+	pfree(index);
 	return state;
 }
 

@@ -7,7 +7,7 @@
 
 #include "index/index.h"
 
-/* Lock a table and its dash index, and see that the index is empty or has a pool. */
+/* Lock a table and its dash index, and see that this server can use the index. */
 extern DashIndex *dash_inspect_begin(Oid index_oid);
 extern void		  dash_inspect_end(DashIndex *index);
 

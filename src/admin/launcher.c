@@ -1,9 +1,6 @@
 /*
  * launcher.c
- *	  The background process that decides which databases need a worker.
- *
- * It runs one sweeping and one mending worker at a time, so that a long rebuild
- * does not keep space from being given back.
+ *	  The background process that looks after the pools, and starts a worker where one is needed.
  */
 #include "postgres.h"
 
@@ -16,6 +13,7 @@
 #include "postmaster/bgworker.h"
 #include "postmaster/interrupt.h"
 #include "storage/ipc.h"
+#include "storage/lock.h"
 #include "storage/procarray.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
@@ -23,17 +21,20 @@
 
 #include "admin/launcher.h"
 #include "compat.h"
+#include "home/mover.h"
 #include "home/shared.h"
 #include "home/sweep.h"
 #include "home/trust.h"
+#include "home/writeback.h"
 
-#define NAP_MS			   500
-#define SURVEY_INTERVAL_MS 2000
-#define FIRST_RETRY_MS	   500
+#define ROUND_MS		 500
+#define FIRST_RETRY_MS	 500
+#define LONGEST_RETRY_MS 8000
 
-static const int longest_retry_ms[DASH_JOB_COUNT] = {
-	[DASH_JOB_SWEEP] = 4000, [DASH_JOB_MEND] = 16000};
+/* How soon DDL on a database gets its way, and how often that is asked during long work. */
+#define WORKER_POLL_MS 50
 
+/* A database that needs a worker. */
 typedef struct Task
 {
 	Oid			database;
@@ -43,17 +44,12 @@ typedef struct Task
 	TimestampTz not_before;
 } Task;
 
-typedef struct Queue
-{
-	List				   *tasks;
-	Task				   *running;
-	BackgroundWorkerHandle *worker;
-} Queue;
-
 /* All of this lives in TopMemoryContext. */
-static Queue queues[DASH_JOB_COUNT];
-static List *waiting_requests;
-static List *known_databases;
+static List					  *tasks;
+static Task					  *running;
+static BackgroundWorkerHandle *worker;
+static List					  *waiting_requests;
+static List					  *known_databases;
 
 PGDLLEXPORT void dash_launcher_main(Datum arg);
 
@@ -85,15 +81,15 @@ dash_launcher_install(void)
 	RegisterBackgroundWorker(&launcher);
 }
 
-/* See that the job gets a worker in that database. */
+/* See that the database gets a worker. */
 static void
-want(DashJob job, Oid database)
+want(Oid database)
 {
 	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
 	Task		 *task = NULL;
 	ListCell	 *cell;
 
-	foreach(cell, queues[job].tasks)
+	foreach(cell, tasks)
 	{
 		if (((Task *) lfirst(cell))->database == database)
 			task = lfirst(cell);
@@ -102,24 +98,24 @@ want(DashJob job, Oid database)
 	{
 		task = palloc0(sizeof(Task));
 		task->database = database;
-		queues[job].tasks = lappend(queues[job].tasks, task);
+		tasks = lappend(tasks, task);
 	}
 	task->wanted = true;
-	if (job == DASH_JOB_MEND && !task->failed)
+	if (!task->failed)
 		task->not_before = 0;
 	MemoryContextSwitchTo(caller);
 }
 
 static void
-forget(Queue *queue, Task *task)
+forget(Task *task)
 {
-	queue->tasks = list_delete_ptr(queue->tasks, task);
+	tasks = list_delete_ptr(tasks, task);
 	pfree(task);
 }
 
-/* The OIDs of all databases.  New ones may be copies, and are queued for mending. */
+/* The OIDs of all databases.  New ones may be copies, and get a worker. */
 static List *
-list_databases(bool mend_all)
+list_databases(bool want_all)
 {
 	Relation	  catalog = table_open(DatabaseRelationId, AccessShareLock);
 	Snapshot	  snapshot = RegisterSnapshot(GetLatestSnapshot());
@@ -136,8 +132,8 @@ list_databases(bool mend_all)
 		if (database_is_invalid_form(form))
 			continue;
 		databases = lappend_oid(databases, form->oid);
-		if (form->datallowconn && (mend_all || !list_member_oid(known_databases, form->oid)))
-			want(DASH_JOB_MEND, form->oid);
+		if (form->datallowconn && (want_all || !list_member_oid(known_databases, form->oid)))
+			want(form->oid);
 	}
 	table_endscan(scan);
 	UnregisterSnapshot(snapshot);
@@ -150,7 +146,7 @@ list_databases(bool mend_all)
 	return databases;
 }
 
-/* Returns whether every database is to be mended. */
+/* Returns whether every database needs a worker. */
 static bool
 take_requests(void)
 {
@@ -180,10 +176,7 @@ take_requests(void)
 
 		if (TransactionIdIsValid(request->after) && TransactionIdIsInProgress(request->after))
 			continue;
-		if (OidIsValid(request->database))
-			want(DASH_JOB_MEND, request->database);
-		else
-			all = true;
+		want(request->database);
 		waiting_requests = foreach_delete_current(waiting_requests, cell);
 		pfree(request);
 	}
@@ -191,122 +184,164 @@ take_requests(void)
 }
 
 /*
- * Look for garbage among the index directories.  They were listed before the
- * databases, so one whose database is not listed belongs to a dropped one.
+ * DROP DATABASE takes this lock and then wants every session gone; with FORCE, it wants the
+ * right to end them.  So we hold it for as long as the worker lives, and end that ourselves.
  */
-static void
-survey(List *names, List *databases)
+static LOCKTAG
+database_tag(const Task *task)
 {
-	ListCell *cell;
+	LOCKTAG tag;
 
-	foreach(cell, names)
-	{
-		const DashName *name = lfirst(cell);
-
-		CHECK_FOR_INTERRUPTS();
-		if (!list_member_oid(databases, (Oid) name->database))
-			dash_discard(name);
-		else if (dash_needs_sweep(name))
-			want(DASH_JOB_SWEEP, (Oid) name->database);
-	}
+	SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, task->database, 0);
+	return tag;
 }
 
-/* Returns whether the job is free for another worker. */
-static bool
-reap(DashJob job)
+static void
+end_task(DashOutcome outcome)
 {
-	Queue	   *queue = &queues[job];
-	Task	   *task = queue->running;
-	DashOutcome outcome;
-	pid_t		pid;
+	Task *task = running;
 
-	if (task == NULL)
-		return true;
-	if (GetBackgroundWorkerPid(queue->worker, &pid) != BGWH_STOPPED)
-		return false;
-	pfree(queue->worker);
-	queue->running = NULL;
-
-	outcome = dash_shared->outcomes[job];
+	running = NULL;
 	task->failed = outcome == DASH_OUTCOME_FAILED;
 	if (outcome != DASH_OUTCOME_DONE)
 	{
-		task->retry_ms = Min(Max(task->retry_ms * 2, FIRST_RETRY_MS), longest_retry_ms[job]);
+		task->retry_ms = Min(Max(task->retry_ms * 2, FIRST_RETRY_MS), LONGEST_RETRY_MS);
 
-		/* Back off, unless a mending was only postponed and has been asked for again. */
-		if (task->failed || !task->wanted || job == DASH_JOB_SWEEP)
+		/* Back off, unless the work was only postponed and has been asked for again. */
+		if (task->failed || !task->wanted)
 			task->not_before = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), task->retry_ms);
 		task->wanted = true;
 	}
 	if (!task->wanted)
-		forget(queue, task);
+		forget(task);
+}
+
+static void
+watch_worker(void)
+{
+	LOCKTAG tag;
+	pid_t	pid;
+
+	if (running == NULL)
+		return;
+	tag = database_tag(running);
+	if (GetBackgroundWorkerPid(worker, &pid) == BGWH_STOPPED)
+	{
+		pfree(worker);
+		LockRelease(&tag, RowExclusiveLock, true);
+		end_task(dash_shared->outcome);
+	}
+	else if (ShutdownRequestPending || LockHasWaiters(&tag, RowExclusiveLock, true))
+		TerminateBackgroundWorker(worker);
+}
+
+static void
+report_no_slot(void)
+{
+	static TimestampTz reported_at;
+
+	if (!TimestampDifferenceExceeds(reported_at, GetCurrentTimestamp(), 3600 * 1000))
+		return;
+	reported_at = GetCurrentTimestamp();
+	ereport(
+		LOG, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+		errmsg("dash has no free slot for a background worker"),
+		errdetail(
+			"Until it has, queries load the pools that they need, and busy pools stay where they are."),
+		errhint("Raise max_worker_processes."));
+}
+
+/* Returns false if the database is in use by DDL. */
+static bool
+try_to_start(Task *task)
+{
+	BackgroundWorker process = describe_process("dash worker", "dash_worker_main");
+	LOCKTAG			 tag = database_tag(task);
+	MemoryContext	 caller;
+
+	if (LockAcquire(&tag, RowExclusiveLock, true, true) == LOCKACQUIRE_NOT_AVAIL)
+		return false;
+	process.bgw_main_arg = ObjectIdGetDatum(task->database);
+	process.bgw_notify_pid = MyProcPid;
+	dash_shared->outcome = DASH_OUTCOME_FAILED;
+
+	/* With no free slot, the task waits.  Otherwise it goes to the back of the queue. */
+	caller = MemoryContextSwitchTo(TopMemoryContext);
+	if (RegisterDynamicBackgroundWorker(&process, &worker))
+	{
+		task->wanted = false;
+		running = task;
+		tasks = lappend(list_delete_ptr(tasks, task), task);
+	}
+	else
+	{
+		LockRelease(&tag, RowExclusiveLock, true);
+		report_no_slot();
+	}
+	MemoryContextSwitchTo(caller);
 	return true;
 }
 
 static void
-start_next(DashJob job, List *databases)
+start_next(List *databases)
 {
-	Queue			*queue = &queues[job];
-	BackgroundWorker worker = describe_process("dash worker", "dash_worker_main");
-	MemoryContext	 caller;
-	Task			*task = NULL;
-	ListCell		*cell;
+	ListCell *cell;
 
-	foreach(cell, list_copy(queue->tasks))
+	foreach(cell, list_copy(tasks))
 	{
-		Task *candidate = lfirst(cell);
+		Task *task = lfirst(cell);
 
-		if (!list_member_oid(databases, candidate->database))
-			forget(queue, candidate);
-		else if (task == NULL && candidate->not_before <= GetCurrentTimestamp())
-			task = candidate;
+		if (!list_member_oid(databases, task->database))
+			forget(task);
+		else if (task->not_before <= GetCurrentTimestamp() && try_to_start(task))
+			return;
 	}
-	if (task == NULL)
-		return;
-
-	worker.bgw_main_arg = ObjectIdGetDatum(task->database);
-	worker.bgw_extra[0] = (char) job;
-	worker.bgw_notify_pid = MyProcPid;
-	dash_shared->outcomes[job] = DASH_OUTCOME_FAILED;
-
-	/* With no free slot, the task waits.  Otherwise it goes to the back of the queue. */
-	caller = MemoryContextSwitchTo(TopMemoryContext);
-	if (RegisterDynamicBackgroundWorker(&worker, &queue->worker))
-	{
-		task->wanted = false;
-		queue->running = task;
-		queue->tasks = lappend(list_delete_ptr(queue->tasks, task), task);
-	}
-	MemoryContextSwitchTo(caller);
 }
 
 static void
-do_round(bool mend_all)
+direct_workers(bool want_all)
 {
-	static TimestampTz surveyed;
-	List			  *names = NIL;
-	List			  *databases;
+	List *databases;
 
 	StartTransactionCommand();
 	PushActiveSnapshot(GetTransactionSnapshot());
-	mend_all |= take_requests();
+	want_all |= take_requests();
 	PopActiveSnapshot();
 
-	if (TimestampDifferenceExceeds(surveyed, GetCurrentTimestamp(), SURVEY_INTERVAL_MS) ||
-		surveyed > GetCurrentTimestamp())
-	{
-		names = dash_list_names();
-		surveyed = GetCurrentTimestamp();
-	}
-	databases = list_databases(mend_all);
-	survey(names, databases);
-
-	for (DashJob job = 0; job < DASH_JOB_COUNT; job++)
-	{
-		if (reap(job))
-			start_next(job, databases);
-	}
+	databases = list_databases(want_all);
+	watch_worker();
+	if (running == NULL)
+		start_next(databases);
 	CommitTransactionCommand();
+}
+
+/* What cannot wait while a large pool is copied. */
+static bool
+go_on(void)
+{
+	static TimestampTz polled_at;
+
+	if (TimestampDifferenceExceeds(polled_at, GetCurrentTimestamp(), WORKER_POLL_MS))
+	{
+		polled_at = GetCurrentTimestamp();
+		watch_worker();
+	}
+	return !ShutdownRequestPending;
+}
+
+static void
+look_after_pools(void)
+{
+	static TimestampTz done_at;
+
+	if (done_at <= GetCurrentTimestamp() &&
+		!TimestampDifferenceExceeds(done_at, GetCurrentTimestamp(), ROUND_MS))
+		return;
+	done_at = GetCurrentTimestamp();
+	dash_watch_writeback();
+	dash_sweep_dropped();
+	dash_sweep_retired();
+	dash_tend_pools(go_on);
 }
 
 void
@@ -328,12 +363,13 @@ dash_launcher_main(Datum arg)
 
 		if (new_role && !standby)
 			dash_trust_after_promotion();
-		do_round(new_role);
+		look_after_pools();
+		direct_workers(new_role);
 		first = false;
 		was_standby = standby;
 
-		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, NAP_MS,
-				  PG_WAIT_EXTENSION);
+		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
+				  running != NULL ? WORKER_POLL_MS : ROUND_MS, dash_wait_event("DashLauncherMain"));
 		ResetLatch(MyLatch);
 		CHECK_FOR_INTERRUPTS();
 		if (ConfigReloadPending)
@@ -342,6 +378,7 @@ dash_launcher_main(Datum arg)
 			ProcessConfigFile(PGC_SIGHUP);
 		}
 	}
+	watch_worker();
 
 	/* With 0 we would not be started again after pg_terminate_backend(). */
 	proc_exit(1);

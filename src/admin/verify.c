@@ -1,191 +1,288 @@
 /*
  * verify.c
- *	  dash_verify(): check a pool's structure, and its entries against the heap.
+ *	  dash_verify(): compare an index's pool with its pages, and its pages with the heap.
  *
- * It takes no lock that writers or VACUUM would wait for.
+ * A fault in the pool costs a load, and one in the pages needs REINDEX.  This takes no lock that
+ * writers or VACUUM would wait for, so whatever looks wrong is looked at again.
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "utils/snapmgr.h"
 
 #include "admin/inspect.h"
 #include "compat.h"
-#include "index/audit.h"
+#include "index/lookup.h"
 #include "index/walk.h"
+#include "key/rows.h"
 
 PG_FUNCTION_INFO_V1(dash_verify);
 
-static void report_fault(DashIndex *index, const char *fault) pg_attribute_noreturn();
-
-static void
-report_fault(DashIndex *index, const char *fault)
+typedef struct Check
 {
-	dash_handle_condemn(index->handle, DASH_REASON_DAMAGED);
+	DashIndex *index;
+	DashRows  *rows;
+	DashLookup lookup;
+
+	/* Only the rows that it sees are sure to have their entries, and their TOAST data. */
+	Snapshot snapshot;
+} Check;
+
+/* Entries of the pool that have yet to be met in the pages. */
+typedef struct Unmatched
+{
+	Check	  *check;
+	DashEntry *entries;
+	bool	  *met;
+	size_t	   count;
+	size_t	   capacity;
+} Unmatched;
+
+static const char *
+tid_text(uint64 tid)
+{
+	return psprintf("(%u,%u)", dash_value_block(tid), (OffsetNumber) tid);
+}
+
+_Noreturn static void
+blame_pool(DashIndex *index, const char *fault)
+{
+	dash_handle_discard(index->handle, DASH_REASON_DAMAGED);
 	ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
 			errmsg("index \"%s\" is corrupt: %s", RelationGetRelationName(index->relation), fault),
-			errdetail("Its pool has been put out of use, and will be rebuilt."));
+			errdetail("Its pool has been put out of use, and will be loaded again."));
 }
 
-static void
-report_lost_pool(DashIndex *index)
+_Noreturn static void
+blame_pages(DashIndex *index, const char *fault)
 {
 	ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
-			errmsg("the pool of index \"%s\" went out of use while it was being verified",
-				   RelationGetRelationName(index->relation)));
+			errmsg("index \"%s\" is corrupt: %s", RelationGetRelationName(index->relation), fault),
+			errhint("Please REINDEX it."));
 }
 
-/* NULL for an empty index. */
-static DashTable *
-current_table(DashIndex *index)
-{
-	DashPoolState state = dash_index_state(index);
-
-	if (dash_state_lacks_entries(state))
-		report_lost_pool(index);
-	return index->handle->table;
-}
-
-/* Returns whether the call has to be repeated. */
-static bool
-must_repeat(DashIndex *index, DashStatus status, const char *fault)
-{
-	if (status == DASH_OK)
-		return false;
-	if (dash_status_reason(status) != DASH_REASON_NONE)
-		report_fault(index, fault);
-	dash_index_failed(index, status, "read");
-	return true;
-}
-
+/* The check locks each segment, which is a change to the files. */
 static void
 check_structure(DashIndex *index)
 {
-	char	   fault[256] = "a part of the pool cannot be read";
-	DashTable *table;
+	DashHandle *handle = index->handle;
 
-	while ((table = current_table(index)) != NULL &&
-		   must_repeat(index, dash_table_check(table, fault, sizeof(fault)), fault))
-		;
+	while (dash_require_table(index) != NULL)
+	{
+		char	   fault[256] = "a part of the pool cannot be read";
+		DashStatus status;
+
+		dash_handle_write(handle);
+		if (handle->ready == NULL)
+			continue;
+		status = dash_table_check(handle->ready->table, fault, sizeof(fault));
+		if (status == DASH_OK)
+			break;
+		if (status == DASH_DAMAGED)
+			blame_pool(index, fault);
+		dash_index_failed(index, status, "read");
+	}
+	dash_unpin();
 }
 
 static bool
-has_entry(DashIndex *index, const DashKey *key, uint64 value)
+is_found(Check *check, const DashKey *key, uint64 tid)
 {
-	DashTable *table;
-	uint64	   found = DASH_NO_VALUE;
-	size_t	   count = 0;
+	uint64 found;
 
-	while ((table = current_table(index)) != NULL &&
-		   must_repeat(index, dash_table_lookup(table, key, value - 1, &found, 1, &count),
-					   "a lookup met a broken structure"))
-		;
-	return count == 1 && found == value;
+	/* The lookup is not from the start of the key, so it must forget the last one. */
+	check->lookup.to = 0;
+	return dash_lookup(&check->lookup, key, true, tid - 1, &found, 1) == 1 && found == tid;
 }
 
 static void
-require_entry(void *index, const DashKey *key, uint64 value)
+require_entry(void *arg, const DashKey *key, uint64 tid)
 {
-	if (!has_entry(index, key, value))
-		report_fault(index, psprintf("row (%u,%u) has no entry", dash_value_block(value),
-									 (OffsetNumber) value));
+	Check *check = arg;
+
+	if (is_found(check, key, tid))
+		return;
+	if (dash_pages_have(check->index, key, tid))
+		blame_pool(check->index, psprintf("row %s has no entry in the pool", tid_text(tid)));
+	blame_pages(check->index, psprintf("row %s has no entry", tid_text(tid)));
 }
 
 static void
-remember_suspects(DashRows *rows, DashEntry *entries, size_t count, void *arg)
+check_rows(Check *check)
 {
-	List **suspects = arg;
+	BlockNumber nblocks = RelationGetNumberOfBlocks(check->rows->heap);
 
+	for (BlockNumber block = 0; block < nblocks; block++)
+	{
+		dash_rows_visit(check->rows, check->snapshot, block, require_entry, check);
+		CHECK_FOR_INTERRUPTS();
+	}
+}
+
+typedef enum Verdict
+{
+	ENTRY_TRUE,
+	ENTRY_DEAD, /* the snapshot cannot see its row, and VACUUM has yet to free the TID */
+	ENTRY_FALSE,
+} Verdict;
+
+static Verdict
+judge(Check *check, DashEntry entry)
+{
+	DashRowStatus status = DASH_ROW_ABSENT;
+	DashKey		  key;
+
+	if (dash_rows_has_block(check->rows, dash_value_block(entry.value)))
+		status = dash_rows_fetch(check->rows, entry.value, check->snapshot);
+	if (status == DASH_ROW_PRUNED || status == DASH_ROW_INVISIBLE)
+		return ENTRY_DEAD;
+	if (status == DASH_ROW_FOUND && dash_rows_key(check->rows, &key) && key.word == entry.word)
+		return ENTRY_TRUE;
+	return ENTRY_FALSE;
+}
+
+/* VACUUM may have removed the entry, and freed its TID, since we copied the page. */
+static void
+require_row(void *arg, const DashKey *key, uint64 tid)
+{
+	Check	 *check = arg;
+	DashEntry entry = {key->word, tid};
+
+	while (judge(check, entry) == ENTRY_FALSE)
+	{
+		uint64 vacuums = dash_index_vacuums(check->index);
+
+		if (!dash_pages_have(check->index, key, tid))
+			return;
+		if (judge(check, entry) == ENTRY_FALSE && dash_index_vacuums(check->index) == vacuums)
+			blame_pages(check->index, psprintf("the entry for %s matches no row", tid_text(tid)));
+	}
+}
+
+static void
+meet_entry(Unmatched *unmatched, DashEntry entry)
+{
+	const DashEntry *found = bsearch(&entry, unmatched->entries, unmatched->count,
+									 sizeof(DashEntry), dash_compare_entries);
+
+	if (found != NULL)
+		unmatched->met[found - unmatched->entries] = true;
+}
+
+static void
+meet_in_page(void *unmatched, const DashKey *key, uint64 tid)
+{
+	meet_entry(unmatched, (DashEntry){key->word, tid});
+}
+
+static void
+meet_in_pool(void *unmatched, const DashEntry *entries, size_t count)
+{
 	for (size_t i = 0; i < count; i++)
-		*suspects =
-			lappend(*suspects, memcpy(palloc(sizeof(DashEntry)), &entries[i], sizeof(DashEntry)));
+		meet_entry(unmatched, entries[i]);
 }
 
-static int
-compare_entries(const void *a, const void *b)
+static void
+keep_where_met_is(Unmatched *unmatched, bool met)
 {
-	return memcmp(a, b, sizeof(DashEntry));
+	size_t kept = 0;
+
+	for (size_t i = 0; i < unmatched->count; i++)
+	{
+		if (unmatched->met[i] == met)
+			unmatched->entries[kept++] = unmatched->entries[i];
+	}
+	memset(unmatched->met, false, unmatched->count);
+	unmatched->count = kept;
 }
 
 /*
- * VACUUM may have removed a suspect and freed its TID after we copied it.  So
- * walk again, and believe what the heap says about a suspect that is still there
- * only if no VACUUM has got that far since we saw it.
+ * An entry that is in the pool before and after a pass over the pages was in them throughout,
+ * unless its TID was freed and reused in between.
  */
 static void
-try_suspects(DashRows *rows, List *suspects)
+find_in_pages(Unmatched *unmatched)
 {
-	DashIndex		 *index = dash_rows_index(rows);
-	pg_atomic_uint64 *vacuums = &index->handle->signals->vacuums;
-	size_t			  count = list_length(suspects);
-	DashEntry *sorted = MemoryContextAllocHuge(CurrentMemoryContext, count * sizeof(DashEntry));
-	DashWalk  *walk = dash_walk_begin(index);
+	DashIndex *index = unmatched->check->index;
+	uint64	   vacuums = PG_UINT64_MAX; /* as of when they were last seen in the pool */
 
-	for (size_t i = 0; i < count; i++)
-		sorted[i] = *(DashEntry *) list_nth(suspects, (int) i);
-	qsort(sorted, count, sizeof(DashEntry), compare_entries);
-
-	for (;;)
+	qsort(unmatched->entries, unmatched->count, sizeof(DashEntry), dash_compare_entries);
+	while (unmatched->count > 0)
 	{
-		uint64	   vacuums_seen = pg_atomic_read_u64(vacuums);
-		DashCursor before = walk->cursor;
+		uint64 vacuums_before_walk;
 
-		pg_read_barrier();
-		if (!dash_walk_next(walk))
+		dash_visit_pages(index->relation, &index->meta, meet_in_page, unmatched);
+		keep_where_met_is(unmatched, false);
+		if (unmatched->count == 0)
 			break;
-		for (size_t i = 0; i < walk->count; i++)
+
+		vacuums_before_walk = dash_index_vacuums(index);
+		while (!dash_walk(index, meet_in_pool, unmatched))
+			;
+		keep_where_met_is(unmatched, true);
+		if (unmatched->count > 0 && dash_index_vacuums(index) == vacuums)
 		{
-			DashEntry entry = walk->entries[i];
+			DashEntry entry = unmatched->entries[0];
 
-			if (bsearch(&entry, sorted, count, sizeof(DashEntry), compare_entries) == NULL ||
-				dash_audit_entry(rows, entry) != DASH_ENTRY_FALSE)
-				continue;
-			if (pg_atomic_read_u64(vacuums) == vacuums_seen)
-				report_fault(index,
-							 psprintf("the entry for (%u,%u) matches no row",
-									  dash_value_block(entry.value), (OffsetNumber) entry.value));
-			walk->cursor = before;
-			break;
+			if (judge(unmatched->check, entry) == ENTRY_TRUE)
+				blame_pages(index, psprintf("row %s has no entry", tid_text(entry.value)));
+			blame_pool(index, psprintf("the entry for %s matches no row", tid_text(entry.value)));
 		}
-		dash_rows_release(rows);
+		vacuums = vacuums_before_walk;
 	}
-	if (!walk->cursor.done)
-		report_lost_pool(index);
 }
 
 static void
-check_entries(DashRows *rows)
+gather(void *arg, const DashEntry *entries, size_t count)
 {
-	List *suspects = NIL;
+	Unmatched *unmatched = arg;
 
-	if (!dash_audit_pool(rows, DASH_ENTRY_DEAD, remember_suspects, &suspects))
-		report_lost_pool(dash_rows_index(rows));
-	if (suspects != NIL)
-		try_suspects(rows, suspects);
+	for (size_t i = 0; i < count; i++)
+	{
+		unmatched->entries[unmatched->count++] = entries[i];
+		if (unmatched->count == unmatched->capacity)
+			find_in_pages(unmatched);
+	}
+}
+
+/* The pages are read once for each maintenance_work_mem of the pool. */
+static void
+check_pool_entries(Check *check)
+{
+	size_t	  most = (size_t) dash_count_blocks(check->index->relation) * DASH_MAX_PAGE_ENTRIES;
+	Unmatched unmatched = {
+		check,
+		.capacity = Min((size_t) maintenance_work_mem * 1024 / (sizeof(DashEntry) + 1), most)};
+
+	unmatched.entries =
+		MemoryContextAllocHuge(CurrentMemoryContext, unmatched.capacity * sizeof(DashEntry));
+	unmatched.met = palloc_extended(unmatched.capacity, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
+	while (!dash_walk(check->index, gather, &unmatched))
+		unmatched.count = 0;
+	find_in_pages(&unmatched);
+	pfree(unmatched.entries);
+	pfree(unmatched.met);
 }
 
 PGDLLEXPORT Datum
 dash_verify(PG_FUNCTION_ARGS)
 {
 	DashIndex *index = dash_inspect_begin(PG_GETARG_OID(0));
+	Check	   check = {index, .lookup = {index, .context = CurrentMemoryContext}};
 
-	/* A reset unlogged index, or a standby's on an empty table, has nothing to check. */
-	if (index->meta.build_id != 0 && !dash_state_lacks_entries(dash_index_state(index)))
-	{
-		/* The transaction's snapshot may see rows that are older than the index. */
-		Snapshot  snapshot = RegisterSnapshot(GetLatestSnapshot());
-		DashRows *rows = dash_rows_open_as_owner(&index->keys);
+	check_structure(index);
 
-		/* Only the rows that it sees are sure to have their TOAST data still. */
-		rows->snapshot = snapshot;
-		check_structure(index);
-		dash_rows_walk(rows, snapshot, 0, InvalidBlockNumber, require_entry, index);
+	/* The transaction's snapshot may see rows that are older than the index. */
+	check.snapshot = RegisterSnapshot(GetLatestSnapshot());
+	check.rows = dash_rows_open_as_owner(&index->keys);
+	check_rows(&check);
+	dash_visit_pages(index->relation, &index->meta, require_row, &check);
+	if (dash_index_table(index) != NULL)
+		check_pool_entries(&check);
 
-		/* A superset is allowed its false entries. */
-		if (dash_index_state(index) == DASH_POOL_EXACT)
-			check_entries(rows);
-		dash_rows_close(rows);
-		UnregisterSnapshot(snapshot);
-	}
+	dash_rows_close(check.rows);
+	UnregisterSnapshot(check.snapshot);
+	dash_lookup_end(&check.lookup);
 	dash_inspect_end(index);
 	PG_RETURN_VOID();
 }

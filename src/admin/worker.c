@@ -1,36 +1,87 @@
 /*
  * worker.c
- *	  A short-lived process that sweeps or mends the pools of one database.
+ *	  A short-lived process that converts indexes, and loads and moves pools, in one database.
  */
 #include "postgres.h"
 
+#include "access/genam.h"
 #include "access/relation.h"
+#include "access/table.h"
 #include "access/xact.h"
 #include "access/xlog.h"
 #include "catalog/index.h"
+#include "commands/defrem.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "postmaster/bgworker.h"
 #include "storage/ipc.h"
 #include "storage/lmgr.h"
 #include "tcop/tcopprot.h"
+#include "utils/fmgroids.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
+#include "utils/snapmgr.h"
 
 #include "compat.h"
-#include "index/rebuild.h"
-#include "home/sweep.h"
+#include "index/load.h"
+#include "index/pause.h"
 
 PGDLLEXPORT void dash_worker_main(Datum arg);
 
+/* Only its own session can read a temporary index. */
+static List *
+list_indexes(void)
+{
+	Relation	catalog = table_open(RelationRelationId, AccessShareLock);
+	List	   *indexes = NIL;
+	ScanKeyData key;
+	SysScanDesc scan;
+	HeapTuple	tuple;
+
+	ScanKeyInit(&key, Anum_pg_class_relam, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(get_index_am_oid("dash", true)));
+	scan = systable_beginscan(catalog, InvalidOid, false, NULL, 1, &key);
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_class form = (Form_pg_class) GETSTRUCT(tuple);
+
+		if (form->relkind == RELKIND_INDEX && form->relpersistence != RELPERSISTENCE_TEMP)
+			indexes = lappend_oid(indexes, form->oid);
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return indexes;
+}
+
+static DashOutcome
+see_to(Relation relation)
+{
+	DashIndex *index;
+
+	if (RecoveryInProgress() && !RelationIsPermanent(relation))
+		return DASH_OUTCOME_DONE;
+
+	/* From when writers keep an index up, its pages are whole. */
+	if (!relation->rd_index->indisready ||
+		(RecoveryInProgress() && !dash_index_is_usable(relation)))
+		return DASH_OUTCOME_DONE;
+
+	pgstat_report_activity(STATE_RUNNING,
+						   psprintf("loading index \"%s\"", RelationGetRelationName(relation)));
+	index = dash_index_open(relation);
+
+	/* A load needs no snapshot, and ours would hold up VACUUM or redo. */
+	InvalidateCatalogSnapshot();
+	return dash_load_or_move(index) ? DASH_OUTCOME_DONE : DASH_OUTCOME_FAILED;
+}
+
 /* Never waits for a relation's lock, which might make DDL or replay wait for us. */
 static DashOutcome
-mend_index(Oid index_oid)
+lock_and_see_to(Oid index_oid)
 {
 	Oid			heap_oid = IndexGetRelation(index_oid, true);
-	Relation	heap;
 	Relation	relation;
-	DashOutcome outcome = DASH_OUTCOME_DONE;
+	DashOutcome outcome;
 
 	if (!OidIsValid(heap_oid))
 		return DASH_OUTCOME_DONE;
@@ -40,39 +91,21 @@ mend_index(Oid index_oid)
 	relation = try_relation_open(index_oid, NoLock);
 	if (relation == NULL)
 		return DASH_OUTCOME_DONE;
-	heap = relation_open(heap_oid, NoLock);
-
-	/* It may have been made unlogged since it was listed. */
-	if (RecoveryInProgress() && !RelationIsPermanent(relation))
-		outcome = DASH_OUTCOME_DONE;
-	else if (relation->rd_index->indisvalid)
-	{
-		DashIndex *index = dash_index_open(relation);
-
-		pgstat_report_activity(STATE_RUNNING,
-							   psprintf("mending index \"%s\"", RelationGetRelationName(relation)));
-		index->gives_way = true;
-		if (!dash_mend(index, heap))
-			outcome = DASH_OUTCOME_UNFINISHED;
-	}
-	else if (relation->rd_index->indisready && RecoveryInProgress())
-		outcome = DASH_OUTCOME_POSTPONED; /* no record will say when it becomes valid */
-
-	relation_close(heap, NoLock);
+	outcome = see_to(relation);
 	relation_close(relation, NoLock);
 	return outcome;
 }
 
 /* One index's failure must not hold up the others. */
 static DashOutcome
-try_to_mend(Oid index_oid)
+try_index(Oid index_oid)
 {
 	volatile DashOutcome outcome;
 
 	StartTransactionCommand();
 	PG_TRY();
 	{
-		outcome = mend_index(index_oid);
+		outcome = lock_and_see_to(index_oid);
 		CommitTransactionCommand();
 	}
 	PG_CATCH();
@@ -91,7 +124,7 @@ try_to_mend(Oid index_oid)
 }
 
 static DashOutcome
-mend_database(void)
+see_to_database(void)
 {
 	DashOutcome worst = DASH_OUTCOME_DONE;
 	List	   *indexes;
@@ -99,41 +132,22 @@ mend_database(void)
 
 	StartTransactionCommand();
 	MemoryContextSwitchTo(TopMemoryContext);
-	indexes = dash_list_indexes();
+	indexes = list_indexes();
 	CommitTransactionCommand();
 
 	foreach(cell, indexes)
 	{
-		const DashListedIndex *index = lfirst(cell);
-		DashOutcome			   outcome;
+		DashOutcome outcome = try_index(lfirst_oid(cell));
 
-		if (index->persistence == RELPERSISTENCE_TEMP)
-			continue;
-		do
-			outcome = try_to_mend(index->oid);
-		while (outcome == DASH_OUTCOME_UNFINISHED);
 		worst = Min(worst, outcome);
+		CHECK_FOR_INTERRUPTS();
 	}
 	return worst;
-}
-
-static DashOutcome
-sweep_database(void)
-{
-	bool done;
-
-	StartTransactionCommand();
-	pgstat_report_activity(STATE_RUNNING, "sweeping pools");
-	done = dash_sweep();
-	CommitTransactionCommand();
-	return done ? DASH_OUTCOME_DONE : DASH_OUTCOME_POSTPONED;
 }
 
 void
 dash_worker_main(Datum arg)
 {
-	DashJob job = (DashJob) MyBgworkerEntry->bgw_extra[0];
-
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
 	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(arg), InvalidOid,
@@ -145,6 +159,7 @@ dash_worker_main(Datum arg)
 	if (GetConfigOption("transaction_timeout", true, false) != NULL)
 		SetConfigOption("transaction_timeout", "0", PGC_SUSET, PGC_S_OVERRIDE);
 
-	dash_shared->outcomes[job] = job == DASH_JOB_SWEEP ? sweep_database() : mend_database();
+	dash_gives_way = true;
+	dash_shared->outcome = see_to_database();
 	proc_exit(0);
 }

@@ -13,12 +13,11 @@
 
 #include "am/am.h"
 #include "am/heapscan.h"
-#include "index/options.h"
 #include "am/unique.h"
-#include "home/home.h"
-#include "hooks/hooks.h"
-#include "index/publish.h"
-#include "index/wal.h"
+#include "home/files.h"
+#include "index/fill.h"
+#include "index/options.h"
+#include "page/wal.h"
 
 typedef enum BuildPhase
 {
@@ -29,7 +28,8 @@ typedef enum BuildPhase
 
 typedef struct Build
 {
-	DashFill	  fill;
+	DashIndex	 *index;
+	DashBulk	  pages;
 	MemoryContext row_context;
 } Build;
 
@@ -58,7 +58,7 @@ check_supported(Relation heap, Relation relation)
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("access method \"dash\" supports only heap tables"));
 
-	/* The sweeper finds indexes by that name, and would take this one's pool. */
+	/* Workers find indexes by that name. */
 	if (relation->rd_rel->relam != get_index_am_oid("dash", true))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("the handler of access method \"dash\" cannot serve another access method"));
@@ -76,7 +76,7 @@ choose_meta(Relation relation)
 	DashMeta	meta;
 
 	memset(&meta, 0, sizeof(meta));
-	meta.build_id = dash_new_build_id();
+	meta.build_id = dash_random();
 	meta.scheme = options.scheme;
 	meta.stash_buckets = options.stash_buckets;
 	meta.fillfactor = options.fillfactor;
@@ -92,13 +92,43 @@ add_row(Relation relation, ItemPointer tid, Datum *values, bool *isnull, bool al
 	Build		 *build = state;
 	MemoryContext caller = MemoryContextSwitchTo(build->row_context);
 	DashKey		  key;
-	bool		  has_key = dash_key_of_row(&build->fill.index->keys, values, isnull, &key);
+	bool		  has_key = dash_key_of_row(&build->index->keys, values, isnull, &key);
 
 	MemoryContextSwitchTo(caller);
 	if (has_key)
-		dash_fill_add(&build->fill, &key, dash_tid_to_value(tid));
+		dash_bulk_add(&build->pages, &key, dash_tid_to_value(tid));
 	if (!build->row_context->isReset)
 		MemoryContextReset(build->row_context);
+}
+
+/* TRUNCATE may reuse the file, which no rollback undoes.  The space need not wait for a sweep. */
+static void
+discard_earlier_build(Relation relation)
+{
+	if (relation->rd_amcache != NULL)
+	{
+		DashName	name = dash_name_of(relation, ((DashMeta *) relation->rd_amcache)->build_id);
+		DashHandle *handle = dash_handle_get(&name);
+
+		if (handle->pin != 0)
+			dash_handle_discard(handle, DASH_REASON_NONE);
+	}
+	dash_meta_forget(relation);
+}
+
+static double
+write_pages(Build *build, Relation heap, IndexInfo *info)
+{
+	DashIndex *index = build->index;
+	double	   rows;
+
+	build->row_context =
+		AllocSetContextCreate(CurrentMemoryContext, "dash build row", ALLOCSET_DEFAULT_SIZES);
+	dash_bulk_begin(&build->pages, index->relation, &index->meta);
+	rows = dash_scan_for_build(heap, index->relation, info, add_row, build);
+	dash_bulk_end(&build->pages);
+	MemoryContextDelete(build->row_context);
+	return rows;
 }
 
 IndexBuildResult *
@@ -106,53 +136,41 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 {
 	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
 	DashMeta		  meta;
-	DashIndex		 *index;
-	DashNote		  note;
 	Build			  build;
+	uint64			  keys = 1;
 
-	dash_meta_forget(relation);
 	dash_require_preload();
+	discard_earlier_build(relation);
 	check_supported(heap, relation);
 	meta = choose_meta(relation);
-	dash_cleanup_note_build(relation, meta.build_id);
-	index = dash_index_describe(relation, &meta);
-	note = dash_draft_note(index);
+	build.index = dash_index_describe(relation, &meta);
 
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SCAN);
-	dash_fill_begin(&build.fill, index, true);
-	build.row_context =
-		AllocSetContextCreate(CurrentMemoryContext, "dash build row", ALLOCSET_DEFAULT_SIZES);
+	result->heap_tuples = write_pages(&build, heap, info);
+	result->index_tuples = (double) build.pages.entries;
 
-	result->heap_tuples = dash_scan_for_build(heap, relation, info, add_row, &build);
-	result->index_tuples = (double) build.fill.entries;
-	MemoryContextDelete(build.row_context);
-
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) build.fill.entries);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_FILL);
-	dash_publish_fill(&build.fill, &note);
-
-	if (info->ii_Unique && build.fill.keys < build.fill.entries)
+	if (!dash_is_small(&meta, build.pages.nblocks))
+	{
+		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) build.pages.entries);
+		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_FILL);
+		keys = dash_fill_pool(build.index);
+	}
+	if (info->ii_Unique && keys < build.pages.entries)
 	{
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_CHECK_UNIQUE);
-		dash_check_built_unique(index, info->ii_Concurrent);
+		dash_check_built_unique(build.index, info->ii_Concurrent);
 	}
-
-	/*
-	 * The metapage's record follows those of all the rows.  So if a crash leaves
-	 * the build id, it leaves the rows too, and the entries need not be in the ring.
-	 */
-	dash_meta_create(relation, MAIN_FORKNUM, &meta);
-	if (RelationGetNumberOfBlocks(heap) > 0)
-		dash_log_build(index);
+	dash_log_build(relation, &meta, build.pages.nblocks);
+	pfree(build.index);
 	return result;
 }
 
-/* With the id of this build, an unlogged index would get its stale pool back after a crash. */
+/* The build id can stay, as the crash that brings this page back also ends the index's pool. */
 void
 dash_build_empty(Relation relation)
 {
-	DashMeta meta = dash_index_open(relation)->meta;
+	DashMeta meta;
 
-	meta.build_id = 0;
-	dash_meta_create(relation, INIT_FORKNUM, &meta);
+	dash_meta_read(relation, &meta);
+	dash_meta_write(relation, INIT_FORKNUM, &meta, DASH_FIRST_ENTRY_BLOCK);
 }

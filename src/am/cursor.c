@@ -27,13 +27,9 @@ dash_cursor_rewind(DashScanCursor *cursor)
 {
 	DashProbes *probes = &cursor->probes;
 
-	/* One pass over the heap, rather than one for each probe. */
-	if (probes->count > 1 && dash_state_lacks_entries(dash_handle_refresh(cursor->index->handle)))
-		probes->complete = false;
 	if (!probes->complete)
 		probes->count = 1;
 
-	cursor->doubtful = false;
 	cursor->positioned = false;
 	cursor->item = 0;
 	cursor->nitems = 0;
@@ -48,12 +44,9 @@ read_heap(DashScanCursor *cursor, bool forward, uint64 bound)
 	DashRows *rows = dash_cursor_rows(cursor);
 	int64	  block = dash_value_block(bound);
 
-	if (cursor->probes.complete)
-		dash_index_miss_pool(cursor->index);
 	if (bound == DASH_VALUE_CEILING)
 		block = (int64) RelationGetNumberOfBlocks(rows->heap) - 1;
 
-	cursor->doubtful = true;
 	cursor->more_before = true;
 	cursor->more_after = true;
 	cursor->nitems = 0;
@@ -86,65 +79,24 @@ reverse(uint64 *values, size_t count)
 	}
 }
 
-static inline DashStatus
-read_table(DashScanCursor *cursor, DashTable *table, bool forward, uint64 bound)
+/* Fill "items" with the current probe's next values beyond the bound. */
+static inline void
+read_values(DashScanCursor *cursor, bool forward, uint64 bound)
 {
-	const DashKey *key = dash_cursor_key(cursor);
-	size_t		   count;
-	DashStatus	   status;
+	size_t count;
 
-	if (likely(forward))
-		status = dash_table_lookup(table, key, bound, cursor->items, DASH_CURSOR_BATCH, &count);
-	else
-		status =
-			dash_table_lookup_backward(table, key, bound, cursor->items, DASH_CURSOR_BATCH, &count);
-	if (unlikely(status != DASH_OK))
-		return status;
-
-	for (size_t i = 0; i < count; i++)
+	if (unlikely(!cursor->probes.complete))
 	{
-		if (unlikely(!dash_value_is_tid(cursor->items[i])))
-			return DASH_DAMAGED;
+		read_heap(cursor, forward, bound);
+		return;
 	}
+	count = dash_lookup(&cursor->lookup, dash_cursor_key(cursor), forward, bound, cursor->items,
+						DASH_CURSOR_BATCH);
 	if (!forward)
 		reverse(cursor->items, count);
 	cursor->nitems = (int) count;
 	cursor->more_before = forward ? bound != DASH_VALUE_FLOOR : count == DASH_CURSOR_BATCH;
 	cursor->more_after = forward ? count == DASH_CURSOR_BATCH : bound != DASH_VALUE_CEILING;
-	return DASH_OK;
-}
-
-/* The table to read, or NULL if there is none. */
-static inline DashTable *
-current_table(DashScanCursor *cursor)
-{
-	DashHandle *handle = cursor->index->handle;
-
-	if (dash_handle_refresh(handle) < DASH_POOL_SUPERSET)
-		return NULL;
-	cursor->doubtful |= !dash_handle_is_exact(handle);
-	return handle->table;
-}
-
-/* Fill "items" with the current probe's next values beyond the bound. */
-static inline void
-read_values(DashScanCursor *cursor, bool forward, uint64 bound)
-{
-	DashTable *table;
-
-	while (likely(cursor->probes.complete) && (table = current_table(cursor)) != NULL)
-	{
-		DashStatus status = read_table(cursor, table, forward, bound);
-
-		if (likely(status == DASH_OK))
-			return;
-		dash_index_failed(cursor->index, status, "read");
-	}
-
-	if (cursor->probes.complete && cursor->index->handle->state == DASH_POOL_EMPTY)
-		cursor->nitems = 0;
-	else
-		read_heap(cursor, forward, bound);
 }
 
 /* Answer the current probe from a batch that overlaps cache misses, if that can be done. */
@@ -155,14 +107,12 @@ read_ahead(DashScanCursor *cursor)
 
 	if (cursor->probe < cursor->ahead_start || cursor->probe >= cursor->ahead_end)
 	{
-		DashTable *table = current_table(cursor);
-		int		   count = Min(cursor->probes.count - cursor->probe, DASH_CURSOR_LOOKAHEAD);
+		int count = Min(cursor->probes.count - cursor->probe, DASH_CURSOR_LOOKAHEAD);
 
 		CHECK_FOR_INTERRUPTS();
 		cursor->ahead_start = cursor->probe;
 		cursor->ahead_end = cursor->probe;
-		if (table == NULL || dash_table_lookup_batch(table, dash_cursor_key(cursor), count,
-													 cursor->ahead) != DASH_OK)
+		if (!dash_lookup_batch(cursor->index, dash_cursor_key(cursor), count, cursor->ahead))
 			return false;
 		cursor->ahead_end += count;
 	}

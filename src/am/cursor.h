@@ -3,13 +3,13 @@
  *	  Step through the candidate TIDs of a scan, in either direction.
  *
  * The order is by probe and then by TID, so a position survives any change to
- * the table, and even the loss of the pool: candidates then come from the heap.
+ * the index, and the coming or going of its pool.
  */
 #ifndef DASH_AM_CURSOR_H
 #define DASH_AM_CURSOR_H
 
 #include "am/probe.h"
-#include "index/index.h"
+#include "index/lookup.h"
 #include "key/rows.h"
 
 /* Enough for any heap page. */
@@ -24,8 +24,8 @@ typedef struct DashScanCursor
 	DashRows	 *rows; /* opened on demand, in "context" */
 	MemoryContext context;
 	DashProbes	  probes;
+	DashLookup	  lookup;
 
-	bool doubtful;	 /* candidates may be false, or their blocks missing */
 	bool positioned; /* if not, the next step starts from either end */
 	int	 probe;
 	int	 item;

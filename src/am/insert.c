@@ -10,7 +10,6 @@
 #include "am/am.h"
 #include "am/unique.h"
 #include "index/entry.h"
-#include "index/rebuild.h"
 
 /* Lasts for a statement. */
 typedef struct Inserter
@@ -25,7 +24,7 @@ make_inserter(Relation relation, IndexInfo *info)
 	MemoryContext caller = MemoryContextSwitchTo(info->ii_Context);
 	Inserter	 *inserter = palloc(sizeof(Inserter));
 
-	inserter->index = dash_index_open_for_insert(relation);
+	inserter->index = dash_index_open(relation);
 	inserter->row_context =
 		AllocSetContextCreate(info->ii_Context, "dash insert", ALLOCSET_SMALL_SIZES);
 	MemoryContextSwitchTo(caller);
@@ -51,7 +50,7 @@ dash_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 	if (dash_key_of_row(&index->keys, values, isnull, &key))
 	{
 		if (check == UNIQUE_CHECK_NO)
-			dash_entry_insert(index, &key, dash_tid_to_value(tid), NULL);
+			dash_entry_insert(index, &key, dash_tid_to_value(tid));
 		else
 			unique = dash_insert_unique(index, &key, values, isnull, tid, check);
 

@@ -59,6 +59,7 @@ dash_begin_scan(Relation relation, int nkeys, int norderbys)
 	memset(scan, 0, offsetof(DashScan, cursor.items));
 	scan->cursor.index = index;
 	scan->cursor.context = CurrentMemoryContext;
+	scan->cursor.lookup = (DashLookup){index, .context = CurrentMemoryContext};
 	scan->probe_context =
 		AllocSetContextCreate(CurrentMemoryContext, "dash probes", ALLOCSET_DEFAULT_SIZES);
 	desc->opaque = scan;
@@ -71,13 +72,10 @@ dash_begin_scan(Relation relation, int nkeys, int norderbys)
 static inline void
 prefetch_probe(const DashScanCursor *cursor, const ScanKeyData *keys)
 {
-	DashHandle *handle = cursor->index->handle;
-
 	if (cursor->probes.usable && !cursor->probes.arrays &&
-		cursor->index->meta.key.kind == DASH_KEY_EXACT &&
-		dash_handle_refresh(handle) >= DASH_POOL_SUPERSET)
-		dash_table_prefetch(handle->table, dash_widen(keys[cursor->probes.chosen[0]].sk_argument,
-													  cursor->probes.coders[0].length));
+		cursor->index->meta.key.kind == DASH_KEY_EXACT)
+		dash_lookup_prefetch(cursor->index, dash_widen(keys[cursor->probes.chosen[0]].sk_argument,
+													   cursor->probes.coders[0].length));
 }
 
 void
@@ -111,6 +109,7 @@ dash_end_scan(IndexScanDesc desc)
 	if (scan->cursor.probes.prepared)
 		pfree(scan->cursor.probes.coders);
 	MemoryContextDelete(scan->probe_context);
+	dash_lookup_end(&scan->cursor.lookup);
 	pfree(scan->cursor.index);
 	pfree(scan);
 }
@@ -151,8 +150,7 @@ start(IndexScanDesc desc)
 	if (IsolationIsSerializable())
 		lock_probes(desc, cursor);
 
-	scan->vacuums_seen = pg_atomic_read_u64(&cursor->index->handle->signals->vacuums);
-	pg_read_barrier();
+	scan->vacuums_seen = dash_index_vacuums(cursor->index);
 	scan->mvcc = IsMVCCSnapshot(desc->xs_snapshot);
 	scan->unpruned = 0;
 	scan->started = true;
@@ -246,14 +244,14 @@ leave_row(DashScanCursor *cursor, DashRowStatus status)
 {
 	/* A pin of ours would keep the executor from pruning the page. */
 	dash_rows_release(cursor->rows);
-	if (status == DASH_ROW_PRUNED && !cursor->doubtful)
+	if (status == DASH_ROW_PRUNED && cursor->probes.complete)
 		dash_entry_kill(cursor->index, cursor->rows->heap,
 						(DashEntry){dash_cursor_key(cursor)->word, dash_cursor_value(cursor)});
 }
 
 /*
  * Does the scan's snapshot see a row there, which this probe should find?  A
- * false entry's TID may hold a row that another probe finds, so a recheck by the
+ * recycled TID may hold a row that another probe finds, so a recheck by the
  * executor is not enough.
  */
 static bool
@@ -268,9 +266,6 @@ confirm(IndexScanDesc desc)
 	bool			found;
 
 	CHECK_FOR_INTERRUPTS();
-	if (cursor->doubtful && !dash_rows_has_block(rows, dash_value_block(value)))
-		return false;
-
 	status = dash_rows_fetch(rows, value, desc->xs_snapshot);
 	found = status == DASH_ROW_FOUND &&
 			(probe == NULL || (dash_rows_key(rows, &key) && dash_key_equal(&key, probe))) &&
@@ -294,7 +289,7 @@ is_safely_visible(IndexScanDesc desc, uint64 value)
 	if (!VM_ALL_VISIBLE(desc->heapRelation, dash_value_block(value), &scan->vm_buffer))
 		return false;
 	pg_read_barrier();
-	return pg_atomic_read_u64(&scan->cursor.index->handle->signals->vacuums) == scan->vacuums_seen;
+	return dash_index_vacuums(scan->cursor.index) == scan->vacuums_seen;
 }
 
 /* A row that the scan's snapshot sees cannot be vacuumed away. */
@@ -342,7 +337,7 @@ accept_candidate(IndexScanDesc desc)
 	uint64			value = dash_cursor_value(cursor);
 
 	/* Other snapshots can see a recycled TID, and some of their users never recheck. */
-	bool believed = !cursor->doubtful && scan->mvcc;
+	bool believed = cursor->probes.complete && scan->mvcc;
 
 	if (!believed || !desc->xs_want_itup || !dash_key_is_whole(&cursor->index->meta.key, key))
 	{
@@ -372,7 +367,7 @@ next_tuple(IndexScanDesc desc, ScanDirection direction)
 	scan->repeating = false;
 	if (!scan->started)
 		start(desc);
-	else if (unlikely(desc->kill_prior_tuple) && cursor->positioned && !cursor->doubtful)
+	else if (unlikely(desc->kill_prior_tuple) && cursor->positioned && cursor->probes.complete)
 		kill_prior(desc);
 
 	while (dash_cursor_step(cursor, ScanDirectionIsForward(direction)))
@@ -424,7 +419,7 @@ dash_get_bitmap(IndexScanDesc desc, TIDBitmap *bitmap)
 		for (int i = 0; i < cursor->nitems; i++)
 		{
 			cursor->item = i;
-			if (!cursor->doubtful || confirm(desc))
+			if (cursor->probes.complete || confirm(desc))
 				tids[count++] = dash_value_to_tid(cursor->items[i]);
 		}
 		tbm_add_tuples(bitmap, tids, count, needs_recheck(cursor));

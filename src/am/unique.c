@@ -3,8 +3,9 @@
  *	  Enforce uniqueness by the type's equality, not by the key's hash.
  *
  * Checking a rival means reading the heap, and perhaps waiting, which cannot be
- * done under a bucket lock.  So an inserter copies the key's TIDs, checks them at
- * leisure, and inserts on condition that no other has appeared.
+ * done under a lock.  So an inserter copies the key's TIDs, checks them at leisure,
+ * and inserts on condition that no other has appeared.  If it inserted before it
+ * waited, two that waited for one rival would then wait for each other.
  */
 #include "postgres.h"
 
@@ -46,17 +47,17 @@ has_null(const DashRows *rows)
 
 /* Find an equal row that is live or may become so; "dirty" says whom to wait for. */
 static bool
-find_rival(const Insertion *insertion, DashRows *rows, const DashValues *candidates, bool exact,
+find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *candidates,
 		   Snapshot dirty)
 {
 	uint64 own = dash_tid_to_value(insertion->tid);
 
 	for (size_t i = 0; i < candidates->count; i++)
 	{
-		uint64		  value = candidates->values[i];
+		uint64		  value = candidates->tids[i];
 		DashRowStatus status;
 
-		if (value == own || (!exact && !dash_rows_has_block(rows, dash_value_block(value))))
+		if (value == own)
 			continue;
 		status = dash_rows_fetch(rows, value, dirty);
 		if (status == DASH_ROW_PRUNED)
@@ -111,14 +112,14 @@ face_rival(const Insertion *insertion, Relation heap, const SnapshotData *dirty)
 }
 
 static Rivalry
-check_candidates(const Insertion *insertion, const DashValues *candidates, bool exact)
+check_candidates(const Insertion *insertion, const DashCandidates *candidates)
 {
 	DashRows	*rows = dash_rows_open(&insertion->index->keys);
 	Rivalry		 rivalry = NO_RIVAL;
 	SnapshotData dirty;
 
 	InitDirtySnapshot(dirty);
-	if (find_rival(insertion, rows, candidates, exact, &dirty))
+	if (find_rival(insertion, rows, candidates, &dirty))
 	{
 		dash_rows_release(rows);
 		rivalry = face_rival(insertion, rows->heap, &dirty);
@@ -131,44 +132,29 @@ bool
 dash_insert_unique(DashIndex *index, const DashKey *key, Datum *values, bool *isnull,
 				   ItemPointer tid, IndexUniqueCheck check)
 {
-	Insertion		  insertion = {index, key, values, isnull, tid, check};
-	uint64			  value = dash_tid_to_value(tid);
-	pg_atomic_uint64 *vacuums = &index->handle->signals->vacuums;
-	bool			  inserted = check == UNIQUE_CHECK_EXISTING;
+	Insertion	   insertion = {index, key, values, isnull, tid, check};
+	uint64		   own = dash_tid_to_value(tid);
+	DashCandidates checked = {0};
 
-	if (!inserted && dash_entry_insert(index, key, value, &(DashValues){NULL, 0}))
-		return true;
-
-	for (;;)
+	/* A deferred check finds its entry there already. */
+	while (check == UNIQUE_CHECK_EXISTING || !dash_entry_insert_unless(index, key, own, &checked))
 	{
-		uint64	   vacuums_seen = pg_atomic_read_u64(vacuums);
-		bool	   exact;
-		DashValues candidates = dash_entry_values(index, key, &exact);
-		Rivalry	   rivalry = check_candidates(&insertion, &candidates, exact);
+		Rivalry rivalry;
+
+		do
+		{
+			CHECK_FOR_INTERRUPTS();
+			if (checked.tids != NULL)
+				pfree(checked.tids);
+			checked = dash_entry_candidates(index, key);
+		} while ((rivalry = check_candidates(&insertion, &checked)) == LOOK_AGAIN);
 
 		if (rivalry == POSSIBLE_RIVAL)
-		{
-			if (!inserted)
-				dash_entry_insert(index, key, value, NULL);
-			return false;
-		}
-		if (rivalry == NO_RIVAL)
-		{
-			if (inserted)
-				return true;
-
-			/*
-			 * A TID that we found harmless may since have got an equal row, if
-			 * it was free or has been freed.  Then check once more, now that
-			 * later rivals will see us.
-			 */
-			inserted = dash_entry_insert(index, key, value, &candidates);
-			if (inserted && exact && pg_atomic_read_u64(vacuums) == vacuums_seen)
-				return true;
-		}
-		pfree(candidates.values);
-		dash_index_pause(index);
+			dash_entry_insert(index, key, own);
+		if (rivalry == POSSIBLE_RIVAL || check == UNIQUE_CHECK_EXISTING)
+			return rivalry == NO_RIVAL;
 	}
+	return true;
 }
 
 /* The live rows seen so far whose keys have one word.  No two of them are equal. */
@@ -177,7 +163,9 @@ typedef struct Namesakes
 	DashRows	 *rows;
 	Snapshot	  snapshot;
 	MemoryContext context;
-	List		 *members; /* arrays of index values */
+	List		 *members;	/* arrays of index values */
+	DashEntry	  previous; /* the walk's last entry */
+	bool		  grouped;	/* its row has been considered */
 } Namesakes;
 
 /* Add a row if it is live, or raise an error if it equals a member. */
@@ -221,45 +209,40 @@ join_group(Namesakes *group, uint64 value)
 	MemoryContextSwitchTo(caller);
 }
 
+/* Entries with one word are consecutive; only their rows need to be read. */
+static void
+check_batch(void *arg, const DashEntry *entries, size_t count)
+{
+	Namesakes *group = arg;
+
+	for (size_t i = 0; i < count; group->previous = entries[i++])
+	{
+		if (group->previous.value == DASH_NO_VALUE || entries[i].word != group->previous.word)
+		{
+			group->grouped = false;
+			continue;
+		}
+		if (!group->grouped)
+		{
+			MemoryContextReset(group->context);
+			group->members = NIL;
+			join_group(group, group->previous.value);
+			group->grouped = true;
+		}
+		join_group(group, entries[i].value);
+	}
+}
+
 void
 dash_check_built_unique(DashIndex *index, bool concurrent)
 {
 	Namesakes group = {.rows = dash_rows_open(&index->keys)};
-	DashEntry previous = {0, DASH_NO_VALUE};
-	bool	  grouped = false;
-	DashWalk *walk;
 
 	group.snapshot = concurrent ? RegisterSnapshot(GetLatestSnapshot()) : SnapshotSelf;
 	group.context = AllocSetContextCreate(CurrentMemoryContext, "dash group", ALLOCSET_SMALL_SIZES);
+	while (!dash_walk(index, check_batch, &group))
+		group.previous.value = DASH_NO_VALUE;
 
-	/* Entries with one word are consecutive; only their rows need to be read. */
-	dash_index_state(index);
-	walk = dash_walk_begin(index);
-	while (dash_walk_next(walk))
-	{
-		for (size_t i = 0; i < walk->count; previous = walk->entries[i++])
-		{
-			if (previous.value == DASH_NO_VALUE || walk->entries[i].word != previous.word)
-			{
-				grouped = false;
-				continue;
-			}
-			if (!grouped)
-			{
-				MemoryContextReset(group.context);
-				group.members = NIL;
-				join_group(&group, previous.value);
-				grouped = true;
-			}
-			join_group(&group, walk->entries[i].value);
-		}
-	}
-	if (!walk->cursor.done)
-		ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
-				errmsg("could not read the new pool of index \"%s\"",
-					   RelationGetRelationName(index->relation)));
-
-	pfree(walk);
 	MemoryContextDelete(group.context);
 	if (concurrent)
 		UnregisterSnapshot(group.snapshot);

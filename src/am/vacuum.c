@@ -1,112 +1,111 @@
 /*
  * vacuum.c
  *	  Bulk deletion and cleanup.
+ *
+ * VACUUM walks the pages, and so needs no pool.
  */
 #include "postgres.h"
 
 #include "commands/vacuum.h"
+#include "storage/freespace.h"
 
 #include "am/am.h"
+#include "compat.h"
+#include "home/ring.h"
+#include "index/convert.h"
 #include "index/entry.h"
-#include "home/trust.h"
-#include "index/wal.h"
-#include "index/walk.h"
+#include "page/wal.h"
+
+typedef struct Deletion
+{
+	DashIndex			   *index;
+	IndexVacuumInfo		   *info;
+	IndexBulkDeleteResult  *stats;
+	IndexBulkDeleteCallback is_dead;
+	void				   *state;
+} Deletion;
+
+/* Returns the page's free space. */
+static Size
+vacuum_page(const Deletion *deletion, BlockNumber block)
+{
+	DashIndex *index = deletion->index;
+	Buffer	  buffer = dash_buffer_read(index->relation, &index->meta, block, BUFFER_LOCK_EXCLUSIVE,
+										deletion->info->strategy);
+	Page	  page = BufferGetPage(buffer);
+	int		  count = dash_buffer_check_keys(index->relation, buffer);
+	DashEntry dead[DASH_MAX_PAGE_ENTRIES];
+	int		  ndead = 0;
+	Size	  free_space;
+
+	for (int i = 0; i < count; i++)
+	{
+		uint64			value = dash_page_tid(page, i);
+		ItemPointerData tid = dash_value_to_tid(value);
+
+		if (deletion->is_dead(&tid, deletion->state))
+			dead[ndead++] = (DashEntry){dash_page_key(page, i).word, value};
+	}
+	if (ndead > 0)
+		dash_entry_remove(index, buffer, dead, ndead);
+	free_space = PageGetExactFreeSpace(page);
+	UnlockReleaseBuffer(buffer);
+
+	deletion->stats->tuples_removed += ndead;
+	deletion->stats->num_index_tuples += count - ndead;
+	deletion->stats->pages_free += count == ndead;
+	return free_space;
+}
+
+/* The dead rows' entries were all appended before we counted the pages. */
+static void
+vacuum_pages(const Deletion *deletion)
+{
+	DashIndex  *index = deletion->index;
+	BlockNumber nblocks = dash_count_blocks(index->relation);
+	bool		offered = false;
+
+	/* A pool would stay changed through a crash that brought the rows back. */
+	if (RelationIsPermanent(index->relation))
+		dash_rely_on_all();
+
+	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
+	{
+		Size free_space = vacuum_page(deletion, block);
+
+		/* Writers try the last page anyway, and every page of a small index. */
+		if (block + 1 < nblocks && !dash_is_small(&index->meta, nblocks))
+			offered |= dash_offer_page(index->relation, block, free_space);
+		dash_vacuum_delay_point();
+	}
+	if (offered)
+		FreeSpaceMapVacuum(index->relation);
+
+	/* Scans and unique checks may have copied TIDs that are about to be freed. */
+	pg_atomic_fetch_add_u64(&index->handle->signals->vacuums, 1);
+}
 
 /*
- * VACUUM does not rebuild a pool: it may be in parallel mode, and its snapshot
- * protects nothing.  It need not either, as a rebuild that starts from now on
- * finds the dead rows pruned.  But one that is under way may have seen them.
- *
- * Returns whether there is a pool to remove entries from.
+ * VACUUM does not convert an index: it may be in parallel mode, and its snapshot protects
+ * nothing.  It need not either, as a conversion that starts from now on finds the rows pruned.
  */
-static bool
-await_pool(DashIndex *index)
-{
-	const DashName *name = &index->handle->name;
-	DashPoolState	state = dash_index_state(index);
-
-	if (dash_state_lacks_entries(state))
-	{
-		dash_lock(name, DASH_POOL_LOCK, ShareLock);
-
-		/*
-		 * If the pool's files are gone, we will leave its dead entries in it, so
-		 * processes that still have it mapped must stop using it.
-		 * dash_handle_refresh_for_all() would not tell them, as this process
-		 * has noticed the loss already.
-		 */
-		dash_announce_change(name);
-		state = dash_index_state(index);
-		dash_unlock(name, DASH_POOL_LOCK, ShareLock);
-	}
-	return state >= DASH_POOL_SUPERSET;
-}
-
-/* Returns whether it saw the whole pool. */
-static bool
-remove_dead(DashIndex *index, IndexBulkDeleteResult *stats, IndexBulkDeleteCallback is_dead,
-			void *state)
-{
-	DashWalk *walk = dash_walk_begin(index);
-	bool	  durable = !RelationIsPermanent(index->relation);
-	bool	  whole;
-
-	while (dash_walk_next(walk))
-	{
-		size_t ndead = 0;
-
-		for (size_t i = 0; i < walk->count; i++)
-		{
-			ItemPointerData tid = dash_value_to_tid(walk->entries[i].value);
-
-			if (is_dead(&tid, state))
-				walk->entries[ndead++] = walk->entries[i];
-		}
-		if (ndead > 0)
-		{
-			/* The pool would stay changed through a crash that brought the rows back. */
-			if (!durable)
-				dash_trust_rely_on_all();
-			durable = true;
-			dash_entry_remove(index, walk->entries, ndead);
-		}
-		stats->tuples_removed += (double) ndead;
-		stats->num_index_tuples += (double) (walk->count - ndead);
-		vacuum_delay_point();
-	}
-	whole = walk->cursor.done;
-	pfree(walk);
-	return whole;
-}
-
-/*
- * CREATE INDEX CONCURRENTLY uses a bulk deletion to learn which rows it need not
- * insert.  Those that a rebuild added were never checked for uniqueness, so
- * after one it is shown no entries, and inserts every row again.  Only that
- * command sets report_progress.
- */
-static bool
-hides_from_validation(const IndexVacuumInfo *info, const DashIndex *index)
-{
-	return info->report_progress && index->handle->note.rebuild_reason != DASH_REASON_NONE;
-}
-
 IndexBulkDeleteResult *
 dash_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 				 IndexBulkDeleteCallback is_dead, void *state)
 {
-	DashIndex *index = dash_index_open(info->index);
-
 	if (stats == NULL)
 		stats = palloc0(sizeof(IndexBulkDeleteResult));
-	stats->num_pages = 1;
 	stats->num_index_tuples = 0;
-	stats->estimated_count = !await_pool(index) || hides_from_validation(info, index) ||
-							 !remove_dead(index, stats, is_dead, state);
+	stats->pages_free = 0;
+	stats->estimated_count = dash_stays_outdated(info->index);
+	if (!stats->estimated_count)
+	{
+		DashIndex *index = dash_index_open(info->index);
 
-	/* Even if we removed nothing: a scan may have copied an entry that was killed later. */
-	pg_atomic_fetch_add_u64(&index->handle->signals->vacuums, 1);
-	pfree(index);
+		vacuum_pages(&(Deletion){index, info, stats, is_dead, state});
+		pfree(index);
+	}
+	stats->num_pages = RelationGetNumberOfBlocks(info->index);
 	return stats;
 }
 
@@ -115,22 +114,14 @@ dash_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 {
 	DashIndex *index;
 
-	if (info->analyze_only)
+	/* With nothing removed, a pool that is at rest can stay so. */
+	if (info->analyze_only || stats == NULL || stats->tuples_removed == 0)
 		return stats;
 
 	index = dash_index_open(info->index);
-	while (dash_handle_refresh(index->handle) >= DASH_POOL_SUPERSET)
-	{
-		DashStatus status = dash_table_shrink(index->handle->table);
-
-		/* Merging can wait for a VACUUM that has room to work in. */
-		if (status == DASH_OK || (status == DASH_SYSTEM_ERROR && dash_out_of_space()))
-		{
-			dash_log_shrink(index);
-			break;
-		}
-		dash_index_failed(index, status, "shrink");
-	}
+	if (!dash_pools_shrink(index->handle))
+		dash_index_error(index, "shrink");
+	dash_log_shrink(info->index, &index->meta);
 	pfree(index);
 	return stats;
 }

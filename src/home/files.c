@@ -4,29 +4,16 @@
  */
 #include "postgres.h"
 
-#include <fcntl.h>
 #include <ftw.h>
-#include <sys/stat.h>
-#include <unistd.h>
+#include <linux/magic.h>
+#include <sys/vfs.h>
 
-#include "common/file_perm.h"
 #include "storage/fd.h"
 
 #include "home/files.h"
 
 /* The server keeps only a few descriptors spare for code that bypasses fd.c. */
 #define WALK_DESCRIPTORS 2
-
-/* Close a file after an operation on it, keeping that operation's errno. */
-static bool
-finish(int fd, bool succeeded)
-{
-	int saved_errno = errno;
-
-	close(fd);
-	errno = saved_errno;
-	return succeeded;
-}
 
 bool
 dash_make_directory(const char *path)
@@ -35,75 +22,67 @@ dash_make_directory(const char *path)
 }
 
 bool
-dash_read_file(const char *path, void *data, size_t bytes)
+dash_read_line(const char *path, char *line, int size)
 {
-	int fd = BasicOpenFile(path, O_RDONLY);
+	FILE *file = AllocateFile(path, "r");
+	bool  found = file != NULL && fgets(line, size, file) != NULL;
 
-	if (fd < 0)
-		return false;
-	errno = ENODATA;
-	return finish(fd, read(fd, data, bytes) == (ssize_t) bytes);
+	if (file != NULL)
+		FreeFile(file);
+	return found;
 }
 
 bool
-dash_replace_file(const char *path, const void *data, size_t bytes, bool durable)
+dash_is_tmpfs(const char *path)
 {
-	char other[MAXPGPATH];
-	int	 fd;
+	struct statfs volume;
 
-	snprintf(other, sizeof(other), "%s.new", path);
-	fd = BasicOpenFile(other, O_WRONLY | O_CREAT | O_TRUNC);
-	if (fd < 0)
-		return false;
-
-	errno = ENOSPC; /* for a short write */
-	if (!finish(fd, write(fd, data, bytes) == (ssize_t) bytes && (!durable || pg_fsync(fd) == 0)))
-		return false;
-	if (rename(other, path) != 0)
-		return false;
-
-	get_parent_directory(other);
-	return !durable || dash_sync_path(other);
+	return statfs(path, &volume) == 0 && volume.f_type == TMPFS_MAGIC;
 }
 
 bool
-dash_sync_path(const char *path)
+dash_measure_volume(const char *path, DashVolume *volume)
 {
-	int fd = BasicOpenFile(path, O_RDWR);
+	struct statfs found;
 
-	if (fd < 0 && errno == EISDIR)
-		fd = BasicOpenFile(path, O_RDONLY);
-	return fd >= 0 && finish(fd, pg_fsync(fd) == 0);
+	if (statfs(path, &found) != 0)
+		return false;
+
+	/* One with no limit reports no blocks. */
+	*volume = found.f_blocks == 0 ? (DashVolume){PG_INT64_MAX / 4, PG_INT64_MAX / 4}
+								  : (DashVolume){(int64) found.f_blocks * found.f_frsize,
+												 (int64) found.f_bavail * found.f_frsize};
+	return true;
 }
 
-static int
-sync_entry(const char *path, const struct stat *st, int type, struct FTW *where)
+List *
+dash_list_directory(const char *path, const char *prefix)
 {
-	return dash_sync_path(path) ? 0 : -1;
+	DIR			  *dir = AllocateDir(path);
+	List		  *names = NIL;
+	struct dirent *entry;
+
+	while (dir != NULL && (entry = ReadDirExtended(dir, path, LOG)) != NULL)
+	{
+		if (entry->d_name[0] != '.' && strncmp(entry->d_name, prefix, strlen(prefix)) == 0)
+			names = lappend(names, pstrdup(entry->d_name));
+	}
+	FreeDir(dir);
+	return names;
 }
 
-bool
-dash_sync_tree(const char *path)
+uint64
+dash_random(void)
 {
-	return nftw(path, sync_entry, WALK_DESCRIPTORS, FTW_PHYS | FTW_DEPTH) == 0;
-}
+	uint64 value = 0;
 
-static int64 counted_bytes;
-
-static int
-count_entry(const char *path, const struct stat *st, int type, struct FTW *where)
-{
-	if (type != FTW_NS)
-		counted_bytes += (int64) st->st_blocks * S_BLKSIZE;
-	return 0;
-}
-
-int64
-dash_tree_bytes(const char *path)
-{
-	counted_bytes = 0;
-	nftw(path, count_entry, WALK_DESCRIPTORS, FTW_PHYS);
-	return counted_bytes;
+	while (value == 0)
+	{
+		if (!pg_strong_random(&value, sizeof(value)))
+			ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
+					errmsg("could not generate a random number"));
+	}
+	return value;
 }
 
 static int
@@ -118,18 +97,4 @@ void
 dash_remove_tree(const char *path)
 {
 	nftw(path, remove_entry, WALK_DESCRIPTORS, FTW_PHYS | FTW_DEPTH);
-}
-
-static int
-destroy_entry(const char *path, const struct stat *st, int type, struct FTW *where)
-{
-	if (type == FTW_F && truncate(path, 0) != 0 && errno != ENOENT)
-		ereport(LOG, errcode_for_file_access(), errmsg("could not truncate \"%s\": %m", path));
-	return remove_entry(path, st, type, where);
-}
-
-void
-dash_destroy_tree(const char *path)
-{
-	nftw(path, destroy_entry, WALK_DESCRIPTORS, FTW_PHYS | FTW_DEPTH);
 }

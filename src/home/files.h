@@ -8,25 +8,28 @@
 #ifndef DASH_HOME_FILES_H
 #define DASH_HOME_FILES_H
 
+#include "nodes/pg_list.h"
+
 /* Succeeds if the directory is there already. */
 extern bool dash_make_directory(const char *path);
 
-/* Read the start of a file.  One that is too short fails with ENODATA. */
-extern bool dash_read_file(const char *path, void *data, size_t bytes);
+/* The names in a directory that start so, for list_free_deep(). */
+extern List *dash_list_directory(const char *path, const char *prefix);
 
-/* Readers see the old contents or the new.  Writers must exclude each other. */
-extern bool dash_replace_file(const char *path, const void *data, size_t bytes, bool durable);
-
-extern bool dash_sync_path(const char *path);
-extern bool dash_sync_tree(const char *path);
-
-/* The disk space under a path, as du counts it. */
-extern int64 dash_tree_bytes(const char *path);
-
-/* Processes that have a removed file mapped can go on using it, and pin its space. */
 extern void dash_remove_tree(const char *path);
 
-/* This frees the space at once, so nobody may touch such a mapping again. */
-extern void dash_destroy_tree(const char *path);
+extern bool dash_read_line(const char *path, char *line, int size);
+
+typedef struct DashVolume
+{
+	int64 size;
+	int64 free;
+} DashVolume;
+
+extern bool dash_measure_volume(const char *path, DashVolume *volume);
+extern bool dash_is_tmpfs(const char *path);
+
+/* For names that must neither repeat nor be guessed.  Never 0. */
+extern uint64 dash_random(void);
 
 #endif /* DASH_HOME_FILES_H */

@@ -1,23 +1,31 @@
 /*
  * handle.c
- *	  This process's view of an index's pool.
+ *	  This process's view of an index's pools.
  */
 #include "postgres.h"
 
+#include <sys/stat.h>
+
 #include "access/transam.h"
+#include "access/xact.h"
 #include "miscadmin.h"
 #include "utils/hsearch.h"
 
-#include "home/files.h"
 #include "home/handle.h"
-#include "home/trust.h"
+#include "home/home.h"
+#include "home/memory.h"
+#include "home/seal.h"
+
+/* Well below vm.max_map_count, at which the process could not even allocate memory. */
+#define MAX_MAPPED_POOLS 16384
 
 static HTAB *handles;
+static int	 nmapped;
+static bool	 is_creator;
 
 DashHandle *
-dash_handle_get(Oid database, uint64 build_id)
+dash_handle_get(const DashName *name)
 {
-	DashName	name = {database, build_id};
 	DashHandle *handle;
 	bool		found;
 
@@ -27,65 +35,82 @@ dash_handle_get(Oid database, uint64 build_id)
 
 		handles = hash_create("dash handles", 16, &ctl, HASH_ELEM | HASH_BLOBS);
 	}
-	handle = hash_search(handles, &name, HASH_ENTER, &found);
+	handle = hash_search(handles, name, HASH_ENTER, &found);
 	if (!found)
-		*handle = (DashHandle){
-			.name = name, .signals = dash_signals(build_id), .epoch = dash_host()->epoch};
+	{
+		uint64 key = dash_name_key(name);
+
+		*handle = (DashHandle){.name = *name, .key = key, .signals = dash_signals(key)};
+	}
 	return handle;
 }
 
-void
-dash_announce_change(const DashName *name)
+DashMapping *
+dash_mapping_begin(DashNote *note)
 {
-	pg_atomic_fetch_add_u64(&dash_signals(name->build_id)->changes, 1);
+	DashMapping *pool = malloc(sizeof(DashMapping));
+
+	if (pool == NULL)
+		return NULL;
+	*pool = (DashMapping){.note = note, .pool_id = note->pool_id, .host = dash_process_host()};
+	pool->host.epoch = note->epoch;
+	pool->host.file_mode = dash_pool_file_mode(note);
+	pool->host.medium = (DashMedium){.guarded = note->in_memory,
+									 .lean = true,
+									 .huge_pages = dash_pool_is_on_tmpfs(note),
+									 .reserve = dash_reserve_space,
+									 .context = note};
+	nmapped++;
+	return pool;
 }
 
 void
-dash_announce_removal(const DashName *name)
+dash_mapping_close(DashMapping *pool)
 {
-	dash_announce_change(name);
-	pg_atomic_fetch_add_u64(&dash_shared->removals, 1);
-}
+	int saved_errno = errno;
 
-void
-dash_condemn_all(DashReason reason)
-{
-	/* Redo would otherwise do this for each record while the cause lasts. */
-	if (!dash_shared->generation_used)
+	if (pool == NULL)
 		return;
-	dash_shared->generation_used = false;
-	pg_memory_barrier();
+	dash_table_close(pool->table);
+	free(pool);
+	nmapped--;
+	errno = saved_errno;
+}
 
-	ereport(LOG, errmsg("discarding all dash pools: %s", dash_reason_text(reason)));
-	dash_trust_revoke(reason);
-	for (int i = 0; i < DASH_SIGNAL_STRIPES; i++)
-		pg_atomic_fetch_add_u64(&dash_shared->signals[i].changes, 1);
-	pg_atomic_fetch_add_u64(&dash_shared->removals, 1);
-	dash_request_mending(InvalidOid, InvalidTransactionId);
+static void
+unmap(DashHandle *handle)
+{
+	dash_mapping_close(handle->ready);
+	dash_mapping_close(handle->receiving);
+	handle->ready = NULL;
+	handle->receiving = NULL;
+	handle->changes_seen = 0;
+	handle->pin = 0;
+}
+
+bool
+dash_unmap_others(const DashHandle *handle)
+{
+	int				before = nmapped;
+	HASH_SEQ_STATUS scan;
+	DashHandle	   *other;
+
+	hash_seq_init(&scan, handles);
+	while ((other = hash_seq_search(&scan)) != NULL)
+	{
+		if (other != handle)
+			unmap(other);
+	}
+	errno = ENOMEM;
+	return nmapped < before;
 }
 
 void
-dash_handle_condemn(DashHandle *handle, DashReason reason)
+dash_handle_adopt(DashHandle *handle, DashMapping *pool)
 {
-	char path[MAXPGPATH];
-
-	dash_index_path(path, &handle->name);
-	if (handle->state == DASH_POOL_EMPTY)
-		dash_remove_tree(path);
-	else if (handle->note.pool_id == 0 ||
-			 !dash_note_condemn(&handle->name, handle->note.pool_id, reason))
-		dash_condemn_all(reason);
-	dash_announce_removal(&handle->name);
-	dash_handle_request_mending(handle, InvalidTransactionId);
-}
-
-void
-dash_handle_request_mending(DashHandle *handle, TransactionId after)
-{
-	if (!handle->requested || handle->requested_after != after)
-		dash_request_mending((Oid) handle->name.database, after);
-	handle->requested = true;
-	handle->requested_after = after;
+	dash_mapping_close(handle->receiving);
+	handle->receiving = pool;
+	handle->changes_seen = 0;
 }
 
 DashReason
@@ -98,152 +123,299 @@ dash_status_reason(DashStatus status)
 	return status == DASH_OTHER_VERSION ? DASH_REASON_OTHER_VERSION : DASH_REASON_NONE;
 }
 
-static void
-close_table(DashHandle *handle)
+static bool
+recover(DashHandle *handle, DashNote *note, DashStatus status)
 {
-	if (handle->table != NULL)
-		dash_table_close(handle->table);
-	handle->table = NULL;
-	handle->annex = NULL;
+	DashReason reason = dash_status_reason(status);
+
+	if (status == DASH_INTERRUPTED)
+	{
+		dash_handle_interrupts();
+		return true;
+	}
+	if (reason == DASH_REASON_NONE && errno == ENOMEM && dash_unmap_others(handle))
+		return true;
+
+	if (note->in_memory &&
+		(reason == DASH_REASON_MISSING || (reason == DASH_REASON_NONE && dash_out_of_space())))
+	{
+		if (reason == DASH_REASON_MISSING)
+			errno = ENOENT;
+		else
+			reason = DASH_REASON_NO_MEMORY;
+		dash_memory_failed();
+	}
+	else if (reason == DASH_REASON_NONE && note->state != DASH_NOTE_READY)
+	{
+		/* Nothing depends on it yet, so it is no reason for a statement to fail. */
+		dash_home_report(LOG, "load", NameStr(note->index_name));
+		reason = DASH_REASON_NOT_MADE;
+	}
+	if (reason != DASH_REASON_NONE)
+		dash_note_retire(note, reason);
+	return reason != DASH_REASON_NONE;
 }
 
-void
-dash_handle_adopt(DashHandle *handle, const DashNote *note, DashTable *table)
+bool
+dash_handle_recover(DashHandle *handle, DashMapping *pool, DashStatus status)
 {
-	close_table(handle);
-	handle->changes_seen = 0;
-	handle->note = *note;
-	handle->table = table;
-	handle->annex = dash_table_annex(table, sizeof(DashAnnex));
+	return recover(handle, pool->note, status);
 }
 
-static DashStatus
-open_table(DashHandle *handle)
+int64
+dash_database_stamp(void)
+{
+	char		path[MAXPGPATH];
+	struct stat st;
+
+	join_path_components(path, DatabasePath, "PG_VERSION");
+	return stat(path, &st) == 0 ? st.st_mtim.tv_sec * 1000000000 + st.st_mtim.tv_nsec : 0;
+}
+
+/* Returns false, with errno set, if the pool is still in use but cannot be mapped. */
+static bool
+map_pool(DashHandle *handle, DashNote *note, DashMapping **pool)
 {
 	char	   path[MAXPGPATH];
-	DashTable *table;
-	DashStatus status;
+	DashStatus status = DASH_SYSTEM_ERROR;
 
-	dash_pool_path(path, &handle->name, handle->note.pool_id);
-	while ((status = dash_table_open(path, dash_host(), &table)) == DASH_INTERRUPTED)
-		dash_handle_interrupts();
-	if (status != DASH_OK)
-		return status;
-
-	handle->table = table;
-	handle->annex = dash_table_annex(table, sizeof(DashAnnex));
-	if (handle->annex == NULL)
-		return DASH_DAMAGED;
-
-	/*
-	 * The pool's maker may not have got as far as this.  If we inserted and
-	 * committed first, a reader could still take the index for empty.
-	 */
-	if (!handle->annex->announced)
+	/* A new database can have the OID, the files and the build ids of one just dropped. */
+	if (OidIsValid(MyDatabaseId) && note->database_stamp != dash_database_stamp())
 	{
-		dash_announce_change(&handle->name);
-		handle->annex->announced = true;
+		dash_note_retire(note, DASH_REASON_OTHER_HISTORY);
+		return true;
 	}
-	return DASH_OK;
+	if (!dash_check_seal(note))
+		return note->state != DASH_NOTE_READY || recover(handle, note, DASH_SYSTEM_ERROR);
+
+	if (nmapped >= MAX_MAPPED_POOLS)
+		dash_unmap_others(handle);
+	*pool = dash_mapping_begin(note);
+	if (*pool != NULL)
+		status =
+			dash_table_open(dash_pool_files(note, path).directory, &(*pool)->host, &(*pool)->table);
+	if (status == DASH_OK)
+		return true;
+	dash_mapping_close(*pool);
+	*pool = NULL;
+	return recover(handle, note, status);
 }
 
-/* Returns false, with errno set, if the state cannot be learnt. */
-static bool
-find_state(DashHandle *handle)
+/* Take the mapping of a note's pool out of the handle, if it has one. */
+static DashMapping *
+take_mapping(DashHandle *handle, const DashNote *note)
 {
-	DashNote *note = &handle->note;
-	uint64	  open_pool_id = note->pool_id;
+	DashMapping **places[] = {&handle->ready, &handle->receiving};
 
-	if (!dash_note_read(&handle->name, note, &handle->problem))
-		return false;
-	if (handle->problem != DASH_REASON_NONE)
-		return true;
-
-	if (note->generation != dash_home_state->generation.number)
-		handle->problem = (DashReason) dash_home_state->generation.reason;
-	/* A standby is not told when a database is replaced by one with the same OID. */
-	else if (note->state == DASH_POOL_SUPERSET && OidIsValid(MyDatabaseId) &&
-			 note->database_stamp != dash_database_stamp())
-		handle->problem = DASH_REASON_OTHER_HISTORY;
-	else if (note->state >= DASH_POOL_RECEIVING &&
-			 !dash_note_verdict(&handle->name, note->pool_id, &handle->problem))
-		return false;
-	if (handle->problem != DASH_REASON_NONE)
-		return true;
-
-	if (note->pool_id != open_pool_id)
-		close_table(handle);
-	if (note->state >= DASH_POOL_RECEIVING && handle->table == NULL)
+	for (size_t i = 0; i < lengthof(places) && note != NULL; i++)
 	{
-		DashStatus status = open_table(handle);
+		DashMapping *pool = *places[i];
 
-		if (status != DASH_OK)
+		if (pool != NULL && pool->pool_id == note->pool_id)
 		{
-			handle->problem = dash_status_reason(status);
-			if (handle->problem == DASH_REASON_NONE)
-				return false;
-			dash_handle_condemn(handle, handle->problem);
-			return true;
+			*places[i] = NULL;
+			return pool;
 		}
 	}
-	handle->state = (DashPoolState) note->state;
-	return true;
+	return NULL;
+}
+
+/* Redo ended short of the WAL that the pools rely on; see trust.c. */
+static void
+discard_unproven(void)
+{
+	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
+	if (dash_state->unproven_at != InvalidXLogRecPtr)
+	{
+		dash_foreach_note(note)
+		{
+			if (dash_note_is_in_use(note))
+				dash_note_retire_locked(note, DASH_REASON_WAL_LOST);
+		}
+		dash_ring_reset();
+		dash_state->unproven_at = InvalidXLogRecPtr;
+		dash_state_persist(&dash_state->unproven_at, sizeof(dash_state->unproven_at));
+	}
+	LWLockRelease(dash_notes_lock);
 }
 
 void
-dash_handle_reload(DashHandle *handle)
+dash_handle_reload(DashHandle *handle, uint64 flags)
 {
-	uint64 changes = pg_atomic_read_u64(&handle->signals->changes);
-
-	pg_read_barrier();
-	handle->changes_seen = 0;
+	if (unlikely(dash_state->unproven_at != InvalidXLogRecPtr))
+		discard_unproven();
 	handle->requested = false;
 	handle->error = 0;
 
-	/* An unlogged index that was reset gets its id with its first entry. */
-	handle->state = handle->name.build_id == 0 ? DASH_POOL_EMPTY : DASH_POOL_NONE;
-	if (handle->name.build_id == 0 || find_state(handle))
-		handle->changes_seen = changes;
-	else
-		handle->error = errno;
+	while (handle->changes_seen != pg_atomic_read_u64(&handle->signals->changes))
+	{
+		DashMapping *ready;
+		DashMapping *receiving;
+		DashNotes	 notes;
+		uint64		 changes;
+		uint64		 pin;
 
-	if (handle->state < DASH_POOL_RECEIVING)
-		close_table(handle);
-	if (!dash_state_lacks_entries(handle->state))
-		handle->missed = false;
+		LWLockAcquire(dash_notes_lock, LW_SHARED);
+		changes = pg_atomic_read_u64(&handle->signals->changes);
+		notes = dash_notes_find(&handle->name, handle->key);
+		if (notes.coming != NULL && notes.coming->state != DASH_NOTE_RECEIVING)
+			notes.coming = NULL;
+		pin = dash_pin_of(notes.ready, notes.coming);
+		dash_set_pin(pin | flags);
+		LWLockRelease(dash_notes_lock);
+
+		ready = take_mapping(handle, notes.ready);
+		receiving = take_mapping(handle, notes.coming);
+		unmap(handle);
+		handle->ready = ready;
+		handle->receiving = receiving;
+
+		if ((notes.ready != NULL && ready == NULL &&
+			 !map_pool(handle, notes.ready, &handle->ready)) ||
+			(notes.coming != NULL && receiving == NULL &&
+			 !map_pool(handle, notes.coming, &handle->receiving)))
+		{
+			handle->error = errno;
+			unmap(handle);
+			return;
+		}
+		if ((notes.ready != NULL) == (handle->ready != NULL) &&
+			(notes.coming != NULL) == (handle->receiving != NULL))
+		{
+			handle->pin = pin;
+			handle->changes_seen = changes;
+		}
+	}
 }
 
-DashPoolState
-dash_handle_refresh_for_all(DashHandle *handle)
+/* The launcher may have replaced the pool by a copy, before it could see our pin. */
+void
+dash_handle_note_write(DashHandle *handle)
 {
-	if (pg_atomic_read_u64(&handle->signals->changes) == handle->changes_seen)
-		return handle->state;
+	uint64 unsealed;
 
-	dash_handle_reload(handle);
-	if (handle->state == DASH_POOL_NONE &&
-		pg_atomic_fetch_add_u64(&handle->signals->changes, 1) == handle->changes_seen)
-		handle->changes_seen++;
-	return handle->state;
+	do
+	{
+		unsealed = handle->ready->pool_id;
+		dash_unseal(handle->ready->note);
+		dash_handle_enter(handle, DASH_PIN_WRITING);
+	} while (handle->ready != NULL && handle->ready->pool_id != unsealed);
+}
+
+bool
+dash_handle_change(DashHandle *handle, DashPoolChange change, const void *arg)
+{
+	DashMapping *pool;
+	DashStatus	 status;
+
+	do
+	{
+		dash_handle_write(handle);
+		errno = handle->error;
+		status = handle->error == 0 ? DASH_OK : DASH_SYSTEM_ERROR;
+		if ((pool = handle->ready) != NULL)
+			status = change(pool, arg);
+		if (unlikely(handle->receiving != NULL) && status == DASH_OK)
+			status = change(pool = handle->receiving, arg);
+	} while (unlikely(status != DASH_OK) && pool != NULL &&
+			 dash_handle_recover(handle, pool, status));
+	dash_unpin();
+	return status == DASH_OK;
 }
 
 void
+dash_handle_discard(DashHandle *handle, DashReason reason)
+{
+	DashNotes notes;
+
+	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
+	notes = dash_notes_find(&handle->name, handle->key);
+	if (notes.ready != NULL)
+		dash_note_retire_locked(notes.ready, reason);
+	if (notes.coming != NULL && notes.coming->state == DASH_NOTE_RECEIVING)
+		dash_note_retire_locked(notes.coming, reason);
+	LWLockRelease(dash_notes_lock);
+}
+
+void
+dash_handle_request_worker(DashHandle *handle, TransactionId after)
+{
+	if (handle->name.backend == -1 && (!handle->requested || handle->requested_after != after))
+		dash_request_worker(handle->name.database, after);
+	handle->requested = true;
+	handle->requested_after = after;
+}
+
+/* Only a hint, as we hold no pin. */
+static bool
+seems_in_use(const DashMapping *pool)
+{
+	return pool == NULL ||
+		   (dash_note_is_in_use(pool->note) && pool->note->pool_id == pool->pool_id);
+}
+
+/* A small index never announces its end, so the number of handles is watched too. */
+void
 dash_handles_tidy(void)
 {
-	static uint64	removals_seen;
+	static uint64	retirements_seen;
+	static int64	kept;
 	HASH_SEQ_STATUS scan;
 	DashHandle	   *handle;
 
-	if (handles == NULL || pg_atomic_read_u64(&dash_shared->removals) == removals_seen)
+	if (handles == NULL || (pg_atomic_read_u64(&dash_shared->retirements) == retirements_seen &&
+							hash_get_num_entries(handles) < 2 * kept + 1024))
 		return;
-	removals_seen = pg_atomic_read_u64(&dash_shared->removals);
+	retirements_seen = pg_atomic_read_u64(&dash_shared->retirements);
 
 	hash_seq_init(&scan, handles);
 	while ((handle = hash_seq_search(&scan)) != NULL)
 	{
-		if (handle->table != NULL &&
-			pg_atomic_read_u64(&handle->signals->changes) == handle->changes_seen)
+		if ((handle->ready != NULL || handle->receiving != NULL) && seems_in_use(handle->ready) &&
+			seems_in_use(handle->receiving))
 			continue;
-		close_table(handle);
+		unmap(handle);
 		hash_search(handles, &handle->name, HASH_REMOVE, NULL);
 	}
+	kept = hash_get_num_entries(handles);
+}
+
+void
+dash_note_creation(void)
+{
+	is_creator = true;
+}
+
+static void
+end_creation(void)
+{
+	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
+	dash_foreach_note(note)
+	{
+		if (note->creator == MyProcPid)
+		{
+			note->creator = 0;
+			dash_state_persist(&note->creator, sizeof(note->creator));
+		}
+	}
+	LWLockRelease(dash_notes_lock);
+	is_creator = false;
+}
+
+static void
+at_transaction_event(XactEvent event, void *arg)
+{
+	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PARALLEL_PRE_COMMIT ||
+		event == XACT_EVENT_PRE_PREPARE)
+		return;
+	dash_unpin();
+	if (is_creator)
+		end_creation();
+	dash_handles_tidy();
+}
+
+void
+dash_handles_install(void)
+{
+	RegisterXactCallback(at_transaction_event, NULL);
 }

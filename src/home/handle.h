@@ -1,96 +1,114 @@
 /*
  * handle.h
- *	  This process's view of an index's pool.
+ *	  This process's view of an index's pools.
  *
- * A handle stays valid until the transaction ends, but its table only until the
- * next refresh, so refresh before each use and keep no copy of the pointer.
- * Nothing here raises an error over a pool, as redo uses it too.
+ * A handle stays valid until the transaction ends.  Its pools may be used from
+ * dash_handle_read() or dash_handle_write() until the process next enters any handle, or
+ * calls dash_unpin().  Nothing here raises an error over a pool, as redo uses it too.
  */
 #ifndef DASH_HOME_HANDLE_H
 #define DASH_HOME_HANDLE_H
 
-#include "home/note.h"
-#include "home/ring.h"
 #include "home/shared.h"
 
-/* Our part of each pool. */
-typedef struct DashAnnex
+/* A pool that this process has mapped. */
+typedef struct DashMapping
 {
-	uint64	 announced;	 /* handles that found the index empty were told of this pool */
-	uint64	 next_block; /* while receiving: the heap blocks that are yet to be added */
-	uint64	 end_block;
-	DashRing ring;
-} DashAnnex;
+	DashTable *table;
+	DashNote  *note;
+	uint64	   pool_id;
+	DashHost   host;
+} DashMapping;
 
 typedef struct DashHandle
 {
-	DashName	  name; /* the hash key */
-	DashSignals	 *signals;
-	uint64		  changes_seen;
-	uint64		  epoch;
-	DashPoolState state;
-	DashTable	 *table; /* from DASH_POOL_RECEIVING up, or NULL */
-	DashAnnex	 *annex;
-	DashReason	  problem;		   /* with DASH_POOL_NONE, why; none if a rebuild has begun */
-	int			  error;		   /* or the errno that keeps us from knowing */
-	bool		  requested;	   /* we have asked a worker to mend it, */
+	DashName	 name; /* the hash key */
+	uint64		 key;
+	DashSignals *signals;
+	uint64		 changes_seen;
+	uint64		 pin;
+	DashMapping *ready;
+	DashMapping *receiving;
+	int			 error; /* the errno that kept a pool from being mapped; neither is set then */
+
+	bool		  was_small;	   /* when we last looked; then it has not lost a pool, but grown */
+	bool		  requested;	   /* we have asked for a worker, */
 	TransactionId requested_after; /* once this transaction has ended */
-	bool		  missed;		   /* we have had plans renewed since it was last usable */
-	DashNote	  note;
 } DashHandle;
 
-extern DashHandle *dash_handle_get(Oid database, uint64 build_id);
-extern void		   dash_handle_reload(DashHandle *handle);
+extern void dash_handles_install(void);
 
-static inline DashPoolState
-dash_handle_refresh(DashHandle *handle)
+extern DashHandle *dash_handle_get(const DashName *name);
+
+/* Close handles whose pools may be gone.  No handle may be in use. */
+extern void dash_handles_tidy(void);
+
+extern void dash_handle_reload(DashHandle *handle, uint64 flags);
+extern void dash_handle_note_write(DashHandle *handle);
+
+static inline void
+dash_handle_enter(DashHandle *handle, uint64 flags)
 {
+	if (pg_atomic_read_u64(dash_my_pin) != (handle->pin | flags))
+		dash_set_pin(handle->pin | flags);
 	if (unlikely(pg_atomic_read_u64(&handle->signals->changes) != handle->changes_seen))
-		dash_handle_reload(handle);
-	return handle->state;
+		dash_handle_reload(handle, flags);
+}
+
+/* The table that has every entry, or NULL. */
+static inline DashTable *
+dash_handle_read(DashHandle *handle)
+{
+	dash_handle_enter(handle, 0);
+	return handle->ready != NULL ? handle->ready->table : NULL;
+}
+
+/* Get ready to change both pools.  Call dash_unpin() soon, as they cannot be sealed till then. */
+static inline void
+dash_handle_write(DashHandle *handle)
+{
+	dash_handle_enter(handle, DASH_PIN_WRITING);
+	if (handle->ready != NULL &&
+		unlikely(*(volatile uint8 *) &handle->ready->note->wear != DASH_WRITTEN))
+		dash_handle_note_write(handle);
 }
 
 /*
- * For those who skip their change if there is no pool.  Its files may have gone
- * from under processes that have it open, and these must stop using it.
+ * Deal with a failed call on one of the handle's tables: service an interrupt, make room,
+ * or give the pool up.  Returns true if the caller should enter the handle and try again,
+ * and otherwise leaves the cause in errno.
  */
-extern DashPoolState dash_handle_refresh_for_all(DashHandle *handle);
+extern bool dash_handle_recover(DashHandle *handle, DashMapping *pool, DashStatus status);
 
-/* Has the ring been checked since the last crash?  Needs a table. */
-static inline bool
-dash_handle_is_settled(const DashHandle *handle)
-{
-	bool settled = *(volatile uint64 *) &handle->annex->ring.epoch == handle->epoch;
+/*
+ * Make a change, which may be repeated, to each pool that the index has.  Returns false,
+ * with errno set, if one that is still in use may lack it.
+ */
+typedef DashStatus (*DashPoolChange)(DashMapping *pool, const void *arg);
 
-	pg_read_barrier();
-	return settled;
-}
+extern bool dash_handle_change(DashHandle *handle, DashPoolChange change, const void *arg);
 
-/* May its entries be believed without asking the heap?  Ask before reading them. */
-static inline bool
-dash_handle_is_exact(const DashHandle *handle)
-{
-	return handle->state == DASH_POOL_EXACT && dash_handle_is_settled(handle);
-}
+/* Put the index's pools out of use, whether or not this process could map them. */
+extern void dash_handle_discard(DashHandle *handle, DashReason reason);
 
-/* Make every process look at the index's directory again. */
-extern void dash_announce_change(const DashName *name);
-extern void dash_announce_removal(const DashName *name);
-
-/* Put the handle's pool out of use, or every pool if it cannot be singled out. */
-extern void dash_handle_condemn(DashHandle *handle, DashReason reason);
-extern void dash_condemn_all(DashReason reason);
+/* Have a worker see to the index, once that transaction, if any, has ended. */
+extern void dash_handle_request_worker(DashHandle *handle, TransactionId after);
 
 /* What a failed call says against the pool, if anything.  Reads errno. */
 extern DashReason dash_status_reason(DashStatus status);
 
-/* Have a worker mend the pool, once that transaction, if any, has ended. */
-extern void dash_handle_request_mending(DashHandle *handle, TransactionId after);
+/* For the maker of a pool: a mapping with no table yet.  The handle can take it over. */
+extern DashMapping *dash_mapping_begin(DashNote *note);
+extern void			dash_mapping_close(DashMapping *pool);
+extern void			dash_handle_adopt(DashHandle *handle, DashMapping *pool);
 
-/* Take over a table that was just published, which spares mapping it again. */
-extern void dash_handle_adopt(DashHandle *handle, const DashNote *note, DashTable *table);
+/* After ENOMEM: unmap the pools of all other handles.  Returns false if there were none. */
+extern bool dash_unmap_others(const DashHandle *handle);
 
-/* Close handles whose pools may be gone.  No handle may be in use. */
-extern void dash_handles_tidy(void);
+/* Tells this session's database from an earlier one that had the same OID. */
+extern int64 dash_database_stamp(void);
+
+/* Call this when a note names this process as its creator. */
+extern void dash_note_creation(void);
 
 #endif /* DASH_HOME_HANDLE_H */

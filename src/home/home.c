@@ -1,6 +1,6 @@
 /*
  * home.c
- *	  This cluster's directory within dash.pool_directory, and its state file.
+ *	  This cluster's directory within dash.pool_directory, and where each pool's files are.
  *
  * A copy of a cluster has the same system identifier, OIDs and build ids, and
  * may have the same pool directory.  So a home is named after the identity of
@@ -9,59 +9,39 @@
 #include "postgres.h"
 
 #include <fcntl.h>
-#include <libpmem.h>
-#include <libpmem2.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/file_perm.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
 #include "storage/fd.h"
 
-#include "pool/status.h"
 #include "home/files.h"
 #include "home/home.h"
-
-#ifndef STATX_MNT_ID_UNIQUE
-#define STATX_MNT_ID_UNIQUE 0x4000U
-#endif
-
-#define STATE_MAGIC	  0x48534144 /* "DASH" */
-#define STATE_VERSION 1
+#include "pool/parts.h"
 
 /* pg_basebackup and pg_rewind skip names that start like this. */
 #define HOME_PREFIX "pgsql_tmp."
+#define STATE_NAME	"state"
 
 #define TOKEN_PATH DASH_DEFAULT_POOL_DIRECTORY "/token"
 
-/* The data directory's half of the proof that a home is current. */
+/* The data directory's half of the proof that a home is current, and where the last run was. */
 typedef struct Token
 {
 	uint64 nonce;
 	char   home[MAXPGPATH];
+	char   memory_directory[MAXPGPATH];
 } Token;
 
-char		  *dash_pool_directory;
-char		   dash_home[MAXPGPATH];
-DashHomeState *dash_home_state;
+char *dash_pool_directory;
+char *dash_memory_directory;
+char  dash_home[MAXPGPATH];
 
-static int	state_fd = -1;
-static bool state_is_map_sync;
-
-uint64
-dash_random(void)
-{
-	uint64 value = 0;
-
-	while (value == 0)
-	{
-		if (!pg_strong_random(&value, sizeof(value)))
-			ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
-					errmsg("could not generate a random number"));
-	}
-	return value;
-}
+static int			   state_fd = -1;
+static DashStateHeader identity;
+static bool			   home_is_tmpfs;
 
 /* The pool directory as an absolute path. */
 static const char *
@@ -91,7 +71,7 @@ lock_state(const char *home, int flags)
 	char		 path[MAXPGPATH];
 	int			 fd;
 
-	snprintf(path, sizeof(path), "%s/state", home);
+	snprintf(path, sizeof(path), "%s/" STATE_NAME, home);
 	fd = BasicOpenFile(path, O_RDWR | O_CLOEXEC | flags);
 	if (fd >= 0 && fcntl(fd, F_SETLK, &lock) != 0)
 	{
@@ -133,37 +113,6 @@ lock_home(uint64 system_identifier, const char *data_directory)
 	}
 }
 
-static void *
-map_state(int flags, int fd)
-{
-	return mmap(NULL, sizeof(DashHomeState), PROT_READ | PROT_WRITE, flags, fd, 0);
-}
-
-static void
-open_state(uint64 system_identifier, const char *data_directory)
-{
-	void *state = MAP_FAILED;
-
-	state_fd = lock_home(system_identifier, data_directory);
-	if (state_fd >= 0 && (errno = posix_fallocate(state_fd, 0, sizeof(DashHomeState))) == 0)
-	{
-		state = map_state(MAP_SHARED_VALIDATE | MAP_SYNC, state_fd);
-		state_is_map_sync = state != MAP_FAILED;
-		if (state == MAP_FAILED)
-			state = map_state(MAP_SHARED, state_fd);
-	}
-	if (state == MAP_FAILED)
-	{
-		/* That must not keep the server down; the indexes will complain when used. */
-		ereport(LOG, errcode_for_file_access(),
-				errmsg("could not use dash pool directory \"%s\": %m", root_path()));
-		state = map_state(MAP_SHARED | MAP_ANONYMOUS, -1);
-	}
-	if (state == MAP_FAILED)
-		ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("could not map dash's state: %m"));
-	dash_home_state = state;
-}
-
 static bool
 is_our_home(const char *path)
 {
@@ -174,35 +123,72 @@ is_our_home(const char *path)
 		   theirs.st_dev == ours.st_dev && theirs.st_ino == ours.st_ino;
 }
 
-/* Was that home this cluster's, before a move, a restore or a change of the setting? */
-static bool
-is_former_home(const char *home, uint64 nonce)
+/* What ends a home's name is in the names of its cluster's pools in memory. */
+static const char *
+cluster_of(const char *home)
 {
-	char		  path[MAXPGPATH];
-	DashHomeState other;
+	const char *dot = strrchr(home, '.');
 
-	if (path_is_prefix_of_path(DataDir, home))
-		return true;
-	snprintf(path, sizeof(path), "%s/state", home);
-	if (!dash_read_file(path, &other, sizeof(other)) ||
-		other.system_identifier != dash_home_state->system_identifier)
-		return false;
-	other.data_directory[sizeof(other.data_directory) - 1] = '\0';
-	return strcmp(other.data_directory, dash_home_state->data_directory) == 0 ||
-		   (other.nonce == nonce && access(other.data_directory, F_OK) != 0 && errno == ENOENT);
+	return dot != NULL ? dot + 1 : home;
 }
 
 static void
-remove_if_former(const char *home, uint64 nonce)
+empty_memory(const char *directory, const char *home)
 {
-	int fd;
+	char	 *prefix = psprintf("dash.%s.", cluster_of(home));
+	List	 *names = dash_list_directory(directory, prefix);
+	ListCell *cell;
+
+	foreach(cell, names)
+	{
+		char path[MAXPGPATH];
+
+		join_path_components(path, directory, lfirst(cell));
+		dash_parts_remove((DashPartName){path, .guarded = true}, false);
+	}
+	list_free_deep(names);
+	pfree(prefix);
+}
+
+void
+dash_home_empty_memory(void)
+{
+	empty_memory(dash_memory_directory, dash_home);
+}
+
+/* Was that home made for this data directory, before a move, a restore or a new setting? */
+static bool
+was_ours(int fd, const Token *token)
+{
+	DashStateHeader other;
+
+	if (!dash_state_read_header(fd, &other) ||
+		other.system_identifier != identity.system_identifier)
+		return false;
+	return strcmp(other.data_directory, identity.data_directory) == 0 ||
+		   (other.nonce == token->nonce && access(other.data_directory, F_OK) != 0 &&
+			errno == ENOENT);
+}
+
+static void
+remove_if_former(const char *home, const Token *token)
+{
+	char path[MAXPGPATH];
+	bool ours;
+	int	 fd;
 
 	/* Merely reading our own state file would drop our lock on it. */
-	if (is_our_home(home) || !is_former_home(home, nonce))
+	if (is_our_home(home))
 		return;
-	fd = lock_state(home, 0);
-	if (fd < 0)
+	join_path_components(path, home, STATE_NAME);
+	fd = BasicOpenFile(path, O_RDONLY);
+	ours = dash_close_after(fd, fd >= 0 && was_ours(fd, token));
+
+	/* One that came with a copy of the data directory is garbage too, but its memory is not. */
+	if ((!ours && !path_is_prefix_of_path(DataDir, home)) || (fd = lock_state(home, 0)) < 0)
 		return;
+	if (ours)
+		empty_memory(token->memory_directory, home);
 	dash_remove_tree(home);
 	close(fd);
 }
@@ -210,132 +196,201 @@ remove_if_former(const char *home, uint64 nonce)
 static void
 remove_former_homes(const Token *token)
 {
-	DIR			  *dir = AllocateDir(root_path());
-	struct dirent *entry;
+	List	 *names = dash_list_directory(root_path(), HOME_PREFIX);
+	ListCell *cell;
 
-	while (dir != NULL && (entry = ReadDirExtended(dir, root_path(), LOG)) != NULL)
+	foreach(cell, names)
 	{
 		char home[MAXPGPATH];
 
-		if (strncmp(entry->d_name, HOME_PREFIX, strlen(HOME_PREFIX)) != 0)
-			continue;
-		join_path_components(home, root_path(), entry->d_name);
-		remove_if_former(home, token->nonce);
+		join_path_components(home, root_path(), lfirst(cell));
+		remove_if_former(home, token);
 	}
-	FreeDir(dir);
+	list_free_deep(names);
 
-	/* The setting may have changed. */
+	/* The settings may have changed. */
 	if (is_absolute_path(token->home))
-		remove_if_former(token->home, token->nonce);
+		remove_if_former(token->home, token);
+	if (strcmp(token->memory_directory, dash_memory_directory) != 0)
+		empty_memory(token->memory_directory, dash_home);
 }
 
-bool
+/* That of version 1.0 ends after the home. */
+static void
+read_token(Token *token)
+{
+	int fd = BasicOpenFile(TOKEN_PATH, O_RDONLY);
+
+	memset(token, 0, sizeof(*token));
+	if (fd >= 0)
+		dash_close_after(fd, dash_read_range(fd, 0, token, sizeof(*token)));
+	token->home[sizeof(token->home) - 1] = '\0';
+	token->memory_directory[sizeof(token->memory_directory) - 1] = '\0';
+}
+
+DashStateOrigin
 dash_home_claim(uint64 system_identifier)
 {
-	char		   data_directory[PATH_MAX];
-	Token		   token;
-	DashHomeState *state;
-	bool		   matches;
+	char			data_directory[PATH_MAX];
+	Token			token;
+	DashStateOrigin origin;
 
 	if (realpath(".", data_directory) == NULL)
 		strlcpy(data_directory, DataDir, sizeof(data_directory));
+	identity.system_identifier = system_identifier;
+	strlcpy(identity.data_directory, data_directory, sizeof(identity.data_directory));
 	dash_make_directory(DASH_DEFAULT_POOL_DIRECTORY);
-	if (!dash_read_file(TOKEN_PATH, &token, sizeof(token)))
-		memset(&token, 0, sizeof(token));
-	token.home[sizeof(token.home) - 1] = '\0';
+	read_token(&token);
 
-	/* After a backend's crash we come here again, with the home still ours. */
-	if (dash_home_state == NULL)
-		open_state(system_identifier, data_directory);
-	state = dash_home_state;
+	state_fd = lock_home(system_identifier, data_directory);
+	if (state_fd < 0)
+		ereport(LOG, errcode_for_file_access(),
+				errmsg("could not use dash pool directory \"%s\": %m", root_path()));
+	home_is_tmpfs = dash_is_tmpfs(dash_home);
+	origin = dash_state_map(state_fd);
 
-	matches = state->magic == STATE_MAGIC && state->version == STATE_VERSION &&
-			  state->system_identifier == system_identifier && state->nonce == token.nonce;
-	if (!matches)
-	{
-		memset(state, 0, sizeof(*state));
-		pg_atomic_init_u64(&state->relied, InvalidXLogRecPtr);
-		state->magic = STATE_MAGIC;
-		state->version = STATE_VERSION;
-		state->system_identifier = system_identifier;
-	}
-	strlcpy(state->data_directory, data_directory, sizeof(state->data_directory));
 	remove_former_homes(&token);
+	dash_home_empty_memory();
+	if (origin > DASH_STATE_OTHER_VERSION &&
+		(dash_state->header.system_identifier != system_identifier ||
+		 dash_state->header.nonce != token.nonce))
+		return DASH_STATE_NONE;
+	return origin;
+}
 
-	/*
-	 * A token that stayed as it was would go on vouching for a home that this
-	 * run may not be keeping up to date.
-	 */
-	token.nonce = dash_random();
+/* A torn token matches nothing, so it needs no renaming into place. */
+void
+dash_home_renew_token(void)
+{
+	Token token = {.nonce = dash_random()};
+	int	  fd = BasicOpenFile(TOKEN_PATH, O_WRONLY | O_CREAT);
+
 	strlcpy(token.home, dash_home, sizeof(token.home));
-	if (!dash_replace_file(TOKEN_PATH, &token, sizeof(token), true) &&
+	strlcpy(token.memory_directory, dash_memory_directory, sizeof(token.memory_directory));
+
+	/* If it stayed as it was, it would go on vouching for a home that this run may not keep up. */
+	if (!dash_close_after(fd, fd >= 0 && dash_write_range(fd, 0, &token, sizeof(token)) &&
+								  pg_fsync(fd) == 0) &&
 		durable_unlink(TOKEN_PATH, LOG) != 0 && errno != ENOENT)
 		ereport(FATAL, errcode_for_file_access(),
 				errmsg("could not replace file \"%s\": %m", TOKEN_PATH));
-	state->nonce = token.nonce;
 
-	return matches;
-}
-
-DashMedium
-dash_home_medium(void)
-{
-	DashMedium			 medium = {0};
-	struct statx		 st;
-	struct pmem2_source *source;
-
-	/* What cannot be learnt is made up, so that it matches nothing. */
-	if (!dash_read_file("/proc/sys/kernel/random/boot_id", medium.boot_id, 36))
-		snprintf(medium.boot_id, sizeof(medium.boot_id), UINT64_FORMAT, dash_random());
-	if (statx(AT_FDCWD, dash_home, 0, STATX_MNT_ID | STATX_MNT_ID_UNIQUE, &st) == 0 &&
-		(st.stx_mask & (STATX_MNT_ID | STATX_MNT_ID_UNIQUE)) != 0)
-		medium.mount_id = st.stx_mnt_id;
-	else
-		medium.mount_id = dash_random();
-
-	if (state_is_map_sync && pmem2_source_from_fd(&source, state_fd) == 0)
-	{
-		medium.persistent = pmem2_source_device_usc(source, &medium.unsafe_shutdowns) == 0;
-		pmem2_source_delete(&source);
-	}
-	return medium;
-}
-
-void
-dash_home_sync_state(void)
-{
-	if (enableFsync && msync(dash_home_state, sizeof(DashHomeState), MS_SYNC) != 0)
-		ereport(FATAL, errcode_for_file_access(),
-				errmsg("could not sync file \"%s/state\": %m", dash_home));
-	dash_home_persist_state();
-}
-
-void
-dash_home_persist_state(void)
-{
-	if (state_is_map_sync)
-		pmem_persist(dash_home_state, offsetof(DashHomeState, data_directory));
+	identity.nonce = token.nonce;
+	if (!dash_state_unseal(&identity) && state_fd >= 0)
+		ereport(LOG, errcode_for_file_access(),
+				errmsg("could not write file \"%s/" STATE_NAME "\": %m", dash_home));
 }
 
 bool
-dash_home_is_persistent(void)
+dash_home_is_memory(void)
 {
-	return state_is_map_sync;
+	return home_is_tmpfs || dash_state_is_map_sync();
+}
+
+/* Since Linux 5.8 this reports errors that others have seen, or whose inodes are long gone. */
+bool
+dash_home_sync(void)
+{
+	return !enableFsync || syncfs(state_fd) == 0;
+}
+
+static int
+compare_ids(const void *a, const void *b)
+{
+	return memcmp(a, b, sizeof(uint64));
 }
 
 void
-dash_home_error(const char *action, const char *index_name)
+dash_home_remove_strays(void)
+{
+	List	 *names = dash_list_directory(dash_home, "");
+	uint64	 *ids = palloc(dash_state->nnotes * sizeof(uint64));
+	size_t	  count = 0;
+	ListCell *cell;
+
+	dash_foreach_note(note)
+	{
+		if (dash_note_has_files(note))
+			ids[count++] = note->pool_id;
+	}
+	qsort(ids, count, sizeof(uint64), compare_ids);
+
+	foreach(cell, names)
+	{
+		char   path[MAXPGPATH];
+		char  *end;
+		uint64 id = strtou64(lfirst(cell), &end, 16);
+
+		join_path_components(path, dash_home, lfirst(cell));
+		if (strcmp(lfirst(cell), STATE_NAME) != 0 &&
+			(*end != '\0' || bsearch(&id, ids, count, sizeof(uint64), compare_ids) == NULL))
+			dash_remove_tree(path);
+	}
+	list_free_deep(names);
+	pfree(ids);
+}
+
+DashPartName
+dash_pool_files(const DashNote *note, char path[MAXPGPATH])
+{
+	unsigned long long id = note->pool_id;
+
+	if (note->in_memory)
+		snprintf(path, MAXPGPATH, "%s/dash.%s.%016llx", dash_memory_directory,
+				 cluster_of(dash_home), id);
+	else
+		snprintf(path, MAXPGPATH, "%s/%016llx", dash_home, id);
+	return (DashPartName){path, .guarded = note->in_memory};
+}
+
+/* The name is new and cannot be guessed, so nobody can have put anything there. */
+bool
+dash_make_pool_directory(const DashNote *note)
+{
+	char path[MAXPGPATH];
+
+	dash_pool_files(note, path);
+	if (note->in_memory)
+		return mkdir(path, S_IRWXU) == 0;
+	return dash_make_directory(dash_home) && MakePGDirectory(path) == 0;
+}
+
+mode_t
+dash_pool_file_mode(const DashNote *note)
+{
+	return note->in_memory ? S_IRUSR | S_IWUSR : pg_file_create_mode;
+}
+
+bool
+dash_pool_is_on_tmpfs(const DashNote *note)
+{
+	static bool memory_is_tmpfs;
+
+	if (!note->in_memory)
+		return home_is_tmpfs;
+	if (!memory_is_tmpfs)
+		memory_is_tmpfs = dash_is_tmpfs(dash_memory_directory);
+	return memory_is_tmpfs;
+}
+
+void
+dash_home_report(int level, const char *action, const char *index_name)
 {
 	bool full = dash_out_of_space();
-	bool exhausted = errno == EMFILE || errno == ENFILE || errno == ENOMEM;
+	bool no_memory = errno == ENOMEM;
+	bool exhausted = no_memory || errno == EMFILE || errno == ENFILE;
 
 	ereport(
-		ERROR, full ? errcode(ERRCODE_DISK_FULL) : errcode_for_file_access(),
+		level,
+		full		? errcode(ERRCODE_DISK_FULL)
+		: no_memory ? errcode(ERRCODE_OUT_OF_MEMORY)
+					: errcode_for_file_access(),
 		errmsg("could not %s the pool of index \"%s\": %m", action, index_name),
 		full ? errhint("Free space in \"%s\", or point dash.pool_directory at a larger volume.",
 					   root_path())
 		: exhausted
-			? errhint("Raise the limits on open files and on mappings (vm.max_map_count).")
+			? errhint(
+				  "Raise the limits on open files, on address space and on mappings (vm.max_map_count).")
 			: errhint(
 				  "Make \"%s\" a directory that the server can write to, or point dash.pool_directory at one.",
 				  root_path()));

@@ -1,80 +1,51 @@
 /*
  * home.h
- *	  This cluster's directory within dash.pool_directory, and its state file.
+ *	  This cluster's directory within dash.pool_directory, and where each pool's files are.
  *
- * The postmaster claims the home and maps the state; its children inherit both.
- * trust.c gives the state its meaning.
+ *	  <pool directory>/pgsql_tmp.<cluster>/state
+ *	  <pool directory>/pgsql_tmp.<cluster>/<pool id>/pool.N
+ *	  <memory directory>/dash.<cluster>.<pool id>/pool.N
+ *
+ * The postmaster claims the home, and its children inherit it.
  */
 #ifndef DASH_HOME_HOME_H
 #define DASH_HOME_HOME_H
 
-#include "access/xlogdefs.h"
-#include "port/atomics.h"
+#include "home/state.h"
 
 #define DASH_DEFAULT_POOL_DIRECTORY "pg_dash"
 
-/* Where the page cache, or the persistent memory, that holds the pools came from. */
-typedef struct DashMedium
-{
-	char   boot_id[40];
-	uint64 mount_id;
-	uint64 unsafe_shutdowns;
-	uint64 persistent; /* MAP_SYNC works, and the device counts unsafe shutdowns */
-} DashMedium;
-
-/* Only pools that were made in the current generation are used. */
-typedef struct DashGeneration
-{
-	uint64 number; /* random; never 0 */
-	uint64 reason; /* the DashReason that ended the one before */
-} DashGeneration;
-
-typedef struct DashHomeState
-{
-	uint32			 magic;
-	uint32			 version;
-	DashMedium		 medium;
-	uint64			 system_identifier;
-	uint64			 nonce; /* equals the token's, unless the two were separated */
-	uint64			 epoch; /* rises after each crash */
-	uint64			 timeline;
-	XLogRecPtr		 sealed_at; /* the shutdown checkpoint, once all pools are synced */
-	pg_atomic_uint64 relied;	/* the pools assume that WAL up to here is durable */
-	DashGeneration	 generation;
-	DashGeneration	 suspended;	   /* to be resumed if crash recovery reaches what it relied on */
-	XLogRecPtr		 suspended_at; /* the checkpoint that this recovery starts from */
-	XLogRecPtr		 suspended_relied;
-	char			 data_directory[1024];
-} DashHomeState;
-
-_Static_assert(sizeof(DashHomeState) == 1192, "the state file's layout is fixed");
-
-extern char			 *dash_pool_directory;
-extern char			  dash_home[MAXPGPATH];
-extern DashHomeState *dash_home_state;
+extern char *dash_pool_directory;
+extern char *dash_memory_directory;
+extern char	 dash_home[MAXPGPATH];
 
 /*
- * Claim the home, map its state and rotate the token.  Returns whether the state
- * belongs with this data directory as it now stands.  If the pool directory is
- * unusable, the state is zeroed and lives in memory only.
+ * Claim the home and map its state.  A state that does not belong with the data directory
+ * as it now stands counts as none.  An unusable pool directory is only logged.
  */
-extern bool dash_home_claim(uint64 system_identifier);
+extern DashStateOrigin dash_home_claim(uint64 system_identifier);
 
-extern DashMedium dash_home_medium(void);
+/* Once the state says what this run believes: tie it to the data directory anew. */
+extern void dash_home_renew_token(void);
 
-/* Write the state to disk. */
-extern void dash_home_sync_state(void);
+/* Is the home itself in memory, so that the kernel never writes its pools back? */
+extern bool dash_home_is_memory(void);
 
-/* The same, but only on persistent memory: elsewhere a power loss ends the generation anyway. */
-extern void dash_home_persist_state(void);
+/* Write out the home's file system.  False if any write to it has failed since the start. */
+extern bool dash_home_sync(void);
 
-/* Whether files must be synced as they change, for the same reason. */
-extern bool dash_home_is_persistent(void);
+/* Remove the files that no note names, and all of this cluster's in the memory directory. */
+extern void dash_home_remove_strays(void);
+extern void dash_home_empty_memory(void);
+
+/* The name of a pool's first part.  It points into "path". */
+extern DashPartName dash_pool_files(const DashNote *note, char path[MAXPGPATH]);
+
+extern bool	  dash_make_pool_directory(const DashNote *note);
+extern mode_t dash_pool_file_mode(const DashNote *note);
+extern bool	  dash_pool_is_on_tmpfs(const DashNote *note);
 
 /* Report errno, with the hint that fits it.  "action" is a verb. */
-extern void dash_home_error(const char *action, const char *index_name) pg_attribute_noreturn();
-
-/* Never 0. */
-extern uint64 dash_random(void);
+extern void dash_home_report(int level, const char *action, const char *index_name);
 
 #endif /* DASH_HOME_HOME_H */

@@ -1,199 +1,171 @@
 /*
  * note.c
- *	  An index's directory in the home, and the note that says what it holds.
+ *	  What is known of each pool.
  */
 #include "postgres.h"
 
-#include <sys/stat.h>
-#include <unistd.h>
+#include "common/hashfn.h"
+#include "utils/timestamp.h"
 
-#include "miscadmin.h"
-#include "storage/fd.h"
+#include "home/shared.h"
+#include "home/state.h"
 
-#include "home/files.h"
-#include "home/home.h"
-#include "home/note.h"
+#define RETRY_MS 5000
 
-#define NOTE_VERSION 1
-#define NOTE_NAME	 "note"
-
-void
-dash_index_path(char *path, const DashName *name)
+uint64
+dash_name_key(const DashName *name)
 {
-	snprintf(path, MAXPGPATH, "%s/%u.%016llx", dash_home, (Oid) name->database,
-			 (unsigned long long) name->build_id);
-}
-
-static void
-entry_path(char *path, const DashName *name, const char *entry)
-{
-	dash_index_path(path, name);
-	join_path_components(path, path, entry);
-}
-
-void
-dash_pool_path(char *path, const DashName *name, uint64 pool_id)
-{
-	char entry[32];
-
-	snprintf(entry, sizeof(entry), "%016llx", (unsigned long long) pool_id);
-	entry_path(path, name, entry);
-}
-
-static void
-condemned_path(char *path, const char *pool_path, DashReason reason)
-{
-	snprintf(path, MAXPGPATH, "%s.%d", pool_path, reason);
-}
-
-List *
-dash_list_names(void)
-{
-	DIR			  *dir = AllocateDir(dash_home);
-	List		  *names = NIL;
-	struct dirent *entry;
-
-	while (dir != NULL && (entry = ReadDirExtended(dir, dash_home, LOG)) != NULL)
-	{
-		DashName name;
-		char	*end;
-
-		name.database = strtou64(entry->d_name, &end, 10);
-		if (name.database == InvalidOid || *end != '.')
-			continue;
-		name.build_id = strtou64(end + 1, &end, 16);
-		if (*end == '\0')
-			names = lappend(names, memcpy(palloc(sizeof(name)), &name, sizeof(name)));
-	}
-	FreeDir(dir);
-	return names;
-}
-
-bool
-dash_make_index_directory(const DashName *name)
-{
-	char path[MAXPGPATH];
-
-	dash_index_path(path, name);
-	return dash_make_directory(dash_home) && dash_make_directory(path) &&
-		   (!dash_home_is_persistent() || dash_sync_path(dash_home));
-}
-
-void
-dash_remove_pools(const DashName *name)
-{
-	char		   path[MAXPGPATH];
-	DIR			  *dir;
-	struct dirent *entry;
-
-	dash_index_path(path, name);
-	dir = AllocateDir(path);
-	while (dir != NULL && (entry = ReadDirExtended(dir, path, LOG)) != NULL)
-	{
-		char pool[MAXPGPATH];
-
-		if (!isxdigit((unsigned char) entry->d_name[0]))
-			continue;
-		join_path_components(pool, path, entry->d_name);
-		dash_remove_tree(pool);
-	}
-	FreeDir(dir);
-}
-
-static pg_crc32c
-checksum(const DashNote *note)
-{
-	pg_crc32c crc;
-
-	INIT_CRC32C(crc);
-	COMP_CRC32C(crc, note, offsetof(DashNote, crc));
-	FIN_CRC32C(crc);
-	return crc;
+	return hash_bytes_extended((const unsigned char *) name, sizeof(*name), 0);
 }
 
 static bool
-is_absent(void)
+has_name(const DashNote *note, const DashName *name, uint64 key)
 {
-	return errno == ENOENT || errno == ENOTDIR;
+	return note->key == key && note->state != DASH_NOTE_FREE &&
+		   memcmp(&note->name, name, sizeof(*name)) == 0;
 }
 
-bool
-dash_note_read(const DashName *name, DashNote *note, DashReason *problem)
+DashNotes
+dash_notes_find(const DashName *name, uint64 key)
 {
-	char path[MAXPGPATH];
-	bool readable = true;
+	DashNotes found = {0};
 
-	entry_path(path, name, NOTE_NAME);
-	if (!dash_read_file(path, note, sizeof(*note)))
+	dash_foreach_note(note)
 	{
-		*problem = is_absent() ? DASH_REASON_MISSING : DASH_REASON_DAMAGED;
-		readable = is_absent() || errno == ENODATA;
+		if (likely(!has_name(note, name, key)))
+			continue;
+		if (note->state == DASH_NOTE_READY)
+			found.ready = note;
+		else if (note->state < DASH_NOTE_READY)
+			found.coming = note;
+		else if (note->reason != DASH_REASON_NONE &&
+				 (found.lost == NULL || note->retry_at > found.lost->retry_at))
+			found.lost = note;
 	}
-	else if (note->version != NOTE_VERSION && note->version != 0)
-		*problem = DASH_REASON_OTHER_VERSION;
-	else
-		*problem = note->crc == checksum(note) ? DASH_REASON_NONE : DASH_REASON_DAMAGED;
+	return found;
+}
 
-	if (*problem != DASH_REASON_NONE)
-		memset(note, 0, sizeof(*note));
-	return readable;
+void
+dash_note_set_state(DashNote *note, DashNoteState state)
+{
+	dash_state_persist(note, sizeof(*note));
+	note->state = state;
+	dash_state_persist(&note->state, sizeof(note->state));
+}
+
+static DashNote *
+free_note(void)
+{
+	dash_foreach_note(note)
+	{
+		if (note->state == DASH_NOTE_FREE)
+			return note;
+	}
+	if (dash_state->nnotes == DASH_MAX_NOTES)
+		return NULL;
+
+	/* Some read the array without the lock. */
+	dash_note_set_state(&dash_state->notes[dash_state->nnotes], DASH_NOTE_FREE);
+	pg_write_barrier();
+	dash_state->nnotes++;
+	dash_state_persist(&dash_state->nnotes, sizeof(dash_state->nnotes));
+	return &dash_state->notes[dash_state->nnotes - 1];
+}
+
+/* The claimant has read what they had to tell. */
+static void
+forget_losses(const DashName *name, uint64 key)
+{
+	dash_foreach_note(note)
+	{
+		if (!has_name(note, name, key) || note->state < DASH_NOTE_RETIRED)
+			continue;
+		note->reason = DASH_REASON_NONE;
+		if (note->state == DASH_NOTE_REMOVED)
+			dash_note_set_state(note, DASH_NOTE_FREE);
+	}
+}
+
+DashNote *
+dash_note_claim(const DashNote *draft, uint64 replaces)
+{
+	DashNote *note = NULL;
+	DashNotes found;
+	bool	  busy;
+
+	Assert(draft->state == DASH_NOTE_FREE);
+	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
+	found = dash_notes_find(&draft->name, draft->key);
+	busy = found.coming != NULL || (found.ready != NULL ? found.ready->pool_id : 0) != replaces;
+	if (!busy)
+	{
+		forget_losses(&draft->name, draft->key);
+		note = free_note();
+	}
+	if (note != NULL)
+	{
+		*note = *draft;
+		dash_note_set_state(note, DASH_NOTE_CLAIMED);
+	}
+	LWLockRelease(dash_notes_lock);
+	errno = busy ? EBUSY : ENOSPC;
+	return note;
 }
 
 bool
-dash_note_write(const DashName *name, DashNote *note)
+dash_note_publish_locked(DashNote *note, DashNoteState state)
 {
-	char path[MAXPGPATH];
-
-	note->version = NOTE_VERSION;
-	note->crc = checksum(note);
-	entry_path(path, name, NOTE_NAME);
-	return dash_replace_file(path, note, sizeof(*note), dash_home_is_persistent());
-}
-
-bool
-dash_note_condemn(const DashName *name, uint64 pool_id, DashReason reason)
-{
-	char path[MAXPGPATH];
-	char new_path[MAXPGPATH];
-
-	dash_pool_path(path, name, pool_id);
-	condemned_path(new_path, path, reason);
-	if (rename(path, new_path) != 0)
-		return is_absent();
-	get_parent_directory(path);
-	return !dash_home_is_persistent() || dash_sync_path(path);
-}
-
-bool
-dash_note_verdict(const DashName *name, uint64 pool_id, DashReason *verdict)
-{
-	char path[MAXPGPATH];
-
-	dash_pool_path(path, name, pool_id);
-	*verdict = DASH_REASON_NONE;
-	if (access(path, F_OK) == 0)
-		return true;
-	if (!is_absent())
+	if (note->state >= state)
 		return false;
 
-	*verdict = DASH_REASON_MISSING;
-	for (DashReason reason = DASH_REASON_DAMAGED; reason < DASH_REASON_COUNT; reason++)
+	/* In this order, no crash leaves two. */
+	if (state == DASH_NOTE_READY)
 	{
-		char condemned[MAXPGPATH];
+		DashNote *old = dash_notes_find(&note->name, note->key).ready;
 
-		condemned_path(condemned, path, reason);
-		if (access(condemned, F_OK) == 0)
-			*verdict = reason;
+		if (old != NULL)
+			dash_note_retire_locked(old, DASH_REASON_NONE);
+		note->expected_bytes = 0;
 	}
+	dash_note_set_state(note, state);
+	dash_announce_change(note->key);
 	return true;
 }
 
-int64
-dash_database_stamp(void)
+bool
+dash_note_publish(DashNote *note, DashNoteState state)
 {
-	char		path[MAXPGPATH];
-	struct stat st;
+	bool published;
 
-	join_path_components(path, DatabasePath, "PG_VERSION");
-	return stat(path, &st) == 0 ? st.st_mtim.tv_sec * 1000000000 + st.st_mtim.tv_nsec : 0;
+	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
+	published = dash_note_publish_locked(note, state);
+	LWLockRelease(dash_notes_lock);
+	return published;
+}
+
+void
+dash_note_retire_locked(DashNote *note, DashReason reason)
+{
+	if (note->state == DASH_NOTE_FREE || note->state >= DASH_NOTE_RETIRED)
+		return;
+	note->reason = reason;
+	note->expected_bytes = 0;
+	if (reason == DASH_REASON_NOT_MADE)
+		note->retry_at = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), RETRY_MS);
+	dash_note_set_state(note, DASH_NOTE_RETIRED);
+	dash_announce_change(note->key);
+	pg_atomic_fetch_add_u64(&dash_shared->retirements, 1);
+	if (reason != DASH_REASON_NONE && note->name.backend == -1)
+		dash_request_worker(note->name.database, InvalidTransactionId);
+}
+
+void
+dash_note_retire(DashNote *note, DashReason reason)
+{
+	int saved_errno = errno;
+
+	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
+	dash_note_retire_locked(note, reason);
+	LWLockRelease(dash_notes_lock);
+	errno = saved_errno;
 }

@@ -1,88 +1,116 @@
 /*
  * note.h
- *	  An index's directory in the home, and the note that says what it holds.
+ *	  What is known of each pool.
  *
- *	  <home>/<database>.<build id>/note
- *	  <home>/<database>.<build id>/<pool id>/pool.N
+ * The notes are an array in the state.  They change under dash_notes_lock, inside which
+ * nothing waits or fails, so it may be taken under any other lock.  A note is sure to stay
+ * that of one pool only while the process holds that lock, has pinned it, or has claimed it.
  *
- * Each pool that an index has in its life gets a new id, so a process that still
- * has the last one open never maps a part of the next.  Anybody may read a note.
- * Writing one takes the pool lock, unless no other process can know the build id
- * yet.  Nothing here raises an error: a false result leaves the cause in errno.
+ * An index has at most one READY pool, and at most one that is CLAIMED or RECEIVING.
  */
 #ifndef DASH_HOME_NOTE_H
 #define DASH_HOME_NOTE_H
 
 #include "datatype/timestamp.h"
-#include "nodes/pg_list.h"
-#include "port/pg_crc32c.h"
+#include "port/atomics.h"
 
 #include "home/reason.h"
+#include "page/meta.h"
+#include "pool/file.h"
 
-/* Identifies one build of an index, and names its directory. */
-typedef struct DashName
+typedef enum DashNoteState
 {
-	uint64 database; /* wide, so that there is no padding to hash */
-	uint64 build_id;
-} DashName;
+	DASH_NOTE_FREE,
+	DASH_NOTE_CLAIMED,	 /* one process is making the files */
+	DASH_NOTE_RECEIVING, /* writers keep it up, but it lacks older entries */
+	DASH_NOTE_READY,
+	DASH_NOTE_RETIRED,	/* out of use; the files go once nobody has it pinned */
+	DASH_NOTE_REMOVING, /* one process is seeing to that */
+	DASH_NOTE_REMOVED,	/* kept only to tell the next pool's maker what happened */
+} DashNoteState;
 
-/* Stored on disk, and compared by order: from DASH_POOL_RECEIVING up there is a pool. */
-typedef enum DashPoolState
+/* How a pool's files stand to what is in memory. */
+typedef enum DashWear
 {
-	DASH_POOL_NONE,		 /* it has to be rebuilt */
-	DASH_POOL_EMPTY,	 /* there are no entries, and so there is no pool */
-	DASH_POOL_RECEIVING, /* redo keeps it up, but it lacks older entries */
-	DASH_POOL_SUPERSET,	 /* it has every entry, and perhaps false ones */
-	DASH_POOL_EXACT,
-} DashPoolState;
-
-static inline bool
-dash_state_lacks_entries(DashPoolState state)
-{
-	return state == DASH_POOL_NONE || state == DASH_POOL_RECEIVING;
-}
+	DASH_WRITTEN, /* may be changed at any moment */
+	DASH_QUIET,	  /* unchanged since the launcher said so; a writer must say otherwise first */
+	DASH_SEALED,  /* synced, and every part carries the note's seal */
+	DASH_FOUND,	  /* sealed by an earlier run, and not yet checked */
+} DashWear;
 
 typedef struct DashNote
 {
-	uint32		version;
-	uint32		state; /* a DashPoolState */
-	uint64		generation;
-	uint64		pool_id;
-	int64		database_stamp; /* see dash_database_stamp() */
-	TimestampTz rebuild_time;
-	uint32		rebuild_reason;		/* a DashReason */
-	char		relation_path[128]; /* where the metapage was last seen */
-	pg_crc32c	crc;
+	uint64 key;			/* the name's hash */
+	uint8  state;		/* a DashNoteState */
+	uint8  wear;		/* a DashWear */
+	uint8  reason;		/* a DashReason: why it was loaded or, from RETIRED on, why it was lost */
+	bool   in_memory;	/* in dash.memory_directory, not in the home */
+	bool   unlogged;	/* a crash empties the index */
+	bool   crashed;		/* some segments may not have been recovered yet */
+	uint16 busy_rounds; /* in how many of the launcher's recent rounds it was written */
+	pg_atomic_uint64 bytes;			 /* that its files take */
+	uint64			 expected_bytes; /* that they will, until it is READY */
+	DashName		 name;
+	int64			 database_stamp; /* tells the database from an earlier one with its OID */
+	uint64			 pool_id;		 /* random, and names its directory */
+	uint64			 epoch;			 /* see table.h */
+	uint64			 seal;
+	int32		creator;   /* the PID of a transaction that made the index's file, until it ends */
+	TimestampTz load_time; /* of the load that "reason" is for */
+	TimestampTz written_at;
+	TimestampTz move_asked_at; /* it should be loaded into the other place; or 0 */
+	TimestampTz retry_at;	   /* from RETIRED on: it could not be made, so do not try before */
+	NameData	index_name;	   /* for messages; it may have been renamed since */
 } DashNote;
 
-_Static_assert(sizeof(DashNote) == 176, "the note's layout is fixed");
+_Static_assert(sizeof(DashNote) == 192, "a note's layout is fixed");
 
-extern void dash_index_path(char *path, const DashName *name);
-extern void dash_pool_path(char *path, const DashName *name, uint64 pool_id);
+/* The notes of one index. */
+typedef struct DashNotes
+{
+	DashNote *ready;
+	DashNote *coming; /* CLAIMED or RECEIVING */
+	DashNote *lost;	  /* one that has a reason, or better a time to retry */
+} DashNotes;
 
-/* The DashNames of all the directories in the home. */
-extern List *dash_list_names(void);
+extern uint64 dash_name_key(const DashName *name);
 
-extern bool dash_make_index_directory(const DashName *name);
-
-/* Remove every pool of an index, and leave its note. */
-extern void dash_remove_pools(const DashName *name);
-
-/*
- * Returns false only if it cannot tell what the note says.  If there is no sound
- * note, *note is zeroed and *problem says why.
- */
-extern bool dash_note_read(const DashName *name, DashNote *note, DashReason *problem);
-extern bool dash_note_write(const DashName *name, DashNote *note);
+/* The caller holds the lock. */
+extern DashNotes dash_notes_find(const DashName *name, uint64 key);
 
 /*
- * Put a pool out of use by renaming it, which needs neither a lock nor free space
- * and cannot hit its successor.  The verdict is DASH_REASON_NONE until then.
+ * Claim the right to make an index's next pool, with a copy of the draft as its note.  The
+ * index's present pool must be the one with that id, or none for 0.  Returns NULL if it is
+ * not, or another is on its way; errno is then EBUSY, or ENOSPC if there is no free note.
+ *
+ * The claimant must publish or retire the note, even after an error.
  */
-extern bool dash_note_condemn(const DashName *name, uint64 pool_id, DashReason reason);
-extern bool dash_note_verdict(const DashName *name, uint64 pool_id, DashReason *verdict);
+extern DashNote *dash_note_claim(const DashNote *draft, uint64 replaces);
 
-/* Tells this session's database from an earlier one that had the same OID. */
-extern int64 dash_database_stamp(void);
+/* Move a CLAIMED or RECEIVING note on to a later state.  Returns false if it has left those. */
+extern bool dash_note_publish(DashNote *note, DashNoteState state);
+extern bool dash_note_publish_locked(DashNote *note, DashNoteState state);
+
+/*
+ * Put a pool out of use.  That needs no space and cannot fail.  With DASH_REASON_NOT_MADE,
+ * nobody tries to make another on disk for a while.
+ */
+extern void dash_note_retire(DashNote *note, DashReason reason);
+extern void dash_note_retire_locked(DashNote *note, DashReason reason);
+
+/* Store a new state, after all the note's other fields.  The caller holds the lock. */
+extern void dash_note_set_state(DashNote *note, DashNoteState state);
+
+static inline bool
+dash_note_has_files(const DashNote *note)
+{
+	return note->state != DASH_NOTE_FREE && note->state != DASH_NOTE_REMOVED;
+}
+
+static inline bool
+dash_note_is_in_use(const DashNote *note)
+{
+	return note->state == DASH_NOTE_RECEIVING || note->state == DASH_NOTE_READY;
+}
 
 #endif /* DASH_HOME_NOTE_H */

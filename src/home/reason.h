@@ -1,11 +1,11 @@
 /*
  * reason.h
- *	  Why a pool has to be rebuilt.
+ *	  Why an index has lost its pool.
  */
 #ifndef DASH_HOME_REASON_H
 #define DASH_HOME_REASON_H
 
-/* Stored on disk: add new ones at the end. */
+/* Stored in the state file: add new ones at the end. */
 typedef enum DashReason
 {
 	DASH_REASON_NONE,
@@ -15,9 +15,11 @@ typedef enum DashReason
 	DASH_REASON_REPLAY_FAILED,
 	DASH_REASON_OTHER_HISTORY,
 	DASH_REASON_RECOVERY,
-	DASH_REASON_POWER_LOSS,
+	DASH_REASON_NOT_SAVED,
 	DASH_REASON_WAL_LOST,
-	DASH_REASON_COUNT,
+	DASH_REASON_WRITE_FAILED,
+	DASH_REASON_NO_MEMORY,
+	DASH_REASON_NOT_MADE,
 } DashReason;
 
 static inline const char *
@@ -37,12 +39,17 @@ dash_reason_text(DashReason reason)
 			return "the pool does not match the data directory";
 		case DASH_REASON_RECOVERY:
 			return "the server started as a standby or from a backup";
-		case DASH_REASON_POWER_LOSS:
-			return "the pool may have lost writes in a power loss, reboot or remount";
+		case DASH_REASON_NOT_SAVED:
+			return "the pool was not saved at a clean shutdown";
 		case DASH_REASON_WAL_LOST:
 			return "the pool is ahead of the recovered WAL";
+		case DASH_REASON_WRITE_FAILED:
+			return "a write to the pool's device failed";
+		case DASH_REASON_NO_MEMORY:
+			return "the pool could not stay in memory";
+		case DASH_REASON_NOT_MADE:
+			return "the pool could not be made earlier";
 		case DASH_REASON_NONE:
-		case DASH_REASON_COUNT:
 			break;
 	}
 	return "unknown";

@@ -1,80 +1,103 @@
 /*
  * ring.c
- *	  The entries whose rows may not have reached the WAL yet.
+ *	  The entries whose WAL may not be durable yet.
  */
 #include "postgres.h"
 
 #include "access/xlog.h"
-#include "miscadmin.h"
+#include "access/xloginsert.h"
+#include "catalog/pg_control.h"
 
-#include "home/ring.h"
-#include "home/trust.h"
+#include "home/state.h"
 
-/* In place of an LSN, while a slot is being filled. */
-#define SLOT_BUSY PG_UINT64_MAX
+/* How many slots one wait for the WAL frees. */
+#define STRIDE (DASH_RING_SLOTS / 16)
+
+XLogRecPtr
+dash_relied(void)
+{
+	return pg_atomic_read_u64(&dash_state->ring.relied);
+}
 
 void
-dash_ring_note(DashRing *ring, DashTable *table, DashEntry entry)
+dash_rely_on(XLogRecPtr record_end)
 {
-	/* CREATE INDEX CONCURRENTLY inserts the rows of other transactions. */
-	XLogRecPtr lsn = XactLastRecEnd != InvalidXLogRecPtr ? XactLastRecEnd : dash_trust_log_marker();
+	pg_atomic_uint64 *shared = &dash_state->ring.relied;
+	XLogRecPtr		  relied = dash_relied();
+
+	if (record_end <= relied)
+		return;
+	XLogFlush(record_end);
+	while (relied < record_end && !pg_atomic_compare_exchange_u64(shared, &relied, record_end))
+		;
+	dash_state_persist(shared, sizeof(*shared));
+}
+
+/* The insert position will not do, as it can lie past the end of the last record. */
+void
+dash_rely_on_all(void)
+{
+	char nothing = 0;
+
+	XLogBeginInsert();
+	XLogRegisterData(&nothing, sizeof(nothing));
+	dash_rely_on(XLogInsert(RM_XLOG_ID, XLOG_NOOP));
+}
+
+static DashRingSlot *
+slot_at(uint64 position)
+{
+	return &dash_state->ring.slots[position % DASH_RING_SLOTS];
+}
+
+void
+dash_ring_add(uint64 key, DashEntry entry, XLogRecPtr lsn)
+{
+	XLogRecPtr redo;
+	bool	   images;
+
+	/* If nothing durable follows the checkpoint there is no redo, and nobody reads the ring. */
+	GetFullPageWriteInfo(&redo, &images);
+	if (unlikely(dash_relied() <= redo))
+		dash_rely_on(lsn);
 
 	for (;;)
 	{
-		DashRingSlot *slot =
-			&ring->slots[pg_atomic_fetch_add_u64(&ring->next, 1) % DASH_RING_SLOTS];
-		XLogRecPtr old = pg_atomic_read_u64(&slot->lsn);
+		uint64		  position = pg_atomic_fetch_add_u64(&dash_state->ring.next, 1);
+		DashRingSlot *slot = slot_at(position);
+		XLogRecPtr	  old = pg_atomic_read_u64(&slot->lsn);
 
-		if (likely(old != SLOT_BUSY))
+		if (unlikely(old == DASH_SLOT_BUSY))
+			continue;
+		if (unlikely(old > dash_relied()))
 		{
-			/* Not "old" itself: that would free one slot, and may be garbage. */
-			if (unlikely(old > dash_trust_relied()))
-				dash_trust_rely_on_all();
+			XLogRecPtr later = pg_atomic_read_u64(&slot_at(position + STRIDE)->lsn);
 
-			/* The mark keeps a writer that laps us from sharing the slot. */
-			if (pg_atomic_compare_exchange_u64(&slot->lsn, &old, SLOT_BUSY))
-			{
-				slot->entry = entry;
-				pg_write_barrier();
-				pg_atomic_write_u64(&slot->lsn, lsn);
-				dash_table_persist(table, slot, sizeof(*slot));
-				return;
-			}
+			dash_rely_on(later != DASH_SLOT_BUSY ? Max(old, later) : old);
 		}
-		CHECK_FOR_INTERRUPTS();
+
+		/* The mark keeps a writer that laps us from sharing the slot. */
+		if (pg_atomic_compare_exchange_u64(&slot->lsn, &old, DASH_SLOT_BUSY))
+		{
+			slot->key = key;
+			slot->entry = entry;
+			pg_write_barrier();
+			pg_atomic_write_u64(&slot->lsn, lsn);
+			dash_state_persist(slot, sizeof(*slot));
+			__builtin_prefetch(slot_at(position + 4), 1);
+			return;
+		}
 	}
-}
-
-size_t
-dash_ring_copy(const DashRing *ring, DashEntry entries[DASH_RING_SLOTS])
-{
-	size_t count = 0;
-
-	/* The LSNs are no help here: a second crash would have reused them. */
-	for (int i = 0; i < DASH_RING_SLOTS; i++)
-	{
-		DashEntry entry = ring->slots[i].entry;
-
-		if (entry.value > DASH_VALUE_FLOOR && entry.value < DASH_VALUE_CEILING)
-			entries[count++] = entry;
-	}
-	return count;
 }
 
 void
-dash_ring_reset(DashRing *ring, DashTable *table, uint64 epoch)
+dash_ring_reset(void)
 {
-	for (int i = 0; i < DASH_RING_SLOTS; i++)
-	{
-		DashRingSlot *slot = &ring->slots[i];
+	DashRing *ring = &dash_state->ring;
 
-		/* Leave untouched pages clean. */
-		if (pg_atomic_read_u64(&slot->lsn) != InvalidXLogRecPtr || slot->entry.value != 0)
-			memset(slot, 0, sizeof(*slot));
-	}
-	dash_table_persist(table, ring, sizeof(*ring));
-
-	pg_write_barrier();
-	ring->epoch = epoch;
-	dash_table_persist(table, &ring->epoch, sizeof(ring->epoch));
+	/* Memory that has never been used is not touched. */
+	if (pg_atomic_read_u64(&ring->next) == 0 && dash_relied() == 0 && !dash_state->persistent)
+		return;
+	memset(ring, 0, sizeof(*ring));
+	dash_state_persist(ring, sizeof(*ring));
 }

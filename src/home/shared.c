@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "access/transam.h"
-#include "common/file_perm.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
 #include "storage/pmsignal.h"
@@ -14,15 +13,32 @@
 
 #include "compat.h"
 #include "home/shared.h"
-#include "home/trust.h"
+#include "home/state.h"
 
 #define REQUESTS_PER_DATABASE 8
 
-DashShared *dash_shared;
+/* These name the waits in pg_stat_activity. */
+#define NOTES_TRANCHE "DashNotes"
+#define KEY_TRANCHE	  "DashUniqueKey"
+
+typedef struct Pin
+{
+	_Alignas(64) pg_atomic_uint64 word;
+} Pin;
+
+/* Stands in for this process's pin until it has set one. */
+static pg_atomic_uint64 no_pin;
+
+DashShared		 *dash_shared;
+LWLock			 *dash_notes_lock;
+LWLockPadded	 *dash_key_locks;
+pg_atomic_uint64 *dash_my_pin = &no_pin;
 
 static DashPresence			  *presences;
+static Pin					  *pins;
 static shmem_request_hook_type next_request_hook;
 static shmem_startup_hook_type next_startup_hook;
+static void (*start_hook)(void);
 
 static int
 max_processes(void)
@@ -36,38 +52,44 @@ request_memory(void)
 	if (next_request_hook)
 		next_request_hook();
 	RequestAddinShmemSpace(CACHELINEALIGN(sizeof(DashShared)) +
-						   CACHELINEALIGN(max_processes() * sizeof(DashPresence)));
+						   CACHELINEALIGN(max_processes() * sizeof(DashPresence)) +
+						   CACHELINEALIGN(max_processes() * sizeof(Pin)));
+	RequestNamedLWLockTranche(NOTES_TRANCHE, 1);
+	RequestNamedLWLockTranche(KEY_TRANCHE, DASH_KEY_LOCKS);
+}
+
+static void *
+allocate_zeroed(const char *name, size_t bytes)
+{
+	bool found;
+
+	return memset(ShmemInitStruct(name, bytes, &found), 0, bytes);
 }
 
 static void
 start_up(void)
 {
-	bool found;
-
 	if (next_startup_hook)
 		next_startup_hook();
 
-	presences = ShmemInitStruct("dash presences", max_processes() * sizeof(DashPresence), &found);
-	memset(presences, 0, max_processes() * sizeof(DashPresence));
+	presences = allocate_zeroed("dash presences", max_processes() * sizeof(DashPresence));
+	pins = allocate_zeroed("dash pins", max_processes() * sizeof(Pin));
+	dash_shared = allocate_zeroed("dash", sizeof(DashShared));
+	dash_notes_lock = &GetNamedLWLockTranche(NOTES_TRANCHE)->lock;
+	dash_key_locks = GetNamedLWLockTranche(KEY_TRANCHE);
 
-	dash_shared = ShmemInitStruct("dash", sizeof(DashShared), &found);
-	memset(dash_shared, 0, sizeof(DashShared));
+	/* From 1, so that 0 can stand for "never looked". */
 	for (int i = 0; i < DASH_SIGNAL_STRIPES; i++)
-	{
-		/* From 1, so that 0 can stand for "never looked". */
 		pg_atomic_init_u64(&dash_shared->signals[i].changes, 1);
-		pg_atomic_init_u64(&dash_shared->signals[i].vacuums, 1);
-	}
-	pg_atomic_init_u64(&dash_shared->removals, 0);
-	dash_shared->generation_used = true;
 	SpinLockInit(&dash_shared->mutex);
 
-	dash_trust_decide();
+	start_hook();
 }
 
 void
-dash_shared_install(void)
+dash_shared_install(void (*start)(void))
 {
+	start_hook = start;
 	next_request_hook = shmem_request_hook;
 	shmem_request_hook = request_memory;
 	next_startup_hook = shmem_startup_hook;
@@ -107,21 +129,73 @@ dash_handle_interrupts(void)
 	CHECK_FOR_INTERRUPTS();
 }
 
-const DashHost *
-dash_host(void)
+DashHost
+dash_process_host(void)
 {
-	static DashHost host;
+	return (DashHost){.presences = presences,
+					  .npresences = max_processes(),
+					  .self = dash_my_proc_number(),
+					  .interrupted = interrupted};
+}
 
-	if (host.presences == NULL)
+static uint32
+pin_number(const DashNote *note)
+{
+	return note != NULL ? (uint32) (note - dash_state->notes + 1) << 1 : 0;
+}
+
+uint64
+dash_pin_of(const DashNote *first, const DashNote *second)
+{
+	return (uint64) pin_number(first) << 32 | pin_number(second);
+}
+
+static void
+unpin_at_exit(int code, Datum arg)
+{
+	dash_unpin();
+	dash_my_pin = &no_pin;
+}
+
+void
+dash_set_pin(uint64 pin)
+{
+	if (unlikely(dash_my_pin == &no_pin))
 	{
-		host.epoch = dash_home_state->epoch;
-		host.presences = presences;
-		host.npresences = max_processes();
-		host.self = dash_my_proc_number();
-		host.file_mode = pg_file_create_mode;
-		host.interrupted = interrupted;
+		on_shmem_exit(unpin_at_exit, 0);
+		dash_my_pin = &pins[dash_my_proc_number()].word;
 	}
-	return &host;
+	pg_atomic_exchange_u64(dash_my_pin, pin);
+}
+
+bool
+dash_pin_note(const DashNote *note)
+{
+	bool in_use;
+
+	LWLockAcquire(dash_notes_lock, LW_SHARED);
+	in_use = dash_note_is_in_use(note);
+	dash_set_pin(in_use ? dash_pin_of(note, NULL) : 0);
+	LWLockRelease(dash_notes_lock);
+	return in_use;
+}
+
+bool
+dash_is_pinned(const DashNote *note, uint64 flags)
+{
+	uint32 number = pin_number(note);
+
+	pg_memory_barrier();
+	for (int i = 0; i < max_processes(); i++)
+	{
+		uint64 pin = pg_atomic_read_u64(&pins[i].word);
+
+		if ((pin >> 32 == number || (uint32) (pin & ~DASH_PIN_WRITING) == number) &&
+			(pin & flags) == flags && &pins[i].word != dash_my_pin)
+			return true;
+	}
+	pg_memory_barrier();
+	return false;
 }
 
 /*
@@ -145,7 +219,7 @@ place_request(DashRequest request)
 }
 
 void
-dash_request_mending(Oid database, TransactionId after)
+dash_request_worker(Oid database, TransactionId after)
 {
 	DashRequest request = {database, after};
 	Latch	   *launcher = NULL;

@@ -1,10 +1,9 @@
 /*
  * trust.c
- *	  Whether the pools that an earlier run of the server left can be used.
+ *	  Which of the pools that are there when the server starts can be believed.
  *
- * Pools are not recovered from WAL.  They are kept only on proof that they hold
- * every change that the heap does; otherwise a new generation begins, and each
- * is rebuilt when its note turns out to name the old one.
+ * Pools are not recovered from WAL.  One is kept only on proof that it has just what the
+ * index's pages have.  Any other costs no more than a load.
  */
 #include "postgres.h"
 
@@ -12,15 +11,18 @@
 
 #include "access/xlog.h"
 #include "access/xlog_internal.h"
-#include "access/xloginsert.h"
 #include "access/xlogrecovery.h"
 #include "catalog/pg_control.h"
 #include "common/controldata_utils.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
 
-#include "home/files.h"
+#include "home/handle.h"
+#include "home/home.h"
+#include "home/memory.h"
+#include "home/save.h"
 #include "home/trust.h"
+#include "home/writeback.h"
 
 static bool
 read_control_file(ControlFileData *control)
@@ -36,6 +38,19 @@ read_control_file(ControlFileData *control)
 	return crc_ok;
 }
 
+/* The postmaster's exit code does not tell a clean shutdown from an immediate one. */
+static void
+at_exit(int code, Datum arg)
+{
+	ControlFileData control;
+
+	if (read_control_file(&control) && control.state == DB_SHUTDOWNED &&
+		dash_state->unproven_at == InvalidXLogRecPtr)
+		dash_save_pools(control.checkPoint);
+	dash_home_empty_memory();
+}
+
+/* Redo then restarts behind the pools, or follows a history that they never saw. */
 static bool
 starts_archive_recovery(const ControlFileData *control)
 {
@@ -44,187 +59,192 @@ starts_archive_recovery(const ControlFileData *control)
 		   access(RECOVERY_SIGNAL_FILE, F_OK) == 0 || access(STANDBY_SIGNAL_FILE, F_OK) == 0;
 }
 
-/* Is every store that was made to a pool still there, though nobody synced it? */
-static bool
-memory_survived(const DashMedium *then, const DashMedium *now)
-{
-	if (memcmp(then->boot_id, now->boot_id, sizeof(now->boot_id)) == 0 &&
-		then->mount_id == now->mount_id)
-		return true;
-	return then->persistent && now->persistent && then->unsafe_shutdowns == now->unsafe_shutdowns;
-}
-
 static DashReason
-find_objection(const ControlFileData *control, bool token_matches, const DashMedium *medium)
+object_to_earlier_run(DashStateOrigin origin, const ControlFileData *control)
 {
-	const DashHomeState *state = dash_home_state;
+	bool stopped_cleanly = control->state == DB_SHUTDOWNED;
 
-	if (starts_archive_recovery(control))
-		return DASH_REASON_RECOVERY;
-	if (!token_matches || state->generation.number == 0 ||
-		control->checkPointCopy.ThisTimeLineID > state->timeline)
-		return DASH_REASON_OTHER_HISTORY;
-
-	/* Any run since the seal, even one without this library, moves the checkpoint. */
-	if (state->sealed_at != InvalidXLogRecPtr)
-		return state->sealed_at == control->checkPoint && control->state == DB_SHUTDOWNED
-				   ? DASH_REASON_NONE
-				   : DASH_REASON_OTHER_HISTORY;
-
-	if (!memory_survived(&state->medium, medium))
-		return DASH_REASON_POWER_LOSS;
-	return control->state == DB_SHUTDOWNED ? DASH_REASON_OTHER_HISTORY : DASH_REASON_NONE;
+	switch (origin)
+	{
+		case DASH_STATE_NONE:
+			break;
+		case DASH_STATE_OTHER_VERSION:
+			return DASH_REASON_OTHER_VERSION;
+		case DASH_STATE_UNSEALED:
+			return DASH_REASON_NOT_SAVED;
+		case DASH_STATE_SEALED:
+			/* Any run since, even one without this library, has moved the checkpoint. */
+			if (stopped_cleanly && dash_state->sealed_at == control->checkPoint)
+				return DASH_REASON_NONE;
+			break;
+		case DASH_STATE_SURVIVED:
+			if (!stopped_cleanly && control->checkPointCopy.ThisTimeLineID <= dash_state->timeline)
+				return DASH_REASON_NONE;
+			break;
+	}
+	return DASH_REASON_OTHER_HISTORY;
 }
 
 static void
-begin_generation(DashReason reason)
+forget_all(DashReason reason)
 {
-	dash_home_state->generation.reason = reason;
-	dash_home_state->generation.number = dash_random();
-}
-
-/* The WAL may be shorter than the last generation believed. */
-static void
-start_afresh(DashReason reason)
-{
-	begin_generation(reason);
-	pg_atomic_write_u64(&dash_home_state->relied, InvalidXLogRecPtr);
+	dash_state->nnotes = 0;
+	dash_state->unproven_at = InvalidXLogRecPtr;
+	dash_state->start_reason = reason;
+	dash_state_persist(dash_state, offsetof(DashState, notes));
+	dash_ring_reset();
+	dash_home_empty_memory();
 }
 
 static void
-resume_generation(void)
+resume_after_shutdown(void)
 {
-	pg_atomic_write_u64(&dash_home_state->relied, dash_home_state->suspended_relied);
-	dash_home_state->generation = dash_home_state->suspended;
+	dash_state->start_reason = DASH_REASON_MISSING;
+	dash_ring_reset();
+	dash_foreach_note(note)
+	{
+		note->wear = DASH_FOUND;
+	}
+}
+
+static bool
+any_awaits_writeback(void)
+{
+	dash_foreach_note(note)
+	{
+		if (dash_awaits_writeback(note))
+			return true;
+	}
+	return false;
 }
 
 /*
- * Runs as the postmaster exits, when no other process is left.  Its exit code
- * does not tell a clean shutdown from an immediate one; pg_control does.
+ * Every process may have died at any instruction.  A file that a transaction was making
+ * stays behind with no index, so the sweeper would never take its pool.
  */
 static void
-seal(int code, Datum arg)
+resume_after_crash(const ControlFileData *control)
 {
-	ControlFileData control;
+	/* Ask before the server syncs its data directory, and is told in our place. */
+	bool device_failed = any_awaits_writeback() && !dash_home_sync();
 
-	if (!read_control_file(&control) || control.state != DB_SHUTDOWNED)
-		return;
-	if (!dash_sync_tree(dash_home))
+	dash_foreach_note(note)
 	{
-		ereport(LOG, errcode_for_file_access(),
-				errmsg("could not sync dash pools in \"%s\": %m", dash_home),
-				errdetail("They will be rebuilt after the next start."));
-		return;
+		if (note->state == DASH_NOTE_REMOVING)
+			dash_note_set_state(note, DASH_NOTE_RETIRED);
+		else if (note->state != DASH_NOTE_READY || note->unlogged || note->creator != 0)
+			dash_note_retire_locked(note, DASH_REASON_NONE);
+		else if (dash_awaits_writeback(note) && (device_failed || dash_writeback_has_failed(note)))
+			dash_note_retire_locked(note, DASH_REASON_WRITE_FAILED);
+		else if (note->wear < DASH_SEALED)
+		{
+			note->epoch++;
+			note->crashed = true;
+		}
 	}
-	dash_home_state->sealed_at = control.checkPoint;
-	dash_home_sync_state();
+
+	/* Only redo can show that this WAL exists, and we are not called back if there is none. */
+	if (dash_relied() > control->checkPoint)
+		dash_state->unproven_at = control->checkPoint;
 }
 
 void
 dash_trust_decide(void)
 {
 	ControlFileData control;
-	DashHomeState  *state;
-	DashMedium		medium;
-	DashReason		objection;
-	bool			token_matches;
+	bool			first = dash_state == NULL;
+	DashStateOrigin origin = DASH_STATE_SURVIVED;
+	DashReason		objection = DASH_REASON_NONE;
 
 	if (!read_control_file(&control))
 		ereport(FATAL, errcode(ERRCODE_DATA_CORRUPTED),
 				errmsg("could not read file \"%s\"", XLOG_CONTROL_FILE));
-
-	token_matches = dash_home_claim(control.system_identifier);
-	state = dash_home_state;
-	medium = dash_home_medium();
-	objection = find_objection(&control, token_matches, &medium);
-
-	/* If the last crash came during redo, the question it left open is asked again. */
-	if (state->suspended.number != 0 && state->suspended_at == control.checkPoint)
-		resume_generation();
-	state->suspended.number = 0;
-
-	if (objection != DASH_REASON_NONE)
-		start_afresh(objection);
-	else if (dash_trust_relied() > control.checkPoint)
+	if (first)
 	{
-		/*
-		 * Only redo can show that this WAL exists, and we are not called back
-		 * if there is none to do.  So assume the worst until then.
-		 */
-		state->suspended_at = control.checkPoint;
-		state->suspended_relied = dash_trust_relied();
-		pg_compiler_barrier();
-		state->suspended = state->generation;
-		start_afresh(DASH_REASON_WAL_LOST);
+		origin = dash_home_claim(control.system_identifier);
+		objection = object_to_earlier_run(origin, &control);
+		dash_server_memory(); /* for the children to inherit */
+		on_proc_exit(at_exit, 0);
 	}
 
-	if (objection != DASH_REASON_NONE || state->sealed_at == InvalidXLogRecPtr)
-		state->epoch++;
-	state->sealed_at = InvalidXLogRecPtr;
-	state->medium = medium;
-	state->timeline = Max(control.checkPointCopy.ThisTimeLineID, control.minRecoveryPointTLI);
-	dash_home_sync_state();
+	if (starts_archive_recovery(&control))
+		objection = DASH_REASON_RECOVERY;
+	else if (objection == DASH_REASON_NONE && dash_state->unproven_at != InvalidXLogRecPtr &&
+			 dash_state->unproven_at != control.checkPoint)
+		objection = DASH_REASON_WAL_LOST;
 
-	on_shmem_exit(seal, 0);
+	if (objection != DASH_REASON_NONE)
+		forget_all(objection);
+	else if (origin == DASH_STATE_SEALED)
+		resume_after_shutdown();
+	else
+		resume_after_crash(&control);
+
+	dash_state->timeline = Max(control.checkPointCopy.ThisTimeLineID, control.minRecoveryPointTLI);
+	dash_home_renew_token();
+	dash_home_remove_strays();
 }
 
+static DashStatus
+delete_entry(DashMapping *pool, const void *entry)
+{
+	return dash_table_delete(pool->table, entry, 1);
+}
+
+/* The handle of the index with that key, if it has a pool. */
+static DashHandle *
+find_handle(uint64 key)
+{
+	dash_foreach_note(note)
+	{
+		if (note->key == key && note->state == DASH_NOTE_READY)
+			return dash_handle_get(&note->name);
+	}
+	return NULL;
+}
+
+/*
+ * An entry whose append was lost belongs to a row that never committed.  Nothing has been
+ * logged since the crash, so if this is cut short, the next recovery ends at the same point.
+ */
+static void
+remove_lost_entries(XLogRecPtr end)
+{
+	DashHandle *handle = NULL;
+
+	for (int i = 0; i < DASH_RING_SLOTS; i++)
+	{
+		DashRingSlot *slot = &dash_state->ring.slots[i];
+		XLogRecPtr	  lsn = pg_atomic_read_u64(&slot->lsn);
+
+		if (lsn <= end)
+			continue;
+		if (handle == NULL || handle->key != slot->key)
+			handle = find_handle(slot->key);
+		if (lsn != DASH_SLOT_BUSY && handle != NULL &&
+			!dash_handle_change(handle, delete_entry, &slot->entry))
+			dash_handle_discard(handle, DASH_REASON_WAL_LOST);
+		pg_atomic_write_u64(&slot->lsn, InvalidXLogRecPtr);
+		dash_state_persist(slot, sizeof(*slot));
+	}
+}
+
+/* If the pools stay unproven, the first process to want one discards them all. */
 void
 dash_trust_after_redo(void)
 {
-	DashHomeState *state = dash_home_state;
+	XLogRecPtr end = GetXLogReplayRecPtr(NULL);
 
-	if (state->suspended.number == 0)
+	if (dash_relied() == InvalidXLogRecPtr || end < dash_relied())
 		return;
-	if (GetXLogReplayRecPtr(NULL) >= state->suspended_relied)
-		resume_generation();
-	state->suspended.number = 0;
-	dash_home_persist_state();
+	dash_state->unproven_at = InvalidXLogRecPtr;
+	dash_state_persist(&dash_state->unproven_at, sizeof(dash_state->unproven_at));
+	remove_lost_entries(end);
 }
 
 void
 dash_trust_after_promotion(void)
 {
-	dash_home_state->timeline = GetWALInsertionTimeLine();
-	dash_home_persist_state();
-}
-
-void
-dash_trust_revoke(DashReason reason)
-{
-	begin_generation(reason);
-	dash_home_persist_state();
-}
-
-void
-dash_trust_rely_on(XLogRecPtr record_end)
-{
-	XLogRecPtr relied = dash_trust_relied();
-
-	if (record_end <= relied)
-		return;
-	XLogFlush(record_end);
-	while (relied < record_end &&
-		   !pg_atomic_compare_exchange_u64(&dash_home_state->relied, &relied, record_end))
-		;
-	dash_home_persist_state();
-}
-
-void
-dash_trust_rely_on_all(void)
-{
-	dash_trust_rely_on(dash_trust_log_marker());
-}
-
-/*
- * The insert position will not do, as it can lie past the end of the last
- * record.  A no-op of core's can be replayed without this library.
- */
-XLogRecPtr
-dash_trust_log_marker(void)
-{
-	char nothing = 0;
-
-	XLogBeginInsert();
-	XLogRegisterData(&nothing, sizeof(nothing));
-	return XLogInsert(RM_XLOG_ID, XLOG_NOOP);
+	dash_state->timeline = GetWALInsertionTimeLine();
+	dash_state_persist(&dash_state->timeline, sizeof(dash_state->timeline));
 }

@@ -1,6 +1,6 @@
 /*
  * hooks.h
- *	  What dash adds to the planner, the executor and the end of a transaction.
+ *	  What dash adds to the planner and the executor.
  */
 #ifndef DASH_HOOKS_HOOKS_H
 #define DASH_HOOKS_HOOKS_H
@@ -19,9 +19,5 @@ extern void dash_upsert_install(void);
 
 /* messages.c */
 extern void dash_messages_install(void);
-
-/* cleanup.c */
-extern void dash_cleanup_install(void);
-extern void dash_cleanup_note_build(Relation relation, uint64 build_id);
 
 #endif /* DASH_HOOKS_HOOKS_H */

@@ -21,7 +21,7 @@
 
 #include "hooks/hooks.h"
 #include "compat.h"
-#include "index/rebuild.h"
+#include "index/index.h"
 
 #define BYTES_PER_ENTRY 20
 
@@ -70,26 +70,19 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 }
 
 static bool
-is_ready(Oid index_oid, Oid heap_oid)
+is_ready(Oid index_oid)
 {
-	Relation heap;
 	Relation relation;
-	DashMeta meta;
 	bool	 ready;
 
 	/* A standby may do without the preload.  Elsewhere, let the scan say what is wrong. */
 	if (dash_shared == NULL)
 		return !RecoveryInProgress();
 
-	heap = table_open(heap_oid, NoLock);
-	relation = index_open(index_oid, NoLock);
-
 	/* A partitioned index is there only to prove uniqueness. */
-	ready = relation->rd_rel->relkind != RELKIND_INDEX ||
-			(dash_meta_read(relation, &meta) &&
-			 dash_index_is_ready(dash_index_describe(relation, &meta), heap));
+	relation = index_open(index_oid, NoLock);
+	ready = relation->rd_rel->relkind != RELKIND_INDEX || dash_index_is_usable(relation);
 	index_close(relation, NoLock);
-	table_close(heap, NoLock);
 	return ready;
 }
 
@@ -105,7 +98,7 @@ pose_as_bool_family(IndexOptInfo *info)
 	}
 }
 
-/* Hide the indexes that have no pool, and size the others, which look one page long. */
+/* Hide the indexes that cannot be used here, and size the others by their pools. */
 static void
 adjust_indexes(PlannerInfo *root, Oid heap_oid, bool inherited, RelOptInfo *rel)
 {
@@ -120,7 +113,7 @@ adjust_indexes(PlannerInfo *root, Oid heap_oid, bool inherited, RelOptInfo *rel)
 
 		if ((void *) info->amcostestimate != (void *) dash_cost_estimate || info->hypothetical)
 			continue;
-		if (is_ready(info->indexoid, heap_oid))
+		if (is_ready(info->indexoid))
 		{
 			info->tuples = rel->tuples;
 			info->pages = (BlockNumber) ceil((info->tuples + 1) * BYTES_PER_ENTRY / BLCKSZ);

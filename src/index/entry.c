@@ -1,106 +1,228 @@
 /*
  * entry.c
- *	  Change an index's entries, in step with the WAL.
+ *	  Add and remove entries, in the pages and the pools together.
  */
 #include "postgres.h"
 
 #include "access/xlog.h"
-#include "storage/bufmgr.h"
+#include "miscadmin.h"
 
+#include "home/memory.h"
+#include "home/ring.h"
 #include "index/entry.h"
-#include "index/rebuild.h"
-#include "home/trust.h"
-#include "index/wal.h"
+#include "index/load.h"
+#include "index/lookup.h"
+#include "page/wal.h"
+#include "pool/hooks.h"
+#include "table/hash.h"
 
 /* Visiting this many dead rows in vain costs about as much as flushing WAL. */
 #define POSTPONED_KILLS_PER_FLUSH 2048
 
+#define RECHECK_BATCH 64
+
+typedef struct Insertion
+{
+	const DashKey *key;
+	uint64		   tid;
+	XLogRecPtr	   lsn; /* of its append, if a crash could lose that */
+} Insertion;
+
+typedef struct Removal
+{
+	const DashEntry *entries;
+	int				 count;
+} Removal;
+
+static DashStatus
+insert_into(DashMapping *pool, const void *arg)
+{
+	const Insertion *insertion = arg;
+
+	if (insertion->lsn != InvalidXLogRecPtr)
+		dash_ring_add(pool->note->key, (DashEntry){insertion->key->word, insertion->tid},
+					  insertion->lsn);
+	return dash_table_insert(pool->table, insertion->key, insertion->tid);
+}
+
 bool
-dash_entry_insert(DashIndex *index, const DashKey *key, uint64 value, const DashValues *unless)
+dash_pools_insert(DashHandle *handle, const DashKey *key, uint64 tid, XLogRecPtr lsn)
 {
-	DashHandle *handle = index->handle;
-
-	for (;;)
-	{
-		DashTable *table = dash_writable_table(index);
-		bool	   superset = handle->state == DASH_POOL_SUPERSET;
-		DashStatus status;
-
-		/* The buckets arrive while we write the ring and the WAL. */
-		dash_table_prefetch(table, key->word);
-		if (RelationIsPermanent(index->relation))
-			dash_ring_note(&handle->annex->ring, table, (DashEntry){key->word, value});
-
-		/* If the insert then fails, a standby keeps a false entry: fine if that is rare. */
-		if (unless == NULL)
-			dash_log_insert(index, key, value);
-
-		if (unlikely(superset))
-			dash_lock(&handle->name, DASH_PURGE_LOCK, ShareLock);
-		status = unless == NULL
-					 ? dash_table_insert(table, key, value)
-					 : dash_table_insert_unless(table, key, value, unless->values, unless->count);
-		if (unlikely(superset))
-			dash_unlock(&handle->name, DASH_PURGE_LOCK, ShareLock);
-
-		if (unless != NULL && status == DASH_OK)
-			dash_log_insert(index, key, value);
-		if (likely(status == DASH_OK || status == DASH_CONFLICT))
-			return status == DASH_OK;
-		dash_index_failed(index, status, "grow");
-	}
+	return dash_handle_change(handle, insert_into, &(Insertion){key, tid, lsn});
 }
 
-DashValues
-dash_entry_values(DashIndex *index, const DashKey *key, bool *exact)
+static DashStatus
+remove_from(DashMapping *pool, const void *arg)
 {
-	size_t	   capacity = 16;
-	DashValues found = {palloc(capacity * sizeof(uint64)), 0};
+	const Removal *removal = arg;
 
-	*exact = true;
-	for (;;)
-	{
-		DashTable *table = dash_writable_table(index);
-		uint64	   after = found.count > 0 ? found.values[found.count - 1] : DASH_VALUE_FLOOR;
-		size_t	   count;
-		DashStatus status;
-
-		*exact &= dash_handle_is_exact(index->handle);
-		status = dash_table_lookup(table, key, after, found.values + found.count,
-								   capacity - found.count, &count);
-		if (status != DASH_OK)
-		{
-			dash_index_failed(index, status, "read");
-			found.count = 0;
-			continue;
-		}
-		found.count += count;
-		if (found.count < capacity)
-			return found;
-		capacity *= 2;
-		found.values = repalloc_huge(found.values, capacity * sizeof(uint64));
-	}
+	return dash_table_delete(pool->table, removal->entries, removal->count);
 }
 
-/* A pool that is made from now on will not have these entries. */
+bool
+dash_pools_remove(DashHandle *handle, const DashEntry *entries, int count)
+{
+	return dash_handle_change(handle, remove_from, &(Removal){entries, count});
+}
+
+/* A pool that is being loaded is sparse on purpose. */
+static DashStatus
+shrink(DashMapping *pool, const void *unused)
+{
+	DashStatus status =
+		pool->note->state == DASH_NOTE_READY ? dash_table_shrink(pool->table) : DASH_OK;
+
+	/* Merging can wait for a VACUUM that has room to work in. */
+	if (status != DASH_OK && (status != DASH_SYSTEM_ERROR || !dash_out_of_space()))
+		return status;
+	dash_measure_pool(pool->note);
+	return DASH_OK;
+}
+
+bool
+dash_pools_shrink(DashHandle *handle)
+{
+	return dash_handle_change(handle, shrink, NULL);
+}
+
+/* If this fails half way, the row's transaction is aborted, so the pools need not have it. */
+static void
+add_entry(DashIndex *index, const DashKey *key, uint64 tid)
+{
+	XLogRecPtr lsn = dash_append(index->relation, &index->meta, &index->appender, key, tid);
+
+	/* Releasing the page's lock was a barrier: we find any pool whose loader missed the entry. */
+	dash_kill_point("page-appended");
+	if (unlikely(!dash_pools_insert(index->handle, key, tid, lsn)))
+		dash_index_error(index, "grow");
+}
+
 void
-dash_entry_remove(DashIndex *index, const DashEntry *entries, size_t count)
+dash_entry_insert(DashIndex *index, const DashKey *key, uint64 tid)
 {
-	while (dash_index_state(index) >= DASH_POOL_SUPERSET)
-	{
-		DashStatus status = dash_table_delete(index->handle->table, entries, count);
+	/* The buckets arrive while we write the page and the WAL. */
+	dash_lookup_prefetch(index, key->word);
+	add_entry(index, key, tid);
+	if (unlikely(index->handle->ready == NULL))
+		dash_load_soon(index);
+}
 
-		if (status == DASH_OK)
+DashCandidates
+dash_entry_candidates(DashIndex *index, const DashKey *key)
+{
+	DashLookup	   lookup = {index, .context = CurrentMemoryContext};
+	size_t		   capacity = 16;
+	DashCandidates found = {palloc(capacity * sizeof(uint64)), 0, dash_index_vacuums(index)};
+
+	for (;;)
+	{
+		uint64 after = found.count > 0 ? found.tids[found.count - 1] : DASH_VALUE_FLOOR;
+
+		found.count += dash_lookup(&lookup, key, true, after, found.tids + found.count,
+								   capacity - found.count);
+		if (found.count < capacity)
 			break;
-		dash_index_failed(index, status, "change");
+		capacity *= 2;
+		found.tids = repalloc_huge(found.tids, capacity * sizeof(uint64));
 	}
-	dash_log_remove(index, entries, count);
+	dash_lookup_end(&lookup);
+	return found;
+}
+
+static bool
+has_only(DashLookup *lookup, const DashKey *key, uint64 own, const DashCandidates *known)
+{
+	uint64 tids[RECHECK_BATCH];
+	uint64 after = DASH_VALUE_FLOOR;
+	size_t next = 0;
+	size_t count;
+
+	do
+	{
+		count = dash_lookup(lookup, key, true, after, tids, lengthof(tids));
+		for (size_t i = 0; i < count; after = tids[i++])
+		{
+			while (next < known->count && known->tids[next] < tids[i])
+				next++;
+			if (tids[i] != own && (next == known->count || known->tids[next] != tids[i]))
+				return false;
+		}
+	} while (count == lengthof(tids));
+
+	/* A TID that we know may have been freed, and given to another row with this key. */
+	pg_read_barrier();
+	return known->count == 0 || dash_index_vacuums(lookup->index) == known->vacuums;
+}
+
+bool
+dash_entry_insert_unless(DashIndex *index, const DashKey *key, uint64 tid,
+						 const DashCandidates *known)
+{
+	LWLock *lock =
+		&dash_key_locks[dash_position(dash_hash(key->word, index->handle->key), DASH_KEY_LOCKS)]
+			 .lock;
+	DashLookup lookup = {index, CurrentMemoryContext, .under_lock = true};
+	bool	   allowed;
+
+	/* Searching a large index's pages under the lock is a last resort. */
+	if (unlikely(dash_handle_read(index->handle) == NULL))
+		dash_load_now(index);
+	dash_lookup_prefetch(index, key->word);
+
+	LWLockAcquire(lock, LW_EXCLUSIVE);
+	allowed = has_only(&lookup, key, tid, known);
+	if (allowed)
+		add_entry(index, key, tid);
+	LWLockRelease(lock);
+	dash_lookup_end(&lookup);
+	return allowed;
+}
+
+void
+dash_entry_remove(DashIndex *index, Buffer buffer, const DashEntry *entries, int count)
+{
+	if (!dash_pools_remove(index->handle, entries, count))
+		dash_index_error(index, "change");
+	dash_kill_point("vacuum-page");
+
+	START_CRIT_SECTION();
+	dash_page_remove(BufferGetPage(buffer), entries, count);
+	MarkBufferDirty(buffer);
+	if (RelationNeedsWAL(index->relation))
+		dash_log_remove(&index->meta, buffer, entries, count);
+	END_CRIT_SECTION();
+}
+
+/* With no pool to hide it in, a dead entry would be visited by every lookup until VACUUM. */
+static void
+remove_from_small_index(DashIndex *index, DashEntry entry)
+{
+	BlockNumber nblocks = dash_count_blocks(index->relation);
+
+	if (!dash_is_small(&index->meta, nblocks))
+		return;
+	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
+	{
+		Buffer buffer =
+			dash_buffer_read(index->relation, &index->meta, block, BUFFER_LOCK_EXCLUSIVE, NULL);
+		Page page = BufferGetPage(buffer);
+		int	 found = dash_page_find(page, entry.word, 0);
+
+		while (found >= 0 && dash_page_tid(page, found) != entry.value)
+			found = dash_page_find(page, entry.word, found + 1);
+		if (found >= 0)
+		{
+			dash_buffer_check_keys(index->relation, buffer);
+			dash_entry_remove(index, buffer, &entry, 1);
+		}
+		UnlockReleaseBuffer(buffer);
+	}
 }
 
 /*
- * That a row is dead may rest on a commit that a crash would undo, and a standby
- * may still need it.  Once it has been pruned and the page's WAL is durable,
- * neither is so.  The page lock keeps its TID from being reused meanwhile.
+ * That a row is dead may rest on a commit that a crash would undo.  Once it has been
+ * pruned and the page's WAL is durable, that is not so.  The page lock keeps its TID
+ * from being reused meanwhile.
  */
 bool
 dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry)
@@ -113,7 +235,7 @@ dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry)
 	Buffer			buffer;
 	Page			page;
 
-	if (RecoveryInProgress() || dash_handle_refresh(index->handle) != DASH_POOL_EXACT)
+	if (RecoveryInProgress())
 		return true;
 
 	buffer = ReadBuffer(heap, ItemPointerGetBlockNumber(&tid));
@@ -123,17 +245,19 @@ dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry)
 			 ItemIdIsDead(PageGetItemId(page, tid.ip_posid));
 	if (pruned && RelationIsPermanent(heap))
 		lsn = BufferGetLSNAtomic(buffer);
-	durable = lsn <= dash_trust_relied() || !XLogNeedsFlush(lsn);
+	durable = lsn <= dash_relied() || !XLogNeedsFlush(lsn);
 	if (pruned && durable)
 	{
-		dash_trust_rely_on(lsn);
-		if (dash_table_delete(index->handle->table, &entry, 1) == DASH_OK)
-			dash_log_remove(index, &entry, 1);
+		dash_rely_on(lsn);
+		if (dash_handle_read(index->handle) != NULL)
+			(void) dash_pools_remove(index->handle, &entry, 1);
+		else
+			remove_from_small_index(index, entry);
 	}
 	UnlockReleaseBuffer(buffer);
 
 	if (!durable && ++postponed % POSTPONED_KILLS_PER_FLUSH == 0)
-		dash_trust_rely_on_all();
+		dash_rely_on_all();
 	return pruned;
 }
 

@@ -1,39 +1,55 @@
 /*
  * entry.h
- *	  Change an index's entries, in step with the WAL.
+ *	  Add and remove entries, in the pages and the pools together.
+ *
+ * A pool never holds an entry that the pages lack, or no VACUUM would find it.  So an entry
+ * is added to its page first, and removed from the pools first.  A pool may lack an entry
+ * whose row is dead.
  */
 #ifndef DASH_INDEX_ENTRY_H
 #define DASH_INDEX_ENTRY_H
 
 #include "index/index.h"
 
-/* A key's values, ascending. */
-typedef struct DashValues
+/* Add an entry for a row that is in the heap. */
+extern void dash_entry_insert(DashIndex *index, const DashKey *key, uint64 tid);
+
+/* A key's TIDs, ascending, as they were at one time. */
+typedef struct DashCandidates
 {
-	uint64 *values;
+	uint64 *tids;
 	size_t	count;
-} DashValues;
+	uint64	vacuums; /* dash_index_vacuums() before then */
+} DashCandidates;
+
+extern DashCandidates dash_entry_candidates(DashIndex *index, const DashKey *key);
 
 /*
- * Add an entry for a row that is in the heap.  With "unless", do nothing and
- * return false if the key has any other value that is not listed there.
+ * Add the entry only if the key has no other row than those that these TIDs had then.  That
+ * is atomic with respect to other such calls.
  */
-extern bool dash_entry_insert(DashIndex *index, const DashKey *key, uint64 value,
-							  const DashValues *unless);
-
-/* For writers: all of a key's values.  *exact says whether to believe them. */
-extern DashValues dash_entry_values(DashIndex *index, const DashKey *key, bool *exact);
-
-/* Remove the entries of pruned rows.  WAL must be durable past the pruning. */
-extern void dash_entry_remove(DashIndex *index, const DashEntry *entries, size_t count);
+extern bool dash_entry_insert_unless(DashIndex *index, const DashKey *key, uint64 tid,
+									 const DashCandidates *known);
 
 /*
- * Remove an entry whose row seems dead, if that is safe and cheap right now.
- * Returns false if the row has to be pruned first.
+ * Remove entries, given in the page's order, from a page that is locked exclusively.  Their
+ * rows have been pruned, and the WAL of that is relied on.
+ */
+extern void dash_entry_remove(DashIndex *index, Buffer buffer, const DashEntry *entries, int count);
+
+/*
+ * Remove an entry whose row seems dead, if that is safe and cheap right now: from the pools
+ * alone, with no WAL, or from the pages of a small index.  Returns false if the row has to be
+ * pruned first.
  */
 extern bool dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry);
 
 /* Core prunes only pages that are nearly full, unless it is asked to. */
 extern void dash_invite_pruning(Relation heap, BlockNumber block);
+
+/* The pools' part of these changes, for redo too.  See dash_handle_change(). */
+extern bool dash_pools_insert(DashHandle *handle, const DashKey *key, uint64 tid, XLogRecPtr lsn);
+extern bool dash_pools_remove(DashHandle *handle, const DashEntry *entries, int count);
+extern bool dash_pools_shrink(DashHandle *handle);
 
 #endif /* DASH_INDEX_ENTRY_H */

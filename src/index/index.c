@@ -1,25 +1,26 @@
 /*
  * index.c
- *	  An open dash index: its relation, its key format and its pool.
+ *	  An open dash index: its relation, its key format and its pools.
  */
 #include "postgres.h"
 
+#include "access/xlog.h"
 #include "miscadmin.h"
-#include "storage/sinval.h"
-#include "utils/lsyscache.h"
 
 #include "home/home.h"
+#include "index/convert.h"
 #include "index/index.h"
 
 DashIndex *
 dash_index_describe(Relation relation, const DashMeta *meta)
 {
 	DashIndex *index = palloc(sizeof(DashIndex));
+	DashName   name = dash_name_of(relation, meta->build_id);
 
 	index->relation = relation;
-	index->handle = dash_handle_get(MyDatabaseId, meta->build_id);
+	index->handle = dash_handle_get(&name);
 	index->meta = *meta;
-	index->gives_way = false;
+	index->appender = (DashAppender){0};
 	dash_key_describe(&index->keys, relation, &meta->key);
 	return index;
 }
@@ -27,74 +28,47 @@ dash_index_describe(Relation relation, const DashMeta *meta)
 DashIndex *
 dash_index_open(Relation relation)
 {
-	DashMeta meta;
+	DashMeta	   meta;
+	DashMetaStatus status;
 
 	dash_require_preload();
-	if (!dash_meta_read(relation, &meta))
+	while ((status = dash_meta_read(relation, &meta)) == DASH_META_OUTDATED)
+		dash_convert(relation);
+	if (status == DASH_META_UNBUILT)
 		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("index \"%s\" has not been built", RelationGetRelationName(relation)),
 				errhint("Please REINDEX it."));
 	return dash_index_describe(relation, &meta);
 }
 
-void
-dash_index_failed(DashIndex *index, DashStatus status, const char *action)
+bool
+dash_index_is_usable(Relation relation)
 {
-	DashReason reason = dash_status_reason(status);
+	DashMeta	   meta;
+	DashMetaStatus status = dash_meta_read(relation, &meta);
 
-	if (reason != DASH_REASON_NONE)
-		dash_handle_condemn(index->handle, reason);
-	else if (status != DASH_INTERRUPTED)
-		dash_home_error(action, RelationGetRelationName(index->relation));
-	dash_handle_interrupts();
-}
-
-DashPoolState
-dash_index_state(DashIndex *index)
-{
-	DashPoolState state = dash_handle_refresh(index->handle);
-
-	if (index->handle->error != 0)
-	{
-		errno = index->handle->error;
-		dash_home_error("open", RelationGetRelationName(index->relation));
-	}
-	return state;
+	if (status == DASH_META_OUTDATED && !RecoveryInProgress())
+		dash_request_worker(MyDatabaseId, InvalidTransactionId);
+	return status == DASH_META_CURRENT && (meta.replicated || !RecoveryInProgress());
 }
 
 bool
-dash_index_still_has(DashIndex *index, uint64 pool_id)
+dash_index_is_followed(const DashIndex *index)
 {
-	return dash_index_state(index) >= DASH_POOL_SUPERSET && index->handle->note.pool_id == pool_id;
-}
-
-/* This is not transactional, and works on a standby. */
-void
-dash_index_invalidate_plans(const DashIndex *index)
-{
-	SharedInvalidationMessage message = {.rc = {.id = SHAREDINVALRELCACHE_ID,
-												.dbId = MyDatabaseId,
-												.relId = index->relation->rd_index->indrelid}};
-
-	SendSharedInvalidMessages(&message, 1);
+	return index->meta.replicated || !RecoveryInProgress();
 }
 
 void
-dash_index_miss_pool(DashIndex *index)
+dash_index_error(const DashIndex *index, const char *action)
 {
-	/* A plan that goes on using the index reads the whole heap for each probe. */
-	if (!index->handle->missed)
-		dash_index_invalidate_plans(index);
-	index->handle->missed = true;
-	dash_handle_request_mending(index->handle, InvalidTransactionId);
+	dash_unpin();
+	dash_home_report(ERROR, action, RelationGetRelationName(index->relation));
+	pg_unreachable();
 }
 
 void
-dash_index_pause(const DashIndex *index)
+dash_index_failed(DashIndex *index, DashStatus status, const char *action)
 {
-	CHECK_FOR_INTERRUPTS();
-	if (index->gives_way && dash_ddl_is_waiting(index->relation))
-		ereport(ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE),
-				errmsg("work on index \"%s\" gave way to a conflicting lock request",
-					   RelationGetRelationName(index->relation)));
+	if (!dash_handle_recover(index->handle, index->handle->ready, status))
+		dash_index_error(index, action);
 }

@@ -1,6 +1,6 @@
 /*
  * index.h
- *	  An open dash index: its relation, its key format and its pool.
+ *	  An open dash index: its relation, its key format and its pools.
  */
 #ifndef DASH_INDEX_INDEX_H
 #define DASH_INDEX_INDEX_H
@@ -8,43 +8,67 @@
 #include "utils/rel.h"
 
 #include "home/handle.h"
-#include "index/locking.h"
-#include "page/meta.h"
+#include "page/append.h"
 
 /* Valid while the relation is open, and at most until the transaction ends. */
 typedef struct DashIndex
 {
-	Relation	relation;
-	DashHandle *handle;
-	DashMeta	meta;
-	bool		gives_way; /* long work ends in an error if DDL is waiting for it */
-	DashKeyDesc keys;
+	Relation	 relation;
+	DashHandle	*handle;
+	DashMeta	 meta;
+	DashAppender appender;
+	DashKeyDesc	 keys;
 } DashIndex;
 
+/* An outdated index is converted first, so its table must be locked. */
 extern DashIndex *dash_index_open(Relation relation);
 
-/* For an index whose metapage is not written yet. */
 extern DashIndex *dash_index_describe(Relation relation, const DashMeta *meta);
 
-/*
- * Deal with a failed call on the index's table: service an interrupt, condemn a
- * bad pool, or raise an error.  If this returns, refresh and try again.
- */
+/* May a query use it?  It need not have a pool.  This does not convert it, but has that done. */
+extern bool dash_index_is_usable(Relation relation);
+
+/* A standby has the pages of an index with replicated = off, but could keep no pool of it. */
+extern bool dash_index_is_followed(const DashIndex *index);
+
+/* Raise the error in errno.  "action" is a verb. */
+_Noreturn extern void dash_index_error(const DashIndex *index, const char *action);
+
+/* The table that has every entry, or NULL.  See handle.h for how long it may be used. */
+static inline DashTable *
+dash_index_table(DashIndex *index)
+{
+	DashTable *table = dash_handle_read(index->handle);
+
+	if (unlikely(index->handle->error != 0))
+	{
+		errno = index->handle->error;
+		dash_index_error(index, "open");
+	}
+	return table;
+}
+
+/* After a failed call on that table.  If this returns, get the table anew and try again. */
 extern void dash_index_failed(DashIndex *index, DashStatus status, const char *action);
 
-/* Refresh, and raise an error if the pool's state cannot be learnt. */
-extern DashPoolState dash_index_state(DashIndex *index);
+static inline DashLayout
+dash_index_layout(const DashIndex *index, size_t annex_bytes)
+{
+	return (DashLayout){.scheme = index->meta.scheme,
+						.stash_buckets = index->meta.stash_buckets,
+						.store_keys = dash_stores_keys(&index->meta),
+						.seed = index->meta.key.seed,
+						.annex_bytes = annex_bytes};
+}
 
-/* The same, and say whether that pool is still the one in use. */
-extern bool dash_index_still_has(DashIndex *index, uint64 pool_id);
+/* Rises before VACUUM frees the TIDs of entries that it has removed.  Read it before them. */
+static inline uint64
+dash_index_vacuums(const DashIndex *index)
+{
+	uint64 count = pg_atomic_read_u64(&index->handle->signals->vacuums);
 
-/* Have cached plans for the table made anew, as the pool has come or gone. */
-extern void dash_index_invalidate_plans(const DashIndex *index);
-
-/* For a reader that finds no pool: ask for one, and have queries do without until then. */
-extern void dash_index_miss_pool(DashIndex *index);
-
-/* Call this now and then in long work, holding no buffer lock. */
-extern void dash_index_pause(const DashIndex *index);
+	pg_read_barrier();
+	return count;
+}
 
 #endif /* DASH_INDEX_INDEX_H */

@@ -10,9 +10,9 @@
 
 #include "index/options.h"
 #include "home/home.h"
-#include "table/table.h"
+#include "home/memory.h"
 
-/* Leaves room for the names that we append to the pool directory. */
+/* Leaves room for the names that we append to a directory. */
 #define MAX_DIRECTORY_LENGTH (MAXPGPATH / 2)
 
 static const DashOptions defaults = {
@@ -64,7 +64,7 @@ dash_options(Relation relation)
 }
 
 static bool
-check_pool_directory(char **value, void **extra, GucSource source)
+check_directory(char **value, void **extra, GucSource source)
 {
 	if (strlen(*value) <= MAX_DIRECTORY_LENGTH)
 		return true;
@@ -79,6 +79,14 @@ dash_define_settings(void)
 							   "Directory that holds the pools of dash indexes.",
 							   "A relative path is taken from the data directory.",
 							   &dash_pool_directory, DASH_DEFAULT_POOL_DIRECTORY, PGC_POSTMASTER,
-							   GUC_SUPERUSER_ONLY, check_pool_directory, NULL, NULL);
+							   GUC_SUPERUSER_ONLY, check_directory, NULL, NULL);
+	DefineCustomStringVariable("dash.memory_directory",
+							   "Directory on a tmpfs that holds the pools that are being written.",
+							   NULL, &dash_memory_directory, "/dev/shm", PGC_POSTMASTER,
+							   GUC_SUPERUSER_ONLY, check_directory, NULL, NULL);
+	DefineCustomIntVariable(
+		"dash.memory_limit", "Most memory that pools may take in dash.memory_directory.",
+		"-1 means a quarter of the server's memory, and 0 none.", &dash_memory_limit, -1, -1,
+		PG_INT32_MAX, PGC_SIGHUP, GUC_UNIT_MB, NULL, NULL, NULL);
 	MarkGUCPrefixReserved("dash");
 }

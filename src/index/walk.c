@@ -1,36 +1,102 @@
 /*
  * walk.c
- *	  Read all the entries of a pool, which may go out of use meanwhile.
+ *	  Read all the entries of an index, with those of each key together.
  */
 #include "postgres.h"
 
+#include "lib/qunique.h"
+#include "miscadmin.h"
+
+#include "index/load.h"
 #include "index/walk.h"
 
-DashWalk *
-dash_walk_begin(DashIndex *index)
+typedef struct Batch
 {
-	DashWalk *walk = palloc(sizeof(DashWalk));
+	size_t	  count;
+	DashEntry entries[Max(DASH_WALK_BATCH, DASH_SMALL_BLOCKS(true) * DASH_MAX_PAGE_ENTRIES)];
+} Batch;
 
-	walk->index = index;
-	walk->pool_id = index->handle->note.pool_id;
-	walk->cursor = (DashCursor){0};
-	return walk;
+int
+dash_compare_entries(const void *a, const void *b)
+{
+	const DashEntry *left = a;
+	const DashEntry *right = b;
+
+	if (left->word != right->word)
+		return left->word < right->word ? -1 : 1;
+	return (left->value > right->value) - (left->value < right->value);
+}
+
+DashTable *
+dash_require_table(DashIndex *index)
+{
+	DashTable *table;
+
+	while ((table = dash_index_table(index)) == NULL &&
+		   !dash_is_small(&index->meta, dash_count_blocks(index->relation)))
+	{
+		if (!dash_load_now(index))
+			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+					errmsg("index \"%s\" has no pool on this server",
+						   RelationGetRelationName(index->relation)),
+					errhint("The server's log says why none can be made."));
+	}
+	return table;
+}
+
+static void
+collect(void *arg, const DashKey *key, uint64 tid)
+{
+	Batch *batch = arg;
+
+	batch->entries[batch->count++] = (DashEntry){key->word, tid};
+}
+
+static bool
+walk_pages(DashIndex *index, Batch *batch, DashBatchVisitor visit, void *arg)
+{
+	BlockNumber nblocks = dash_count_blocks(index->relation);
+
+	if (!dash_is_small(&index->meta, nblocks))
+		return false;
+	batch->count = 0;
+	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
+		dash_visit_block(index->relation, &index->meta, block, NULL, collect, batch);
+	qsort(batch->entries, batch->count, sizeof(DashEntry), dash_compare_entries);
+	visit(arg, batch->entries,
+		  qunique(batch->entries, batch->count, sizeof(DashEntry), dash_compare_entries));
+	return true;
+}
+
+static bool
+walk_pool(DashIndex *index, Batch *batch, DashBatchVisitor visit, void *arg)
+{
+	uint64	   pool_id = index->handle->ready->pool_id;
+	DashCursor cursor = {0};
+	DashTable *table;
+
+	while (!cursor.done && (table = dash_index_table(index)) != NULL &&
+		   index->handle->ready->pool_id == pool_id)
+	{
+		DashStatus status = dash_table_walk(table, &cursor, batch->entries, &batch->count);
+
+		if (status == DASH_OK)
+			visit(arg, batch->entries, batch->count);
+		else
+			dash_index_failed(index, status, "read");
+		CHECK_FOR_INTERRUPTS();
+	}
+	dash_unpin();
+	return cursor.done;
 }
 
 bool
-dash_walk_next(DashWalk *walk)
+dash_walk(DashIndex *index, DashBatchVisitor visit, void *arg)
 {
-	while (!walk->cursor.done && dash_index_still_has(walk->index, walk->pool_id))
-	{
-		DashStatus status =
-			dash_table_walk(walk->index->handle->table, &walk->cursor, walk->entries, &walk->count);
+	Batch *batch = palloc(sizeof(Batch));
+	bool   whole = dash_require_table(index) != NULL ? walk_pool(index, batch, visit, arg)
+													 : walk_pages(index, batch, visit, arg);
 
-		if (status == DASH_OK)
-		{
-			dash_index_pause(walk->index);
-			return true;
-		}
-		dash_index_failed(walk->index, status, "read");
-	}
-	return false;
+	pfree(batch);
+	return whole;
 }

@@ -1,28 +1,25 @@
 /*
  * walk.h
- *	  Read all the entries of a pool, which may go out of use meanwhile.
+ *	  Read all the entries of an index, with those of each key together.
  */
 #ifndef DASH_INDEX_WALK_H
 #define DASH_INDEX_WALK_H
 
 #include "index/index.h"
 
-typedef struct DashWalk
-{
-	DashIndex *index;
-	uint64	   pool_id;
-	DashCursor cursor;
-	size_t	   count;
-	DashEntry  entries[DASH_WALK_BATCH];
-} DashWalk;
-
-/* Walks the pool that the index had at its last refresh.  End it with pfree(). */
-extern DashWalk *dash_walk_begin(DashIndex *index);
+typedef void (*DashBatchVisitor)(void *arg, const DashEntry *entries, size_t count);
 
 /*
- * Read the next batch.  Returns false when the walk is over: either cursor.done
- * is set, or the pool has gone out of use.
+ * Visit the entries of the pool, or of the pages if the index is small, a batch at a time.
+ * Those with one word are consecutive.  Returns false if the pool went out of use, so that
+ * the walk has to begin again.  Raises an error if the index cannot have a pool.
  */
-extern bool dash_walk_next(DashWalk *walk);
+extern bool dash_walk(DashIndex *index, DashBatchVisitor visit, void *arg);
+
+/* The table of an index that is not small, loaded if need be; or NULL.  The same error. */
+extern DashTable *dash_require_table(DashIndex *index);
+
+/* By word, and then by TID. */
+extern int dash_compare_entries(const void *a, const void *b);
 
 #endif /* DASH_INDEX_WALK_H */

@@ -16,8 +16,9 @@
 #include "compat.h"
 #include "key/rows.h"
 
-void
-dash_push_snapshot(void)
+/* Expressions and TOAST need one.  A worker holds each only briefly, for VACUUM's sake. */
+static void
+push_snapshot(void)
 {
 	PushActiveSnapshot(ActiveSnapshotSet() ? GetActiveSnapshot() : GetTransactionSnapshot());
 }
@@ -38,7 +39,6 @@ open_heap(const DashKeyDesc *keys)
 	rows->heap = table_open(keys->relation->rd_index->indrelid, NoLock);
 	rows->context = AllocSetContextCreate(CurrentMemoryContext, "dash row", ALLOCSET_SMALL_SIZES);
 	InitNonVacuumableSnapshot(rows->surviving, GlobalVisTestFor(rows->heap));
-	rows->snapshot = &rows->surviving;
 	return rows;
 }
 
@@ -68,22 +68,6 @@ dash_rows_open(const DashKeyDesc *keys)
 	return rows;
 }
 
-/* One for the process, since a standby's scan spans many transactions. */
-static BufferAccessStrategy
-bulk_strategy(void)
-{
-	static BufferAccessStrategy strategy;
-
-	if (strategy == NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
-
-		strategy = GetAccessStrategy(BAS_BULKREAD);
-		MemoryContextSwitchTo(caller);
-	}
-	return strategy;
-}
-
 DashRows *
 dash_rows_open_as_owner(const DashKeyDesc *keys)
 {
@@ -94,9 +78,9 @@ dash_rows_open_as_owner(const DashKeyDesc *keys)
 						   rows->security_context | SECURITY_RESTRICTED_OPERATION);
 	rows->guc_level = NewGUCNestLevel();
 	dash_restrict_search_path();
-	rows->strategy = bulk_strategy();
+	rows->strategy = GetAccessStrategy(BAS_BULKREAD);
 
-	dash_push_snapshot();
+	push_snapshot();
 	prepare_expressions(rows);
 	PopActiveSnapshot();
 	return rows;
@@ -113,6 +97,7 @@ dash_rows_close(DashRows *rows)
 	}
 	if (OidIsValid(rows->user_id))
 	{
+		FreeAccessStrategy(rows->strategy);
 		AtEOXact_GUC(false, rows->guc_level);
 		SetUserIdAndSecContext(rows->user_id, rows->security_context);
 	}
@@ -262,27 +247,20 @@ dash_rows_key(DashRows *rows, DashKey *key)
  * roots once for each page, and loses rows that are HOT-updated after that.
  */
 void
-dash_rows_walk(DashRows *rows, Snapshot snapshot, BlockNumber start, BlockNumber end,
-			   DashRowVisitor visit, void *arg)
+dash_rows_visit(DashRows *rows, Snapshot snapshot, BlockNumber block, DashRowVisitor visit,
+				void *arg)
 {
-	BlockNumber nblocks = RelationGetNumberOfBlocks(rows->heap);
+	OffsetNumber max_offset = dash_rows_max_offset(rows, block);
 
-	for (BlockNumber block = start; block < Min(end, nblocks); block++)
+	push_snapshot();
+	for (OffsetNumber offset = FirstOffsetNumber; offset <= max_offset; offset++)
 	{
-		OffsetNumber max_offset = dash_rows_max_offset(rows, block);
+		uint64	value = dash_make_value(block, offset);
+		DashKey key;
 
-		dash_push_snapshot();
-		for (OffsetNumber offset = FirstOffsetNumber; offset <= max_offset; offset++)
-		{
-			uint64	value = dash_make_value(block, offset);
-			DashKey key;
-
-			if (dash_rows_fetch(rows, value, snapshot) == DASH_ROW_FOUND &&
-				dash_rows_key(rows, &key))
-				visit(arg, &key, value);
-		}
-		PopActiveSnapshot();
-		dash_rows_release(rows);
-		CHECK_FOR_INTERRUPTS();
+		if (dash_rows_fetch(rows, value, snapshot) == DASH_ROW_FOUND && dash_rows_key(rows, &key))
+			visit(arg, &key, value);
 	}
+	PopActiveSnapshot();
+	dash_rows_release(rows);
 }

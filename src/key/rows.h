@@ -26,7 +26,6 @@ typedef struct DashRows
 	const DashKeyDesc *keys;
 	Relation		   heap;
 	SnapshotData	   surviving; /* sees every row that is not yet removable */
-	Snapshot		   snapshot;  /* for audits: that one, unless the caller sets another */
 
 	/* These describe the row last found, until the next fetch or release. */
 	Datum		  values[INDEX_MAX_KEYS];
@@ -47,12 +46,6 @@ typedef struct DashRows
 	int					 guc_level;
 } DashRows;
 
-/*
- * Expressions and TOAST need an active snapshot.  A worker has none, and pushes
- * one for each short stretch of work, so as not to hold VACUUM back.
- */
-extern void dash_push_snapshot(void);
-
 /* The heap must be locked already. */
 extern DashRows *dash_rows_open(const DashKeyDesc *keys);
 
@@ -63,7 +56,7 @@ extern DashRows *dash_rows_open(const DashKeyDesc *keys);
 extern DashRows *dash_rows_open_as_owner(const DashKeyDesc *keys);
 extern void		 dash_rows_close(DashRows *rows);
 
-/* Only the entries of an exact pool are sure to point at blocks that exist. */
+/* Only a damaged index has entries that point at blocks which do not exist. */
 extern bool			dash_rows_has_block(DashRows *rows, BlockNumber block);
 extern OffsetNumber dash_rows_max_offset(DashRows *rows, BlockNumber block);
 
@@ -75,10 +68,10 @@ extern void			 dash_rows_release(DashRows *rows);
 /* The key of the row last found; false if it has none. */
 extern bool dash_rows_key(DashRows *rows, DashKey *key);
 
-/* Visit the entries that the snapshot's rows in blocks [start, end) call for, in TID order. */
+/* Visit the entries that the snapshot's rows in one block call for, in TID order. */
 typedef void (*DashRowVisitor)(void *arg, const DashKey *key, uint64 value);
 
-extern void dash_rows_walk(DashRows *rows, Snapshot snapshot, BlockNumber start, BlockNumber end,
-						   DashRowVisitor visit, void *arg);
+extern void dash_rows_visit(DashRows *rows, Snapshot snapshot, BlockNumber block,
+							DashRowVisitor visit, void *arg);
 
 #endif /* DASH_KEY_ROWS_H */

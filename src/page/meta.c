@@ -1,59 +1,77 @@
 /*
  * meta.c
- *	  The metapage: the only page of a dash index, which names its pool.
+ *	  The metapage: how the index was built, and how many entry pages follow.
  */
 #include "postgres.h"
 
-#include "access/xact.h"
+#include <fcntl.h>
+
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
-#include "storage/smgr.h"
+#include "storage/fd.h"
 #include "utils/rel.h"
 
-#include "home/files.h"
-#include "home/home.h"
-#include "index/locking.h"
-#include "page/meta.h"
+#include "compat.h"
+#include "page/buffer.h"
+#include "pool/file.h"
 
 #define META_MAGIC	 0xDA5B1DE8
-#define META_VERSION 1
-#define META_BLOCK	 0
+#define META_VERSION 2
+
+/* This one had no entry pages. */
+#define FIRST_META_VERSION 1
 
 /* How the page starts. */
 typedef struct MetaPage
 {
-	char	 header[MAXALIGN(SizeOfPageHeaderData)];
-	DashMeta meta;
+	char		header[MAXALIGN(SizeOfPageHeaderData)];
+	DashMeta	meta;
+	BlockNumber nblocks;
 } MetaPage;
 
-static DashMeta *
-buffer_meta(Buffer buffer)
+static MetaPage *
+meta_page(Buffer buffer)
 {
-	return &((MetaPage *) BufferGetPage(buffer))->meta;
+	return (MetaPage *) BufferGetPage(buffer);
 }
 
-uint64
-dash_new_build_id(void)
+DashMetaStatus
+dash_meta_read(Relation index, DashMeta *meta)
 {
-	return (uint64) GetTopTransactionId() << 32 | (uint32) dash_random();
-}
+	Buffer buffer;
 
-bool
-dash_build_is_in_progress(uint64 build_id)
-{
-	return dash_transaction_is_running((TransactionId) (build_id >> 32));
-}
+	if (index->rd_amcache != NULL)
+	{
+		*meta = *(DashMeta *) index->rd_amcache;
+		return DASH_META_CURRENT;
+	}
+	if (index->rd_rel->relkind != RELKIND_INDEX || RelationGetNumberOfBlocks(index) == 0)
+		return DASH_META_UNBUILT;
 
-/*
- * Copy the page to its file now, for dash_meta_peek().  The page is whole and has
- * no LSN yet, so this does not get ahead of the WAL.
- */
-static void
-write_through(Relation index, Buffer buffer)
-{
-	smgrwrite(RelationGetSmgr(index), MAIN_FORKNUM, META_BLOCK,
-			  PageSetChecksumCopy(BufferGetPage(buffer), META_BLOCK), true);
+	buffer = ReadBuffer(index, DASH_META_BLOCK);
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	*meta = meta_page(buffer)->meta;
+	UnlockReleaseBuffer(buffer);
+
+	/* A concurrent build writes this page last. */
+	if (meta->magic != META_MAGIC && !index->rd_index->indisready)
+		return DASH_META_UNBUILT;
+	if (meta->magic != META_MAGIC || meta->version < FIRST_META_VERSION ||
+		meta->version > META_VERSION)
+		ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
+				meta->magic != META_MAGIC
+					? errmsg("metapage of index \"%s\" is damaged", RelationGetRelationName(index))
+					: errmsg("index \"%s\" has unknown format version %u",
+							 RelationGetRelationName(index), meta->version),
+				errhint("Please REINDEX it."));
+
+	/* Nothing would invalidate the cache when the index is converted. */
+	if (meta->version != META_VERSION)
+		return DASH_META_OUTDATED;
+	index->rd_amcache =
+		memcpy(MemoryContextAlloc(index->rd_indexcxt, sizeof(*meta)), meta, sizeof(*meta));
+	return DASH_META_CURRENT;
 }
 
 void
@@ -65,24 +83,19 @@ dash_meta_forget(Relation index)
 }
 
 void
-dash_meta_create(Relation index, ForkNumber fork, DashMeta *meta)
+dash_meta_write(Relation index, ForkNumber fork, DashMeta *meta, BlockNumber nblocks)
 {
-	Buffer buffer = ReadBufferExtended(index, fork, P_NEW, RBM_NORMAL, NULL);
+	Buffer buffer = dash_buffer_overwrite(index, fork, DASH_META_BLOCK, NULL);
 	Page   page = BufferGetPage(buffer);
 
-	if (BufferGetBlockNumber(buffer) != META_BLOCK)
-		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(index));
 	meta->magic = META_MAGIC;
 	meta->version = META_VERSION;
 
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	PageInit(page, BLCKSZ, 0);
-	*buffer_meta(buffer) = *meta;
-	((PageHeader) page)->pd_lower = sizeof(MetaPage);
-	if (fork == MAIN_FORKNUM)
-		write_through(index, buffer);
-
 	START_CRIT_SECTION();
+	PageInit(page, BLCKSZ, 0);
+	meta_page(buffer)->meta = *meta;
+	meta_page(buffer)->nblocks = nblocks;
+	((PageHeader) page)->pd_lower = sizeof(MetaPage);
 	MarkBufferDirty(buffer);
 	if (fork == INIT_FORKNUM || RelationNeedsWAL(index))
 		log_newpage_buffer(buffer, true);
@@ -90,79 +103,63 @@ dash_meta_create(Relation index, ForkNumber fork, DashMeta *meta)
 	UnlockReleaseBuffer(buffer);
 }
 
-void
-dash_meta_assign_id(Relation index, uint64 build_id)
+BlockNumber *
+dash_meta_nblocks(Buffer locked)
 {
-	Buffer buffer = ReadBuffer(index, META_BLOCK);
-
-	Assert(!RelationIsPermanent(index));
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	if (buffer_meta(buffer)->build_id == 0)
-	{
-		buffer_meta(buffer)->build_id = build_id;
-		MarkBufferDirty(buffer);
-		write_through(index, buffer);
-	}
-	UnlockReleaseBuffer(buffer);
+	return &meta_page(locked)->nblocks;
 }
 
-bool
-dash_meta_read(Relation index, DashMeta *meta)
+BlockNumber
+dash_count_blocks(Relation index)
 {
-	Buffer buffer;
+	Buffer		buffer = ReadBuffer(index, DASH_META_BLOCK);
+	BlockNumber nblocks;
 
-	if (index->rd_amcache != NULL)
-	{
-		*meta = *(DashMeta *) index->rd_amcache;
-		return true;
-	}
-	if (index->rd_rel->relkind != RELKIND_INDEX || RelationGetNumberOfBlocks(index) == 0)
-		return false;
-
-	buffer = ReadBuffer(index, META_BLOCK);
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	*meta = *buffer_meta(buffer);
+	nblocks = meta_page(buffer)->nblocks;
 	UnlockReleaseBuffer(buffer);
-
-	/* A concurrent build extends the file before it fills the page. */
-	if (meta->magic != META_MAGIC && !index->rd_index->indisready)
-		return false;
-	if (meta->magic != META_MAGIC || meta->version != META_VERSION)
-		ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
-				meta->magic != META_MAGIC
-					? errmsg("metapage of index \"%s\" is damaged", RelationGetRelationName(index))
-					: errmsg("index \"%s\" has unknown format version %u",
-							 RelationGetRelationName(index), meta->version),
-				errhint("Please REINDEX it."));
-
-	/* Nothing would invalidate the cache when the id is assigned. */
-	if (meta->build_id != 0)
-		index->rd_amcache =
-			memcpy(MemoryContextAlloc(index->rd_indexcxt, sizeof(*meta)), meta, sizeof(*meta));
-	return true;
+	if (unlikely(nblocks < DASH_FIRST_ENTRY_BLOCK))
+		dash_report_damage(index, DASH_META_BLOCK);
+	return nblocks;
 }
 
-bool
-dash_meta_peek(const char *relation_path, uint64 *build_id)
+DashName
+dash_name_of(Relation index, uint64 build_id)
 {
+	DashName name = {DASH_LOCATOR_FIELDS(dash_locator(index)), index->rd_backend, build_id};
+
+	return name;
+}
+
+/* Dropping a relation truncates its file at once, and unlinks it later. */
+bool
+dash_name_is_gone(const DashName *name)
+{
+	char	 path[MAXPGPATH];
 	MetaPage page;
+	int		 fd;
 
-	if (!dash_read_file(relation_path, &page, sizeof(page)))
-		return false;
-	*build_id = page.meta.build_id;
-	errno = ENODATA;
-	return page.meta.magic == META_MAGIC;
+	dash_file_path(path, name->database, name->tablespace, name->number, name->backend);
+	fd = BasicOpenFile(path, O_RDONLY);
+	if (!dash_close_after(fd, fd >= 0 && dash_read_range(fd, 0, &page, sizeof(page))))
+		return errno == ENOENT || errno == ENODATA;
+	return page.meta.magic != META_MAGIC || page.meta.build_id != name->build_id;
 }
 
 void
-dash_meta_flush(Relation index)
+dash_meta_flush(Relation index, const DashName *name)
 {
 	Buffer buffer;
 
-	if (RelationUsesLocalBuffers(index) || RelationGetNumberOfBlocks(index) == 0)
+	if (!dash_name_is_gone(name))
 		return;
-	buffer = ReadBuffer(index, META_BLOCK);
-	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	if (RelationUsesLocalBuffers(index))
+	{
+		FlushRelationBuffers(index);
+		return;
+	}
+	buffer = ReadBuffer(index, DASH_META_BLOCK);
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 	FlushOneBuffer(buffer);
 	UnlockReleaseBuffer(buffer);
 }

@@ -1,20 +1,24 @@
 /*
  * meta.h
- *	  The metapage: the only page of a dash index, which names its pool.
+ *	  The metapage: how the index was built, and how many entry pages follow.
  */
 #ifndef DASH_PAGE_META_H
 #define DASH_PAGE_META_H
 
 #include "common/relpath.h"
+#include "storage/buf.h"
 
 #include "key/key.h"
 
-/* All but the build id is fixed by a build; ALTER INDEX changes only the next one. */
+#define DASH_META_BLOCK		   0
+#define DASH_FIRST_ENTRY_BLOCK 1
+
+/* Fixed by a build; ALTER INDEX changes only the next one.  Version 1 has the same fields. */
 typedef struct DashMeta
 {
 	uint32		  magic;
 	uint32		  version;
-	uint64		  build_id; /* 0 in an unlogged index that was reset and has no entry yet */
+	uint64		  build_id; /* random */
 	uint8		  scheme;	/* a DashScheme */
 	uint8		  stash_buckets;
 	uint8		  fillfactor;
@@ -22,33 +26,60 @@ typedef struct DashMeta
 	DashKeyFormat key;
 } DashMeta;
 
-_Static_assert(offsetof(DashMeta, key.columns) == 33, "the metapage's layout is fixed");
+_Static_assert(offsetof(DashMeta, key.columns) == 33 && sizeof(DashMeta) == 72,
+			   "the metapage's layout is fixed");
 
-/*
- * A build id is random, but for its upper half: the transaction that drew it.
- * While that runs, the id may be in use though no visible index has it.
- */
-extern uint64 dash_new_build_id(void);
-extern bool	  dash_build_is_in_progress(uint64 build_id);
+static inline bool
+dash_stores_keys(const DashMeta *meta)
+{
+	return meta->key.kind == DASH_KEY_STORED;
+}
+
+typedef enum DashMetaStatus
+{
+	DASH_META_UNBUILT,
+	DASH_META_OUTDATED, /* its entries have to be made from the heap; see convert.h */
+	DASH_META_CURRENT,
+} DashMetaStatus;
+
+extern DashMetaStatus dash_meta_read(Relation index, DashMeta *meta);
 
 /* Drop the relcache's copy.  TRUNCATE may empty the file with no invalidation. */
 extern void dash_meta_forget(Relation index);
 
-/* Write the first page of an empty fork. */
-extern void dash_meta_create(Relation index, ForkNumber fork, DashMeta *meta);
-
-/* Give the index this id, unless it has got one meanwhile. */
-extern void dash_meta_assign_id(Relation index, uint64 build_id);
-
-/* Returns false if the index has not been built. */
-extern bool dash_meta_read(Relation index, DashMeta *meta);
+/* Write the metapage afresh, once the entry pages before "nblocks" are there. */
+extern void dash_meta_write(Relation index, ForkNumber fork, DashMeta *meta, BlockNumber nblocks);
 
 /*
- * Read the build id from the file, with no lock.  That works from the build on,
- * except that a page which redo or a copy wrote needs dash_meta_flush() first.
- * A file with no metapage fails with ENODATA.
+ * The blocks in use, with the metapage.  The count only rises.  The file may be longer,
+ * after a crash or an error.
  */
-extern bool dash_meta_peek(const char *relation_path, uint64 *build_id);
-extern void dash_meta_flush(Relation index);
+extern BlockNumber	dash_count_blocks(Relation index);
+extern BlockNumber *dash_meta_nblocks(Buffer locked);
+
+/*
+ * One build of an index in one file, which is what a pool belongs to.  The build id alone
+ * would not do, as SET TABLESPACE and CREATE DATABASE copy it.  The file alone would not,
+ * as TRUNCATE may reuse it.
+ */
+typedef struct DashName
+{
+	Oid	   tablespace;
+	Oid	   database;
+	Oid	   number;
+	int32  backend; /* -1 unless temporary */
+	uint64 build_id;
+} DashName;
+
+_Static_assert(sizeof(DashName) == 24, "a name has no padding, so it can be hashed");
+
+extern DashName dash_name_of(Relation index, uint64 build_id);
+
+/*
+ * Is that build no longer in that file?  This needs no lock and no database, but is only
+ * right if the metapage has been flushed since the build.
+ */
+extern bool dash_name_is_gone(const DashName *name);
+extern void dash_meta_flush(Relation index, const DashName *name);
 
 #endif /* DASH_PAGE_META_H */

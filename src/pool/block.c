@@ -2,13 +2,12 @@
  * block.c
  *	  The block maps, and the space behind the blocks.
  *
- * A pool is backed in aligned extents of 2 MB, and up to a point each is written at once.
- * Where the kernel can, it then keeps the extent in one folio and maps it by one fault
- * instead of 512.  But a store to a folio needs space for all of it, and punching does not
- * reliably split one.  So an extent without holes is only ever punched as a whole.
+ * A pool is backed in aligned extents of 2 MB.  On a tmpfs each may be one huge page, which
+ * is mapped by one fault instead of 512.  But a store to it needs space for all of it, and
+ * punching does not reliably split one.  So an extent without holes is only ever punched as
+ * a whole.
  */
 #include <string.h>
-#include <unistd.h>
 
 #include "pool/block.h"
 #include "pool/log.h"
@@ -110,7 +109,7 @@ count_in_state(Span span, DashBlockState state)
 static DashPartName
 part_of(const DashPool *pool, Span span)
 {
-	return (DashPartName){pool->directory, dash_ref_part(span.ref)};
+	return dash_pool_part(pool, dash_ref_part(span.ref));
 }
 
 /* Change blocks that nothing refers to.  A crash may leave any of them either way. */
@@ -152,24 +151,20 @@ find_run(const DashPool *pool, uint64_t count)
 }
 
 static DashStatus
-make_free(DashPool *pool, Span span)
+make_free(DashPool *pool, Span span, bool huge)
 {
-	DashStatus status = dash_part_back(part_of(pool, span), dash_ref_offset(span.ref),
-									   span.count * DASH_BLOCK_BYTES, pool->synchronous);
+	DashStatus status;
 
+	if (!dash_pool_reserve(pool, count_in_state(span, DASH_BLOCK_HOLE) * DASH_BLOCK_BYTES))
+		return DASH_SYSTEM_ERROR;
+	if (huge)
+		dash_part_collapse(part_of(pool, span), dash_ref_offset(span.ref),
+						   dash_pool_address(pool, span.ref));
+	status = dash_part_back(part_of(pool, span), dash_ref_offset(span.ref),
+							span.count * DASH_BLOCK_BYTES, pool->synchronous);
 	if (status == DASH_OK)
 		mark_unlogged(pool, span, DASH_BLOCK_FREE);
 	return status;
-}
-
-/*
- * The kernel writes without a pause once about a tenth of memory is dirty.  In large
- * folios, most inserts would then cost a write of 2 MB.
- */
-static bool
-may_stay_dirty(const DashPart *part)
-{
-	return part->size <= (uint64_t) sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE) / 16;
 }
 
 /* Put space behind a run, and if there is plenty, behind some holes after it. */
@@ -184,19 +179,16 @@ back_run(DashPool *pool, Span run)
 
 	if (!pool->frugal && may_be_one_folio(extent) &&
 		count_in_state(extent, DASH_BLOCK_HOLE) == extent.count &&
-		make_free(pool, extent) == DASH_OK)
-	{
-		if (may_stay_dirty(&pool->parts[dash_ref_part(extent.ref)]))
-			dash_part_prefill(part_of(pool, extent), dash_ref_offset(extent.ref));
+		make_free(pool, extent, pool->medium.huge_pages) == DASH_OK)
 		dash_part_populate(dash_pool_address(pool, extent.ref));
-	}
 
 	while (ample.count < PIECEMEAL_BLOCKS && span_end(ample) < span_end(extent) &&
 		   ample.words[ample.count] == DASH_BLOCK_HOLE)
 		ample.count++;
-	if (count_in_state(ample, DASH_BLOCK_FREE) == ample.count || make_free(pool, ample) == DASH_OK)
+	if (count_in_state(ample, DASH_BLOCK_FREE) == ample.count ||
+		make_free(pool, ample, false) == DASH_OK)
 		return DASH_OK;
-	return make_free(pool, run);
+	return make_free(pool, run, false);
 }
 
 bool
@@ -389,7 +381,7 @@ dash_block_sweep(DashPool *pool, DashSweep *sweep)
 		if (punching)
 			pool->trouble = punch(pool, run);
 		else
-			(void) make_free(pool, run);
+			(void) make_free(pool, run, false);
 		rest = span_at(pool, span_end(run), (sweep->next - span_end(run)) / DASH_BLOCK_BYTES);
 	}
 }

@@ -11,65 +11,26 @@
 
 #define PART_MAGIC UINT64_C(0x4c4f4f5048534144) /* "DASHPOOL" */
 
-/* libpmemobj writes this much at the start of a file, and its object follows. */
-#define PMDK_HEAD_BYTES (UINT64_C(3680) << 10)
+#define DRAFT_SUFFIX ".new"
 
 /* Room for the object to begin before our bytes, and for the file to end after it. */
 #define PMDK_SLACK_BYTES (UINT64_C(512) << 10)
 
-#define PREFILL_PIECES 256
-
-static bool
-format_path(char path[PATH_MAX], DashPartName name, const char *suffix)
-{
-	int length = snprintf(path, PATH_MAX, "%s/pool.%u%s", name.directory, name.number, suffix);
-
-	if (length >= 0 && length < PATH_MAX)
-		return true;
-	errno = ENAMETOOLONG;
-	return false;
-}
-
-static int
-open_part(DashPartName name)
-{
-	char path[PATH_MAX];
-
-	return format_path(path, name, "") ? open(path, O_RDWR | O_CLOEXEC) : -1;
-}
+/* Linux has had these since 5.14 and 6.1.  An older one refuses them, which does no harm. */
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23
+#endif
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25
+#endif
 
 /* Close the file, if it was opened, and keep the errno of a failure. */
 static DashStatus
 finish(int fd, bool succeeded)
 {
-	int saved_errno = errno;
-
-	if (fd >= 0)
-		close(fd);
-	errno = saved_errno;
-	if (succeeded)
+	if (dash_close_after(fd, succeeded))
 		return DASH_OK;
 	return fd < 0 && errno == ENOENT ? DASH_MISSING : DASH_SYSTEM_ERROR;
-}
-
-static bool
-back_range(int fd, uint64_t offset, uint64_t bytes)
-{
-	int error;
-
-	do
-		error = posix_fallocate(fd, (off_t) offset, (off_t) bytes);
-	while (error == EINTR);
-	errno = error;
-	return error == 0;
-}
-
-static bool
-write_header(int fd, const DashPartHeader *header)
-{
-	/* What a short write means. */
-	errno = ENOSPC;
-	return pwrite(fd, header, sizeof(*header), DASH_PART_OFFSET) == sizeof(*header);
 }
 
 static void *
@@ -141,60 +102,75 @@ forget_cached(int fd)
 	return errno == 0;
 }
 
+/* libpmemobj wants a path, and one through a guarded directory could be led astray. */
 static bool
-sync_directory(const char *directory)
+add_pmdk_head(int fd, DashPartName name, uint64_t size)
 {
-	int fd = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	char path[PATH_MAX];
+	int	 length = name.guarded ? snprintf(path, sizeof(path), "/proc/self/fd/%d", fd)
+							   : snprintf(path, sizeof(path), "%s/%s", name.directory,
+										  dash_file_name(name, DRAFT_SUFFIX).text);
 
-	return finish(fd, fd >= 0 && fsync(fd) == 0) == DASH_OK;
+	errno = ENAMETOOLONG;
+	return length >= 0 && length < PATH_MAX && dash_back_range(fd, 0, DASH_PMDK_HEAD_BYTES) &&
+		   format_with_pmdk(path, size) && forget_cached(fd);
 }
 
 static bool
-fill_new_file(int fd, const char *path, DashPartHeader *header, bool synchronous)
+fill_new_file(int fd, DashPartName name, DashPartHeader *header, bool synchronous, bool lean)
 {
 	header->magic = PART_MAGIC;
 	header->version = DASH_FORMAT_VERSION;
+	header->number = name.number;
 	header->unsafe_shutdowns = synchronous ? count_unsafe_shutdowns(fd) : 0;
 	header->checksum = dash_checksum(header, offsetof(DashPartHeader, checksum));
 
-	return ftruncate(fd, (off_t) file_size(header)) == 0 && back_range(fd, 0, PMDK_HEAD_BYTES) &&
-		   back_range(fd, DASH_PART_OFFSET, header->heap_start) &&
-		   format_with_pmdk(path, header->size) && forget_cached(fd) && write_header(fd, header) &&
+	return ftruncate(fd, (off_t) file_size(header)) == 0 &&
+		   dash_back_range(fd, DASH_PART_OFFSET, header->heap_start) &&
+		   ((lean && !synchronous) || add_pmdk_head(fd, name, header->size)) &&
+		   dash_write_range(fd, DASH_PART_OFFSET, header, sizeof(*header)) &&
 		   (!synchronous || fsync(fd) == 0);
 }
 
-DashStatus
-dash_part_create(DashPartName name, mode_t mode, DashPartHeader header)
+static bool
+create_in(int directory, DashPartName name, mode_t mode, DashPartHeader *header, bool lean)
 {
-	char path[PATH_MAX];
-	char draft[PATH_MAX];
+	DashFileName draft = dash_file_name(name, DRAFT_SUFFIX);
+	int			 fd =
+		openat(directory, draft.text, O_RDWR | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, mode);
 	bool synchronous;
 	bool made;
-	int	 fd;
 
-	if (!format_path(path, name, "") || !format_path(draft, name, ".new"))
-		return DASH_SYSTEM_ERROR;
-	fd = open(draft, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, mode);
 	if (fd < 0)
-		return DASH_SYSTEM_ERROR;
-
-	header.number = name.number;
+		return false;
 	synchronous = grants_map_sync(fd);
-	made = fchmod(fd, mode) == 0 && fill_new_file(fd, draft, &header, synchronous) &&
-		   rename(draft, path) == 0 && (!synchronous || sync_directory(name.directory));
+	made = fchmod(fd, mode) == 0 && fill_new_file(fd, name, header, synchronous, lean) &&
+		   renameat(directory, draft.text, directory, dash_file_name(name, "").text) == 0 &&
+		   (!synchronous || fsync(directory) == 0);
 	if (!made)
 	{
 		int saved_errno = errno;
 
-		unlink(draft);
+		unlinkat(directory, draft.text, 0);
 		errno = saved_errno;
 	}
-	return finish(fd, made);
+	return dash_close_after(fd, made);
+}
+
+DashStatus
+dash_part_create(DashPartName name, mode_t mode, DashPartHeader header, bool lean)
+{
+	int directory = dash_open_directory(name);
+
+	if (directory < 0 ||
+		!dash_close_after(directory, create_in(directory, name, mode, &header, lean)))
+		return DASH_SYSTEM_ERROR;
+	return DASH_OK;
 }
 
 /* Read with a system call, since touching a truncated mapping raises SIGBUS. */
-static DashStatus
-read_header(int fd, uint32_t number, DashPartHeader *header)
+DashStatus
+dash_part_read_header(int fd, uint32_t number, DashPartHeader *header)
 {
 	struct stat file;
 	ssize_t		bytes = pread(fd, header, sizeof(*header), DASH_PART_OFFSET);
@@ -211,14 +187,38 @@ read_header(int fd, uint32_t number, DashPartHeader *header)
 	return DASH_OK;
 }
 
+/* The kernel does not align a mapping of a tmpfs that has no huge pages of its own accord. */
+static void *
+map_aligned(int fd, uint64_t bytes)
+{
+	char *room =
+		mmap(NULL, bytes + DASH_EXTENT_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	uint64_t before = -(uintptr_t) room % DASH_EXTENT_BYTES;
+	void	*start;
+
+	if (room == MAP_FAILED)
+		return MAP_FAILED;
+	start = mmap(room + before, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, fd,
+				 DASH_PART_OFFSET);
+	if (start == MAP_FAILED)
+	{
+		munmap(room, bytes + DASH_EXTENT_BYTES);
+		return MAP_FAILED;
+	}
+	if (before > 0)
+		munmap(room, before);
+	munmap(room + before + bytes, DASH_EXTENT_BYTES - before);
+	return start;
+}
+
 static DashStatus
-map_file(int fd, const DashPartHeader *header, char **base, bool *synchronous)
+map_file(int fd, bool aligned, const DashPartHeader *header, char **base, bool *synchronous)
 {
 	void *start = map_range(fd, header->size, MAP_SHARED_VALIDATE | MAP_SYNC);
 
 	*synchronous = start != MAP_FAILED;
 	if (!*synchronous)
-		start = map_range(fd, header->size, MAP_SHARED);
+		start = aligned ? map_aligned(fd, header->size) : map_range(fd, header->size, MAP_SHARED);
 	if (start == MAP_FAILED)
 		return DASH_SYSTEM_ERROR;
 	if (*synchronous && count_unsafe_shutdowns(fd) != header->unsafe_shutdowns)
@@ -238,17 +238,18 @@ map_file(int fd, const DashPartHeader *header, char **base, bool *synchronous)
 }
 
 DashStatus
-dash_part_map(DashPartName name, DashPartHeader *header, char **base, bool *synchronous)
+dash_part_map(DashPartName name, bool aligned, DashPartHeader *header, char **base,
+			  bool *synchronous)
 {
-	int		   fd = open_part(name);
+	int		   fd = dash_open_part(name);
 	DashStatus status;
 
 	if (fd < 0)
 		return finish(fd, false);
 	(void) posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
-	status = read_header(fd, name.number, header);
+	status = dash_part_read_header(fd, name.number, header);
 	if (status == DASH_OK)
-		status = map_file(fd, header, base, synchronous);
+		status = map_file(fd, aligned, header, base, synchronous);
 	(void) finish(fd, true);
 	return status;
 }
@@ -256,16 +257,16 @@ dash_part_map(DashPartName name, DashPartHeader *header, char **base, bool *sync
 DashStatus
 dash_part_back(DashPartName name, uint64_t offset, uint64_t bytes, bool durably)
 {
-	int fd = open_part(name);
+	int fd = dash_open_part(name);
 
-	return finish(fd, fd >= 0 && back_range(fd, DASH_PART_OFFSET + offset, bytes) &&
+	return finish(fd, fd >= 0 && dash_back_range(fd, DASH_PART_OFFSET + offset, bytes) &&
 						  (!durably || fsync(fd) == 0));
 }
 
 DashStatus
 dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes)
 {
-	int fd = open_part(name);
+	int fd = dash_open_part(name);
 
 	/* A file system that cannot punch keeps the space, and we reuse it. */
 	return finish(fd,
@@ -274,28 +275,16 @@ dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes)
 							  errno == EOPNOTSUPP || dash_out_of_space()));
 }
 
+/* The kernel wants one page there, and fills in the rest itself.  This is only for speed. */
 void
-dash_part_prefill(DashPartName name, uint64_t offset)
+dash_part_collapse(DashPartName name, uint64_t offset, void *extent)
 {
-	static const char zeroes[DASH_EXTENT_BYTES / PREFILL_PIECES];
-	struct iovec	  pieces[PREFILL_PIECES];
-	int				  fd = open_part(name);
-
-	for (int i = 0; i < PREFILL_PIECES; i++)
-		pieces[i] = (struct iovec){(void *) zeroes, sizeof(zeroes)};
-
-	/* This is only for speed, so a failure does not matter. */
-	(void) finish(fd, fd >= 0 && pwritev(fd, pieces, PREFILL_PIECES,
-										 (off_t) (DASH_PART_OFFSET + offset)) >= 0);
+	if (dash_part_back(name, offset, 1, false) == DASH_OK)
+		(void) madvise(extent, DASH_EXTENT_BYTES, MADV_COLLAPSE);
 }
 
-/* Likewise.  Linux has had this since 5.14. */
 void
 dash_part_populate(void *extent)
 {
-#ifdef MADV_POPULATE_WRITE
 	(void) madvise(extent, DASH_EXTENT_BYTES, MADV_POPULATE_WRITE);
-#else
-	(void) extent;
-#endif
 }

@@ -12,6 +12,7 @@
 #include <sys/types.h>
 
 #include "pool/base.h"
+#include "pool/file.h"
 #include "pool/status.h"
 
 #define DASH_FORMAT_VERSION 2
@@ -37,25 +38,30 @@ typedef struct DashPartHeader
 
 _Static_assert(sizeof(DashPartHeader) == 64, "a part's header is one cache line");
 
-/* Which file to work on.  Each call opens and closes it. */
-typedef struct DashPartName
-{
-	const char *directory;
-	uint32_t	number;
-} DashPartName;
+/* libpmemobj writes this much at the start of a file, and its object follows. */
+#define DASH_PMDK_HEAD_BYTES (UINT64_C(3680) << 10)
 
-/* The caller fills in the header from pool_id to root_bytes.  Replaces any such file. */
-extern DashStatus dash_part_create(DashPartName name, mode_t mode, DashPartHeader header);
+/*
+ * The caller fills in the header from pool_id to root_bytes.  Replaces any such file.
+ * A lean part that is not on persistent memory has a hole for libpmemobj's head.
+ */
+extern DashStatus dash_part_create(DashPartName name, mode_t mode, DashPartHeader header,
+								   bool lean);
 
-/* Validate the file and map it.  *synchronous says whether MAP_SYNC was granted. */
-extern DashStatus dash_part_map(DashPartName name, DashPartHeader *header, char **base,
-								bool *synchronous);
+extern DashStatus dash_part_read_header(int fd, uint32_t number, DashPartHeader *header);
+
+/*
+ * Validate the file and map it, "aligned" if it is to have huge pages.  *synchronous says
+ * whether MAP_SYNC was granted.
+ */
+extern DashStatus dash_part_map(DashPartName name, bool aligned, DashPartHeader *header,
+								char **base, bool *synchronous);
 
 extern DashStatus dash_part_back(DashPartName name, uint64_t offset, uint64_t bytes, bool durably);
 extern DashStatus dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes);
 
-/* Bring a backed extent of zeroes into memory, as one folio if the kernel can. */
-extern void dash_part_prefill(DashPartName name, uint64_t offset);
+/* Make an extent of holes on a tmpfs one huge page, if the kernel will. */
+extern void dash_part_collapse(DashPartName name, uint64_t offset, void *extent);
 
 /* Map a backed extent for writing by one call, rather than by a fault for each page. */
 extern void dash_part_populate(void *extent);

@@ -21,12 +21,22 @@ whole_blocks(uint64_t bytes)
 	return dash_divide_up(bytes, DASH_BLOCK_BYTES) * DASH_BLOCK_BYTES;
 }
 
+bool
+dash_pool_reserve(const DashPool *pool, uint64_t bytes)
+{
+	if (pool->medium.reserve == NULL || pool->medium.reserve(pool->medium.context, bytes))
+		return true;
+	errno = ENOSPC;
+	return false;
+}
+
 static DashStatus
 create_part(DashPool *pool, uint64_t needed_blocks, uint64_t wanted_blocks)
 {
-	DashPartName   name = {pool->directory, pool->nmapped};
+	DashPartName   name = dash_pool_part(pool, pool->nmapped);
 	DashPartHeader header = {.pool_id = pool->id};
 	uint64_t	   blocks = dash_max(dash_max(needed_blocks, wanted_blocks), MIN_PART_BLOCKS);
+	bool		   lean = pool->medium.lean && name.number == 0 && blocks == MIN_PART_BLOCKS;
 
 	if (name.number == DASH_MAX_PARTS || needed_blocks > MAX_PART_BLOCKS)
 	{
@@ -47,17 +57,19 @@ create_part(DashPool *pool, uint64_t needed_blocks, uint64_t wanted_blocks)
 
 	header.heap_start += whole_blocks(DASH_MAP_OFFSET + blocks * sizeof(uint64_t));
 	header.size = header.heap_start + blocks * DASH_BLOCK_BYTES;
-	return dash_part_create(name, pool->file_mode, header);
+	if (!dash_pool_reserve(pool, header.heap_start + (lean ? 0 : DASH_PMDK_HEAD_BYTES)))
+		return DASH_SYSTEM_ERROR;
+	return dash_part_create(name, pool->file_mode, header, lean);
 }
 
 static DashStatus
 map_next_part(DashPool *pool)
 {
-	DashPartName   name = {pool->directory, pool->nmapped};
+	DashPartName   name = dash_pool_part(pool, pool->nmapped);
 	DashPartHeader header;
 	char		  *base;
 	bool		   synchronous;
-	DashStatus	   status = dash_part_map(name, &header, &base, &synchronous);
+	DashStatus status = dash_part_map(name, pool->medium.huge_pages, &header, &base, &synchronous);
 
 	if (status != DASH_OK)
 		return status == DASH_MISSING && name.number > 0 ? DASH_DAMAGED : status;
@@ -98,8 +110,10 @@ publish_part(DashPool *pool)
 }
 
 DashStatus
-dash_pool_init(DashPool *pool, const char *directory, mode_t file_mode, uint64_t epoch)
+dash_pool_init(DashPool *pool, const char *directory, mode_t file_mode, const DashMedium *medium,
+			   uint64_t epoch)
 {
+	pool->medium = *medium;
 	pool->epoch = epoch;
 	pool->file_mode = file_mode;
 	pool->directory = strdup(directory);

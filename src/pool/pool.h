@@ -9,6 +9,7 @@
 #ifndef DASH_POOL_POOL_H
 #define DASH_POOL_POOL_H
 
+#include "pool/medium.h"
 #include "pool/part.h"
 
 /* A part's number and an offset in it.  Zero is null; bits 42 and up are the holder's. */
@@ -30,6 +31,9 @@ typedef uint64_t DashRef;
  */
 #define DASH_MAP_OFFSET 1024
 
+/* The word before the map; see parts.h. */
+#define DASH_SEAL_OFFSET (DASH_MAP_OFFSET - sizeof(uint64_t))
+
 typedef struct DashPoolState
 {
 	uint64_t gate; /* see lock.h */
@@ -41,8 +45,8 @@ typedef struct DashPoolState
 	DashRef	 slabs[DASH_SIZE_CLASSES]; /* lists of the slabs that have room */
 } DashPoolState;
 
-_Static_assert(sizeof(DashPartHeader) + sizeof(DashPoolState) <= DASH_MAP_OFFSET,
-			   "the state lies between the header and the block map");
+_Static_assert(sizeof(DashPartHeader) + sizeof(DashPoolState) <= DASH_SEAL_OFFSET,
+			   "the state lies between the header and the seal");
 
 /* This process's view of a part; all zero until it is mapped. */
 typedef struct DashPart
@@ -88,11 +92,12 @@ typedef struct DashPool
 	uint32_t	   nmapped;
 	DashPart	   parts[DASH_MAX_PARTS];
 	DashHeaps	   heaps;
+	DashMedium	   medium;
 } DashPool;
 
 /* Prepare a zeroed handle, then create or open.  Close it whatever happens. */
 extern DashStatus dash_pool_init(DashPool *pool, const char *directory, mode_t file_mode,
-								 uint64_t epoch);
+								 const DashMedium *medium, uint64_t epoch);
 extern DashStatus dash_pool_create(DashPool *pool, uint64_t root_bytes, uint64_t expected_blocks);
 extern DashStatus dash_pool_open(DashPool *pool);
 extern void		  dash_pool_close(DashPool *pool);
@@ -102,6 +107,15 @@ extern DashStatus dash_pool_map_parts(DashPool *pool);
 
 /* Add a part of at least that many blocks.  The caller holds the pool's lock. */
 extern DashStatus dash_pool_add_part(DashPool *pool, uint64_t blocks);
+
+/* May the files take that much more space?  If not, errno is ENOSPC. */
+extern bool dash_pool_reserve(const DashPool *pool, uint64_t bytes);
+
+static inline DashPartName
+dash_pool_part(const DashPool *pool, uint32_t number)
+{
+	return (DashPartName){pool->directory, pool->medium.guarded, number};
+}
 
 extern void *dash_pool_at_unmapped(DashPool *pool, DashRef ref, uint64_t bytes);
 

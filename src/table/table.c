@@ -50,7 +50,7 @@ make_handle(const char *directory, const DashHost *host, DashTable **table)
 	(*table)->presence = &host->presences[host->self].word;
 	(*table)->straight.entries = &no_entry;
 	(*table)->must_fence = !dash_register_for_fences();
-	return dash_pool_init(&(*table)->pool, directory, host->file_mode, host->epoch);
+	return dash_pool_init(&(*table)->pool, directory, host->file_mode, &host->medium, host->epoch);
 }
 
 /* After a failure there is no handle. */

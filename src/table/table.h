@@ -22,6 +22,7 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "pool/medium.h"
 #include "pool/status.h"
 
 /* Values lie strictly between these two. */
@@ -90,6 +91,7 @@ typedef struct DashHost
 	int			  self; /* this process's element of presences */
 	mode_t		  file_mode;
 	bool (*interrupted)(void); /* polled while waiting; must return */
+	DashMedium medium;
 } DashHost;
 
 /*

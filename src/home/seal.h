@@ -1,0 +1,41 @@
+/*
+ * seal.h
+ *	  Pools at rest: synced to disk, and marked so that no other state can pass for this one.
+ *
+ * A store through a mapping need not move a file's mtime, so a backup may hold an old part
+ * beside a new state file.  Hence the seal in each part, which is written like any file.
+ */
+#ifndef DASH_HOME_SEAL_H
+#define DASH_HOME_SEAL_H
+
+#include "home/note.h"
+
+/*
+ * Before a pinned pool is first mapped.  Returns false if it has had to be retired, or with
+ * errno set if its files could not be read.
+ */
+extern bool dash_check_seal(DashNote *note);
+
+/* Before a pool that is pinned for writing is changed.  It may have to be retired. */
+extern void dash_unseal(DashNote *note);
+
+/*
+ * The steps of sealing, for a pool that nobody is changing.  A false result leaves the cause
+ * in errno.
+ *
+ * Readers repair what a crash left, so until all that is done the files are not at rest.
+ */
+extern bool dash_finish_recovery(DashNote *note, DashHost host);
+
+/* Make the files of "copy", while "go_on" says so. */
+extern bool dash_copy_pool(const DashNote *note, const DashNote *copy, bool (*go_on)(void *),
+						   void *arg);
+
+/* Draw a new seal and write it; then make it and the pool durable. */
+extern bool dash_write_seal(DashNote *note);
+extern bool dash_sync_pool(DashNote *note);
+
+/* Is there clearly too little room in the home for a pool?  Filling it could stop the WAL. */
+extern bool dash_home_lacks_room(int64 bytes);
+
+#endif /* DASH_HOME_SEAL_H */

@@ -1,0 +1,229 @@
+/*
+ * lookup.c
+ *	  Find a key's TIDs: in the pool if there is one, and otherwise in the pages.
+ */
+#include "postgres.h"
+
+#include "lib/qunique.h"
+#include "miscadmin.h"
+
+#include "index/load.h"
+#include "index/lookup.h"
+
+#define FIRST_CAPACITY 16
+
+static inline int
+compare_distances(const void *a, const void *b)
+{
+	return (*(const uint64 *) a > *(const uint64 *) b) -
+		   (*(const uint64 *) a < *(const uint64 *) b);
+}
+
+#define ST_SORT			 sort_distances
+#define ST_ELEMENT_TYPE	 uint64
+#define ST_COMPARE(a, b) compare_distances(a, b)
+#define ST_SCOPE		 static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
+/* From a TID to its distance, and back. */
+static inline uint64
+turn(bool forward, uint64 value)
+{
+	return forward ? value : DASH_VALUE_CEILING - value;
+}
+
+/* The pages may repeat an entry. */
+static void
+put_in_order(DashLookup *lookup)
+{
+	if (lookup->nfound < 2)
+		return;
+	sort_distances(lookup->found, lookup->nfound);
+	lookup->nfound = qunique(lookup->found, lookup->nfound, sizeof(uint64), compare_distances);
+}
+
+/* Within work_mem, but never with room for fewer than twice the TIDs that are wanted. */
+static void
+make_room(DashLookup *lookup, size_t wanted)
+{
+	if (lookup->capacity == 0)
+	{
+		lookup->found = MemoryContextAlloc(lookup->context, FIRST_CAPACITY * sizeof(uint64));
+		lookup->capacity = FIRST_CAPACITY;
+	}
+	else if (lookup->capacity < Max(2 * wanted, (size_t) work_mem * 1024 / 2 / sizeof(uint64)))
+	{
+		lookup->found = repalloc_huge(lookup->found, 2 * lookup->capacity * sizeof(uint64));
+		lookup->capacity *= 2;
+	}
+	else
+	{
+		put_in_order(lookup);
+		if (lookup->nfound > lookup->capacity / 2)
+		{
+			lookup->nfound = lookup->capacity / 2;
+			lookup->to = lookup->found[lookup->nfound];
+		}
+	}
+}
+
+static void
+search_page(DashLookup *lookup, const DashKey *key, Buffer buffer, size_t wanted)
+{
+	Page page = BufferGetPage(buffer);
+
+	for (int i = dash_page_find(page, key->word, 0); i >= 0;
+		 i = dash_page_find(page, key->word, i + 1))
+	{
+		uint64	distance = turn(lookup->forward, dash_page_tid(page, i));
+		DashKey candidate;
+
+		if (!dash_page_keys_are_sound(page, i, i))
+			dash_report_damage(lookup->index->relation, BufferGetBlockNumber(buffer));
+		candidate = dash_page_key(page, i);
+		if (!dash_key_equal(&candidate, key))
+			continue;
+		if (lookup->nfound == lookup->capacity)
+			make_room(lookup, wanted);
+		if (distance > lookup->from && distance < lookup->to)
+			lookup->found[lookup->nfound++] = distance;
+	}
+}
+
+static void
+search_pages(DashLookup *lookup, const DashKey *key, BlockNumber nblocks, size_t wanted)
+{
+	DashIndex			*index = lookup->index;
+	BufferAccessStrategy strategy = dash_pass_strategy(nblocks / 4);
+
+	lookup->to = DASH_VALUE_CEILING;
+	lookup->nfound = 0;
+	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
+	{
+		Buffer buffer =
+			dash_buffer_read(index->relation, &index->meta, block, BUFFER_LOCK_SHARE, strategy);
+
+		search_page(lookup, key, buffer, wanted);
+		UnlockReleaseBuffer(buffer);
+		CHECK_FOR_INTERRUPTS();
+	}
+	put_in_order(lookup);
+}
+
+/* Answer from the last search.  Returns false if that does not cover the question. */
+static bool
+recall(const DashLookup *lookup, bool forward, uint64 from, uint64 *tids, size_t max, size_t *count)
+{
+	size_t low = 0;
+	size_t high = lookup->nfound;
+
+	if (lookup->forward != forward || from < lookup->from || from >= lookup->to)
+		return false;
+	while (low < high)
+	{
+		size_t middle = low + (high - low) / 2;
+
+		if (lookup->found[middle] <= from)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	*count = Min(lookup->nfound - low, max);
+	for (size_t i = 0; i < *count; i++)
+		tids[i] = turn(forward, lookup->found[low + i]);
+	return *count == max || lookup->to == DASH_VALUE_CEILING;
+}
+
+/* Returns false if there is no pool. */
+static bool
+search_pool(DashIndex *index, const DashKey *key, bool forward, uint64 bound, uint64 *tids,
+			size_t max, size_t *count)
+{
+	DashTable *table;
+
+	while ((table = dash_index_table(index)) != NULL)
+	{
+		DashStatus status = forward
+								? dash_table_lookup(table, key, bound, tids, max, count)
+								: dash_table_lookup_backward(table, key, bound, tids, max, count);
+
+		if (status == DASH_OK && dash_are_tids(tids, *count))
+			return true;
+		dash_index_failed(index, status == DASH_OK ? DASH_DAMAGED : status, "read");
+	}
+	return false;
+}
+
+size_t
+dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 bound, uint64 *tids,
+				   size_t max)
+{
+	DashIndex  *index = lookup->index;
+	uint64		from = turn(forward, bound);
+	BlockNumber nblocks;
+	size_t		count;
+
+	/* What we remember is of another key. */
+	if (from == 0)
+		lookup->to = 0;
+	if (search_pool(index, key, forward, bound, tids, max, &count) ||
+		recall(lookup, forward, from, tids, max, &count))
+		return count;
+
+	nblocks = dash_count_blocks(index->relation);
+	if (!dash_is_small(&index->meta, nblocks) && !lookup->under_lock)
+	{
+		dash_load_share(index, nblocks);
+		if (search_pool(index, key, forward, bound, tids, max, &count))
+			return count;
+	}
+
+	lookup->forward = forward;
+	lookup->from = from;
+	search_pages(lookup, key, nblocks, max);
+	recall(lookup, forward, from, tids, max, &count);
+	return count;
+}
+
+bool
+dash_pages_have(DashIndex *index, const DashKey *key, uint64 tid)
+{
+	DashLookup lookup = {index, CurrentMemoryContext, .forward = true, .from = tid - 1};
+	bool	   found;
+
+	search_pages(&lookup, key, dash_count_blocks(index->relation), 1);
+	found = lookup.nfound > 0 && lookup.found[0] == tid;
+	dash_lookup_end(&lookup);
+	return found;
+}
+
+BlockNumber
+dash_pages_per_lookup(Relation relation)
+{
+	DashMeta  meta;
+	DashName  name;
+	DashNotes notes;
+	bool	  cannot_have_pool;
+
+	if (dash_shared == NULL || pg_atomic_read_u64(&dash_shared->retirements) == 0 ||
+		dash_meta_read(relation, &meta) != DASH_META_CURRENT)
+		return 0;
+	name = dash_name_of(relation, meta.build_id);
+	if (dash_handle_get(&name)->ready != NULL)
+		return 0;
+
+	LWLockAcquire(dash_notes_lock, LW_SHARED);
+	notes = dash_notes_find(&name, dash_name_key(&name));
+	cannot_have_pool = notes.ready == NULL && notes.lost != NULL && notes.lost->retry_at != 0;
+	LWLockRelease(dash_notes_lock);
+	return cannot_have_pool ? dash_count_blocks(relation) : 0;
+}
+
+void
+dash_lookup_end(DashLookup *lookup)
+{
+	if (lookup->found != NULL)
+		pfree(lookup->found);
+	dash_unpin();
+}

@@ -1,0 +1,100 @@
+/*
+ * lookup.h
+ *	  Find a key's TIDs: in the pool if there is one, and otherwise in the pages.
+ *
+ * Either way the answer is exact.  It has every entry that was there throughout the call,
+ * except perhaps those of dead rows, and only entries that the pages had during it.
+ *
+ * A lookup leaves the pool pinned.  Call dash_unpin() when no more are coming.
+ */
+#ifndef DASH_INDEX_LOOKUP_H
+#define DASH_INDEX_LOOKUP_H
+
+#include "index/index.h"
+
+/* Set the first two or three fields and zero the rest. */
+typedef struct DashLookup
+{
+	DashIndex	 *index;
+	MemoryContext context;
+	bool		  under_lock; /* the caller holds an LWLock, and so does not help to load a pool */
+
+	/*
+	 * What the last search of the pages found, so that a common key needs few of them.  TIDs
+	 * are kept as distances from the end that the search starts at; this is all in (from, to).
+	 */
+	bool	forward;
+	uint64	from;
+	uint64	to;
+	uint64 *found;
+	size_t	nfound;
+	size_t	capacity;
+} DashLookup;
+
+extern size_t dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 bound,
+								 uint64 *tids, size_t max);
+
+static inline bool
+dash_are_tids(const uint64 *values, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+	{
+		if (unlikely(!dash_value_is_tid(values[i])))
+			return false;
+	}
+	return true;
+}
+
+/*
+ * Copy a key's first "max" TIDs above the bound, ascending; or backward, its last "max" below
+ * it, descending.  Fewer than that means there are no more.  Start each key at the end, with
+ * DASH_VALUE_FLOOR or DASH_VALUE_CEILING.
+ */
+static inline size_t
+dash_lookup(DashLookup *lookup, const DashKey *key, bool forward, uint64 bound, uint64 *tids,
+			size_t max)
+{
+	DashTable *table = dash_handle_read(lookup->index->handle);
+	size_t	   count;
+
+	if (likely(table != NULL && forward &&
+			   dash_table_lookup(table, key, bound, tids, max, &count) == DASH_OK &&
+			   dash_are_tids(tids, count)))
+	{
+		lookup->to = 0;
+		return count;
+	}
+	return dash_lookup_slowly(lookup, key, forward, bound, tids, max);
+}
+
+/*
+ * Look up many keys, overlapping their cache misses.  Each answer is the key's only TID,
+ * DASH_NO_VALUE, or else calls for dash_lookup().  Returns false if all of them do.
+ */
+static inline bool
+dash_lookup_batch(DashIndex *index, const DashKey *keys, size_t count, uint64 *answers)
+{
+	DashTable *table = dash_handle_read(index->handle);
+
+	return table != NULL && dash_table_lookup_batch(table, keys, count, answers) == DASH_OK;
+}
+
+/* Start loading the buckets that a lookup or an insert of this word will need. */
+static inline void
+dash_lookup_prefetch(DashIndex *index, uint64 word)
+{
+	DashTable *table = dash_handle_read(index->handle);
+
+	if (table != NULL)
+		dash_table_prefetch(table, word);
+}
+
+/* Does the entry stand in the pages, whatever the pool says? */
+extern bool dash_pages_have(DashIndex *index, const DashKey *key, uint64 tid);
+
+/* How many pages each lookup has to search: none if the index has a pool, or soon will. */
+extern BlockNumber dash_pages_per_lookup(Relation relation);
+
+extern void dash_lookup_end(DashLookup *lookup);
+
+#endif /* DASH_INDEX_LOOKUP_H */
