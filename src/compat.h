@@ -5,8 +5,8 @@
 #ifndef DASH_COMPAT_H
 #define DASH_COMPAT_H
 
-#if PG_VERSION_NUM < 150004 || PG_VERSION_NUM >= 180000
-#error "dash supports PostgreSQL 15, from 15.4, and 17"
+#if PG_VERSION_NUM < 150004 || PG_VERSION_NUM >= 200000
+#error "dash supports PostgreSQL 15, from 15.4, to 19"
 #endif
 
 /* The library is compiled with hidden visibility, which 15's PGDLLEXPORT does not undo. */
@@ -42,6 +42,12 @@
 	 dash_new_file_subid(rel) != InvalidSubTransactionId)
 
 /* Copy the path of a relation's main fork into a buffer of MAXPGPATH bytes. */
+#if PG_VERSION_NUM >= 180000
+#define dash_file_path(buffer, database, tablespace, number, backend)                              \
+	strlcpy(buffer, GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM).str,      \
+			MAXPGPATH)
+#define dash_vacuum_delay_point() vacuum_delay_point(false)
+#else
 #define dash_file_path(buffer, database, tablespace, number, backend)                              \
 	do                                                                                             \
 	{                                                                                              \
@@ -50,8 +56,8 @@
 		strlcpy(buffer, made, MAXPGPATH);                                                          \
 		pfree(made);                                                                               \
 	} while (0)
-
 #define dash_vacuum_delay_point() vacuum_delay_point()
+#endif
 
 /* Before 16, "WHERE flag" is matched only to the built-in families for boolean. */
 #define DASH_MUST_POSE_AS_BOOL_FAMILY (PG_VERSION_NUM < 160000)

@@ -18,6 +18,7 @@
 #include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
+#include "utils/wait_event.h"
 
 #include "admin/launcher.h"
 #include "compat.h"
@@ -118,8 +119,7 @@ static List *
 list_databases(bool want_all)
 {
 	Relation	  catalog = table_open(DatabaseRelationId, AccessShareLock);
-	Snapshot	  snapshot = RegisterSnapshot(GetLatestSnapshot());
-	TableScanDesc scan = table_beginscan(catalog, snapshot, 0, NULL);
+	TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
 	List		 *databases = NIL;
 	HeapTuple	  tuple;
 	MemoryContext caller;
@@ -136,7 +136,6 @@ list_databases(bool want_all)
 			want(form->oid);
 	}
 	table_endscan(scan);
-	UnregisterSnapshot(snapshot);
 	table_close(catalog, AccessShareLock);
 
 	list_free(known_databases);

@@ -46,11 +46,11 @@ bytea *
 dash_parse_options(Datum reloptions, bool validate)
 {
 	static const relopt_parse_elt fields[] = {
-		{"fillfactor", RELOPT_TYPE_INT, offsetof(DashOptions, fillfactor)},
-		{"stash_buckets", RELOPT_TYPE_INT, offsetof(DashOptions, stash_buckets)},
-		{"scheme", RELOPT_TYPE_ENUM, offsetof(DashOptions, scheme)},
-		{"store_keys", RELOPT_TYPE_BOOL, offsetof(DashOptions, store_keys)},
-		{"replicated", RELOPT_TYPE_BOOL, offsetof(DashOptions, replicated)},
+		{"fillfactor", RELOPT_TYPE_INT, .offset = offsetof(DashOptions, fillfactor)},
+		{"stash_buckets", RELOPT_TYPE_INT, .offset = offsetof(DashOptions, stash_buckets)},
+		{"scheme", RELOPT_TYPE_ENUM, .offset = offsetof(DashOptions, scheme)},
+		{"store_keys", RELOPT_TYPE_BOOL, .offset = offsetof(DashOptions, store_keys)},
+		{"replicated", RELOPT_TYPE_BOOL, .offset = offsetof(DashOptions, replicated)},
 	};
 
 	return build_reloptions(reloptions, validate, kind, sizeof(DashOptions), fields,

@@ -5,7 +5,7 @@
 #include "postgres.h"
 
 #include "commands/tablespace.h"
-#include "pgstat.h"
+#include "utils/wait_event.h"
 
 #include "index/scratch.h"
 
