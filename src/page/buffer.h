@@ -20,6 +20,10 @@
 static inline bool
 dash_is_small(const DashMeta *meta, BlockNumber nblocks)
 {
+#ifdef DASH_TEST_HOOKS
+	if (getenv("DASH_POOL_ALWAYS") != NULL)
+		return nblocks <= DASH_FIRST_ENTRY_BLOCK;
+#endif
 	return nblocks <= DASH_SMALL_BLOCKS(dash_stores_keys(meta));
 }
 
