@@ -37,9 +37,12 @@ CREATE INDEX ON words USING dash (word) WITH (:layout);
 ALTER TABLE words ALTER word TYPE text COLLATE caseless;
 SELECT agreed_rows($$SELECT word FROM words WHERE word = 'WORD'$$);
 
--- The hash of a name ignores the collation: such a column is refused, and such a
--- probe is answered from the heap.
+-- A name is hashed under the collation too, as a column and as a probe.
 CREATE TABLE names (name name COLLATE caseless);
-CREATE INDEX ON names USING dash (name);
-\echo :SQLSTATE
-SELECT agreed_rows($$SELECT word FROM words WHERE word = 'WORD'::name COLLATE caseless$$);
+INSERT INTO names VALUES ('Word'), ('other');
+CREATE INDEX ON names USING dash (name) WITH (:layout);
+SELECT agreed_rows($$SELECT name FROM names WHERE name = 'WORD'::text$$);
+INSERT INTO words SELECT generate_series(1, 2000);
+ANALYZE words;
+\set by_name 'SELECT word FROM words WHERE word = ''WORD''::name COLLATE caseless'
+SELECT agreed_rows(:'by_name'), pages_read('words', :'by_name');

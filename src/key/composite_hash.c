@@ -1,22 +1,31 @@
 /*
  * composite_hash.c
- *	  Hash composite values so that adding an attribute changes no hash.
+ *	  Hash arrays, records and ranges so that equal values hash alike, for good.
  *
- * ALTER TYPE ... ADD ATTRIBUTE gives every stored value a further NULL field, and
- * rebuilds no index.  hash_record() counts that field, and would lose them all.
- * The hash functions of arrays and ranges call it, so those are replaced too.
+ * Core's hash functions fall short of that in three ways, at any depth of a type,
+ * so we walk containers ourselves:
+ *
+ * - ALTER TYPE ... ADD ATTRIBUTE gives every stored value a further NULL field, and
+ *   rebuilds no index.  hash_record() counts that field, and would lose them all.
+ * - hashname() ignores the collation, though equality does not.
+ * - hash_range() ignores the operator class that a range compares its bounds by.
  */
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "access/nbtree.h"
+#include "catalog/pg_collation.h"
+#include "catalog/pg_range.h"
 #include "catalog/pg_type.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
 #include "utils/multirangetypes.h"
 #include "utils/rangetypes.h"
+#include "utils/syscache.h"
 #include "utils/typcache.h"
 
 #include "key/composite_hash.h"
@@ -26,31 +35,80 @@ hash_function(Oid type)
 {
 	FmgrInfo *hash = &lookup_type_cache(type, TYPECACHE_HASH_PROC_FINFO)->hash_proc_finfo;
 
+	/* Every step down into a container comes through here. */
+	check_stack_depth();
 	if (!OidIsValid(hash->fn_oid))
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
 				errmsg("could not identify a hash function for type %s", format_type_be(type)));
 	return hash;
 }
 
-static bool
-holds_records(Oid type)
+static Oid
+equality_of_bounds(Oid range_type, Oid *class_type)
 {
-	TypeCacheEntry *entry = lookup_type_cache(
-		type, TYPECACHE_DOMAIN_BASE_INFO | TYPECACHE_RANGE_INFO | TYPECACHE_MULTIRANGE_INFO);
+	HeapTuple tuple = SearchSysCache1(RANGETYPE, ObjectIdGetDatum(range_type));
+	Oid		  opclass;
 
-	switch (entry->typtype)
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for range type %u", range_type);
+	opclass = ((Form_pg_range) GETSTRUCT(tuple))->rngsubopc;
+	ReleaseSysCache(tuple);
+
+	*class_type = get_opclass_input_type(opclass);
+	return get_opfamily_member(get_opclass_family(opclass), *class_type, *class_type,
+							   BTEqualStrategyNumber);
+}
+
+/*
+ * The type whose equality a range's bounds have, or InvalidOid if they have one of
+ * their own.  A hash class for that might come and go, so none is looked for.
+ */
+static Oid
+type_of_bounds(const TypeCacheEntry *range)
+{
+	TypeCacheEntry *subtype =
+		lookup_type_cache(range->rngelemtype->type_id, TYPECACHE_CMP_PROC | TYPECACHE_EQ_OPR);
+	Oid class_type;
+	Oid equality;
+
+	if (range->rng_cmp_proc_finfo.fn_oid == subtype->cmp_proc || !OidIsValid(subtype->eq_opr))
+		return subtype->type_id;
+	equality = equality_of_bounds(range->type_id, &class_type);
+	if (equality == subtype->eq_opr)
+		return subtype->type_id;
+	if (equality == lookup_type_cache(class_type, TYPECACHE_EQ_OPR)->eq_opr)
+		return class_type;
+	return InvalidOid;
+}
+
+Oid
+dash_find_unhashed_range(Oid type)
+{
+	TypeCacheEntry *entry =
+		lookup_type_cache(getBaseType(type), TYPECACHE_RANGE_INFO | TYPECACHE_MULTIRANGE_INFO);
+	Oid		  found = InvalidOid;
+	TupleDesc description;
+
+	check_stack_depth();
+	if (IsTrueArrayType(entry))
+		return dash_find_unhashed_range(entry->typelem);
+	if (entry->typtype == TYPTYPE_MULTIRANGE)
+		return dash_find_unhashed_range(entry->rngtype->type_id);
+	if (entry->typtype == TYPTYPE_RANGE)
+		return OidIsValid(type_of_bounds(entry))
+				   ? dash_find_unhashed_range(entry->rngelemtype->type_id)
+				   : entry->type_id;
+	if (entry->typtype != TYPTYPE_COMPOSITE)
+		return InvalidOid;
+
+	description = lookup_rowtype_tupdesc(entry->type_id, -1);
+	for (int i = 0; i < description->natts && !OidIsValid(found); i++)
 	{
-		case TYPTYPE_COMPOSITE:
-			return true;
-		case TYPTYPE_DOMAIN:
-			return holds_records(entry->domainBaseType);
-		case TYPTYPE_RANGE:
-			return holds_records(entry->rngelemtype->type_id);
-		case TYPTYPE_MULTIRANGE:
-			return holds_records(entry->rngtype->type_id);
-		default:
-			return IsTrueArrayType(entry) && holds_records(entry->typelem);
+		if (!TupleDescAttr(description, i)->attisdropped)
+			found = dash_find_unhashed_range(TupleDescAttr(description, i)->atttypid);
 	}
+	ReleaseTupleDesc(description);
+	return found;
 }
 
 static uint32
@@ -82,8 +140,9 @@ hash_fields(Datum value)
 }
 
 static uint32
-hash_elements(ArrayType *array, FmgrInfo *hash, Oid collation)
+hash_elements(ArrayType *array, Oid collation)
 {
+	FmgrInfo	 *hash = hash_function(ARR_ELEMTYPE(array));
 	ArrayIterator iterator = array_create_iterator(array, 0, NULL);
 	uint32		  result = 0;
 	Datum		  element;
@@ -99,17 +158,19 @@ static uint32
 hash_bounds(const RangeType *range)
 {
 	TypeCacheEntry *type = lookup_type_cache(RangeTypeGetOid(range), TYPECACHE_RANGE_INFO);
-	FmgrInfo	   *hash = hash_function(type->rngelemtype->type_id);
+	Oid				bound_type = type_of_bounds(type);
 	uint32			result = (uint8) range_get_flags(range);
 	RangeBound		bounds[2];
 	bool			empty;
 
+	if (!OidIsValid(bound_type))
+		return result;
 	range_deserialize(type, range, &bounds[0], &bounds[1], &empty);
 	for (size_t i = 0; i < lengthof(bounds) && !empty; i++)
 	{
 		if (!bounds[i].infinite)
-			result =
-				murmurhash32(result + 1) ^ dash_call_hash(hash, type->rng_collation, bounds[i].val);
+			result = murmurhash32(result + 1) ^
+					 dash_call_hash(hash_function(bound_type), type->rng_collation, bounds[i].val);
 	}
 	return result;
 }
@@ -127,37 +188,31 @@ hash_ranges(const MultirangeType *ranges)
 	return result;
 }
 
+/* Under a deterministic collation this is what hashname() gives. */
+static uint32
+hash_name(Name name, Oid collation)
+{
+	return DatumGetUInt32(
+		DirectFunctionCall1Coll(hashtext, OidIsValid(collation) ? collation : C_COLLATION_OID,
+								CStringGetTextDatum(NameStr(*name))));
+}
+
 uint32
 dash_call_hash(FmgrInfo *hash, Oid collation, Datum value)
 {
-	check_stack_depth();
-	if (hash->fn_oid == F_HASH_RECORD)
-		return hash_fields(value);
-	if (hash->fn_oid == F_HASH_ARRAY)
+	switch (hash->fn_oid)
 	{
-		ArrayType *array = DatumGetArrayTypeP(value);
-		FmgrInfo  *element_hash = hash_function(ARR_ELEMTYPE(array));
-
-		if (element_hash->fn_oid == F_HASH_RECORD || element_hash->fn_oid == F_HASH_ARRAY ||
-			holds_records(ARR_ELEMTYPE(array)))
-			return hash_elements(array, element_hash, collation);
-		value = PointerGetDatum(array);
+		case F_HASH_RECORD:
+			return hash_fields(value);
+		case F_HASH_ARRAY:
+			return hash_elements(DatumGetArrayTypeP(value), collation);
+		case F_HASH_RANGE:
+			return hash_bounds(DatumGetRangeTypeP(value));
+		case F_HASH_MULTIRANGE:
+			return hash_ranges(DatumGetMultirangeTypeP(value));
+		case F_HASHNAME:
+			return hash_name(DatumGetName(value), collation);
+		default:
+			return DatumGetUInt32(FunctionCall1Coll(hash, collation, value));
 	}
-	else if (hash->fn_oid == F_HASH_RANGE)
-	{
-		RangeType *range = DatumGetRangeTypeP(value);
-
-		if (holds_records(RangeTypeGetOid(range)))
-			return hash_bounds(range);
-		value = PointerGetDatum(range);
-	}
-	else if (hash->fn_oid == F_HASH_MULTIRANGE)
-	{
-		MultirangeType *ranges = DatumGetMultirangeTypeP(value);
-
-		if (holds_records(MultirangeTypeGetOid(ranges)))
-			return hash_ranges(ranges);
-		value = PointerGetDatum(ranges);
-	}
-	return DatumGetUInt32(FunctionCall1Coll(hash, collation, value));
 }

@@ -52,14 +52,6 @@ choose_form(Relation index, int column)
 	Oid	 class_type = index->rd_opcintype[column];
 	bool deterministic = is_deterministic(collation);
 
-	/* hashname() ignores the collation, though equality does not. */
-	if (class_type == NAMEOID && !deterministic)
-		ereport(
-			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-			errmsg(
-				"access method \"dash\" does not support type name with a nondeterministic collation"),
-			errhint("Index the column as text."));
-
 	switch (get_opcode(dash_equality_operator(index, column)))
 	{
 		case F_BOOLEQ:
@@ -94,8 +86,8 @@ choose_form(Relation index, int column)
 
 	/*
 	 * A container's extended hash function fails on elements that have none.  And
-	 * under a nondeterministic collation PostgreSQL 15's for bpchar counts trailing
-	 * spaces, so it gives equal values different hashes.
+	 * under a nondeterministic collation those for name, and in PostgreSQL 15 for
+	 * bpchar, give equal values different hashes.
 	 */
 	if (!OidIsValid(index_getprocid(index, (AttrNumber) (column + 1), DASH_EXTENDED_HASH_PROC)) ||
 		IsPolymorphicType(class_type) || class_type == RECORDOID || !deterministic)
@@ -158,7 +150,7 @@ dash_coder_init(DashCoder *coder, Relation index, const DashKeyFormat *format, i
 		return true;
 	}
 	function = get_opfamily_proc(index->rd_opfamily[column], type, type, (int16) proc);
-	if (!OidIsValid(function) || (type == NAMEOID && !is_deterministic(coder->collation)))
+	if (!OidIsValid(function))
 		return false;
 	coder->hash = palloc(sizeof(FmgrInfo));
 	fmgr_info(function, coder->hash);
@@ -221,77 +213,108 @@ absorb_bytes(uint64 state, uint64 seed, const char *bytes, size_t length)
 	return absorb(state, seed, block[0], block[1]);
 }
 
-/* The bytes of a value whose form is DASH_COLUMN_UUID or DASH_COLUMN_BYTES. */
-static const char *
-value_bytes(const DashCoder *coder, Datum value, size_t *length)
+static inline DashKeyPart
+make_part(const DashKeyFormat *format, const DashCoder *coder, Datum value)
 {
 	struct varlena *datum;
 
-	if (coder->length > 0)
+	switch (coder->form)
 	{
-		const char *bytes = DatumGetPointer(value);
-
-		*length = coder->form == DASH_COLUMN_UUID ? UUID_LEN : strlen(bytes);
-		return bytes;
+		case DASH_COLUMN_BY_VALUE:
+			return (DashKeyPart){.word = dash_widen(value, coder->length)};
+		case DASH_COLUMN_UUID:
+			return (DashKeyPart){UUID_LEN, DatumGetPointer(value)};
+		case DASH_COLUMN_BYTES:
+			if (coder->length == NAMEDATALEN)
+				return (DashKeyPart){strlen(DatumGetCString(value)), DatumGetCString(value)};
+			datum = PG_DETOAST_DATUM_PACKED(value);
+			return (DashKeyPart){VARSIZE_ANY_EXHDR(datum), VARDATA_ANY(datum)};
+		case DASH_COLUMN_HASH:
+			return (DashKeyPart){.word = dash_call_hash(coder->hash, coder->collation, value)};
+		case DASH_COLUMN_EXTENDED_HASH:
+			break;
 	}
-	datum = PG_DETOAST_DATUM_PACKED(value);
-	*length = VARSIZE_ANY_EXHDR(datum);
-	return VARDATA_ANY(datum);
+	return (DashKeyPart){.word = DatumGetUInt64(FunctionCall2Coll(
+							 coder->hash, coder->collation, value, UInt64GetDatum(format->seed)))};
+}
+
+DashKeyPart
+dash_key_part(const DashKeyFormat *format, const DashCoder *coder, Datum value)
+{
+	return make_part(format, coder, value);
+}
+
+static inline uint64
+absorb_part(uint64 state, uint64 seed, DashKeyPart part)
+{
+	if (part.bytes != NULL)
+		return absorb_bytes(state, seed, part.bytes, part.word);
+	return absorb(state, seed, part.word, 0);
+}
+
+uint64
+dash_key_part_hash(const DashKeyFormat *format, DashKeyPart part)
+{
+	return fold(absorb_part(format->seed, format->seed, part), ODD_A);
 }
 
 /* Extend a stored key.  Once it has outgrown the limit, only its length grows. */
 static void
 append(char *image, size_t *used, const void *bytes, size_t length)
 {
-	if (image != NULL && *used + length <= DASH_MAX_KEY_BYTES)
+	if (*used + length <= DASH_MAX_KEY_BYTES)
 		memcpy(image + *used, bytes, length);
 	*used += length;
+}
+
+static void
+store_parts(DashKey *key, const DashKeyFormat *format, int ncolumns, const DashKeyPart *parts)
+{
+	char   image[DASH_MAX_KEY_BYTES];
+	size_t used = 0;
+
+	for (int i = 0; i < ncolumns; i++)
+	{
+		uint16 prefix = (uint16) parts[i].word;
+
+		if (format->columns[i] == DASH_COLUMN_BYTES)
+			append(image, &used, &prefix, sizeof(prefix));
+		if (parts[i].bytes != NULL)
+			append(image, &used, parts[i].bytes, parts[i].word);
+		else
+			append(image, &used, &parts[i].word, sizeof(parts[i].word));
+	}
+	if (used <= DASH_MAX_KEY_BYTES)
+	{
+		key->bytes = memcpy(palloc(used), image, used);
+		key->length = (uint32) used;
+	}
+}
+
+DashKey
+dash_key_assemble(const DashKeyFormat *format, int ncolumns, const DashKeyPart *parts)
+{
+	DashKey key = {.word = format->seed};
+
+	if (format->kind == DASH_KEY_EXACT)
+		return (DashKey){.word = parts[0].word};
+	for (int i = 0; i < ncolumns; i++)
+		key.word = absorb_part(key.word, format->seed, parts[i]);
+	if (format->kind == DASH_KEY_STORED)
+		store_parts(&key, format, ncolumns, parts);
+	return key;
 }
 
 DashKey
 dash_key_compose(const DashKeyFormat *format, const DashCoder *coders, int ncolumns,
 				 const Datum *values)
 {
-	char	buffer[DASH_MAX_KEY_BYTES];
-	char   *image = format->kind == DASH_KEY_STORED ? buffer : NULL;
-	size_t	used = 0;
-	DashKey key = {.word = format->seed};
+	DashKeyPart parts[INDEX_MAX_KEYS];
 
-	for (int i = 0; i < ncolumns; i++)
-	{
-		const DashCoder *coder = &coders[i];
-		uint64			 part;
-
-		if (coder->form == DASH_COLUMN_UUID || coder->form == DASH_COLUMN_BYTES)
-		{
-			size_t		length;
-			const char *bytes = value_bytes(coder, values[i], &length);
-			uint16		prefix = (uint16) length;
-
-			if (coder->form == DASH_COLUMN_BYTES)
-				append(image, &used, &prefix, sizeof(prefix));
-			append(image, &used, bytes, length);
-			key.word = absorb_bytes(key.word, format->seed, bytes, length);
-			continue;
-		}
-
-		if (coder->form == DASH_COLUMN_BY_VALUE)
-			part = dash_widen(values[i], coder->length);
-		else if (coder->form == DASH_COLUMN_HASH)
-			part = dash_call_hash(coder->hash, coder->collation, values[i]);
-		else
-			part = DatumGetUInt64(FunctionCall2Coll(coder->hash, coder->collation, values[i],
-													UInt64GetDatum(format->seed)));
-		append(image, &used, &part, sizeof(part));
-		key.word = absorb(key.word, format->seed, part, 0);
-	}
-
-	if (image != NULL && used <= DASH_MAX_KEY_BYTES)
-	{
-		key.bytes = memcpy(palloc(used), image, used);
-		key.length = (uint32) used;
-	}
-	return key;
+	parts[0] = make_part(format, &coders[0], values[0]);
+	for (int i = 1; i < ncolumns; i++)
+		parts[i] = make_part(format, &coders[i], values[i]);
+	return dash_key_assemble(format, ncolumns, parts);
 }
 
 void

@@ -74,6 +74,25 @@ dash_widen(Datum value, int16 length)
 	return length == 2 ? (int64) DatumGetInt16(value) : (uint8) value;
 }
 
+/* What one column gives to a key.  Equal values have equal parts, whatever their types. */
+typedef struct DashKeyPart
+{
+	uint64		word;  /* the value, its hash, or the number of its bytes */
+	const char *bytes; /* NULL but for the forms UUID and BYTES */
+} DashKeyPart;
+
+/* The part may point into the value, or into the current context. */
+extern DashKeyPart dash_key_part(const DashKeyFormat *format, const DashCoder *coder, Datum value);
+extern uint64	   dash_key_part_hash(const DashKeyFormat *format, DashKeyPart part);
+extern DashKey	   dash_key_assemble(const DashKeyFormat *format, int ncolumns,
+									 const DashKeyPart *parts);
+
+static inline bool
+dash_key_parts_equal(DashKeyPart a, DashKeyPart b)
+{
+	return a.word == b.word && (a.bytes == NULL || memcmp(a.bytes, b.bytes, a.word) == 0);
+}
+
 /* The slow path of dash_key_make(). */
 extern DashKey dash_key_compose(const DashKeyFormat *format, const DashCoder *coders, int ncolumns,
 								const Datum *values);
