@@ -1,14 +1,15 @@
 -- Every type of the hash method follows its own equality, at awkward values too.
 \i sql/include/prologue.sql
 
--- The two methods have the same classes and operators, and ours are valid.
+-- The two methods have the same classes and operators, but for dates and times, and ours are valid.
 CREATE VIEW classes AS
     SELECT amname, opcname, opcintype, opcdefault, opfname, c.oid
     FROM pg_opclass c JOIN pg_am a ON a.oid = opcmethod JOIN pg_opfamily f ON f.oid = opcfamily
     WHERE amname IN ('hash', 'dash');
 SELECT opcname FROM classes GROUP BY opcname, opcintype, opcdefault, opfname HAVING count(*) <> 2;
 SELECT amopopr::regoperator FROM pg_amop JOIN pg_am a ON a.oid = amopmethod
-GROUP BY amopopr HAVING count(*) FILTER (WHERE amname = 'hash') <> count(*) FILTER (WHERE amname = 'dash');
+GROUP BY amopopr HAVING count(*) FILTER (WHERE amname = 'hash') <> count(*) FILTER (WHERE amname = 'dash')
+ORDER BY amopopr::regoperator::text;
 SELECT count(*) > 40, bool_and(amvalidate(oid)) FROM classes WHERE amname = 'dash';
 
 -- Each result says, for each sample, how many of the samples are equal to it.

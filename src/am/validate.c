@@ -21,6 +21,8 @@
 #include "utils/typcache.h"
 
 #include "am/am.h"
+#include "key/composite_hash.h"
+#include "key/datetime.h"
 #include "key/key.h"
 
 static object_access_hook_type next_access_hook;
@@ -67,7 +69,8 @@ check_operator(Form_pg_opclass class, Form_pg_amop member)
 		return invalid(class, psprintf("Operator %s is not an equality with strategy number %d.",
 									   format_operator(member->amopopr), DASH_EQUAL_STRATEGY));
 	if (!has_hash(class->opcfamily, member->amoplefttype) ||
-		!has_hash(class->opcfamily, member->amoprighttype))
+		(!has_hash(class->opcfamily, member->amoprighttype) &&
+		 !dash_is_datetime_pair(member->amoplefttype, member->amoprighttype)))
 		return invalid(class, psprintf("Operator %s lacks a hash function.",
 									   format_operator(member->amopopr)));
 	return true;
@@ -125,6 +128,22 @@ check_own_equality(Relation index, int column)
 						quote_literal_cstr(format_type_be_qualified(type))));
 }
 
+/* Not an error, which would keep such an index from being restored. */
+static void
+check_hashed_whole(Relation index, int column)
+{
+	Oid range = dash_find_unhashed_range(TupleDescAttr(RelationGetDescr(index), column)->atttypid);
+
+	if (OidIsValid(range))
+		ereport(
+			WARNING, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("dash index \"%s\" cannot hash the bounds of type %s",
+				   RelationGetRelationName(index), format_type_be(range)),
+			errdetail(
+				"The type's subtype_opclass has an equality of its own, so a lookup may read every row."),
+			errhint("Use a btree index."));
+}
+
 /*
  * ambuild would come too late, or never: a partitioned index is not built, and
  * ALTER TABLE ... TYPE keeps the storage of one whose classes stay the same.
@@ -147,7 +166,10 @@ check_new_index(ObjectAccessType access, Oid class, Oid object, int subobject, v
 		/* This loads the classes, and is what index_create() does next. */
 		CommandCounterIncrement();
 		for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(relation); i++)
+		{
 			check_own_equality(relation, i);
+			check_hashed_whole(relation, i);
+		}
 	}
 	relation_close(relation, AccessShareLock);
 }
