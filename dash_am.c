@@ -36,6 +36,7 @@ _PG_init(void)
 	dash_launcher_install();
 	dash_validate_install();
 	dash_upsert_install();
+	dash_foreign_keys_install();
 	dash_messages_install();
 	dash_cleanup_install();
 }

@@ -38,6 +38,26 @@ CREATE INDEX btree_id ON orders (id);
 CREATE INDEX hash_id ON orders USING hash (id);
 SELECT scans('SELECT * FROM orders WHERE id = 42'), scans('SELECT * FROM orders WHERE id < 2');
 
+-- Statistics that have not seen a common value yet must not draw a query away from a unique index.
+CREATE TABLE tasks (id int PRIMARY KEY, job text) WITH (autovacuum_enabled = off);
+INSERT INTO tasks SELECT i, i FROM generate_series(1, 5000) i;
+CREATE INDEX by_job ON tasks USING dash (job);
+CREATE TABLE wanted AS SELECT i AS id, 'x' AS job FROM generate_series(1, 3) i;
+ANALYZE tasks, wanted;
+SELECT scans($$SELECT * FROM tasks WHERE id = 90 AND job = 'x'$$),
+       scans('SELECT * FROM wanted JOIN tasks USING (id, job)') ~ 'tasks_pkey',
+       scans($$SELECT * FROM tasks WHERE job = 'x'$$);
+CREATE INDEX by_task ON tasks USING dash (id);
+SELECT scans($$SELECT * FROM tasks WHERE id = 90 AND job = 'x'$$);
+
+-- Lists on one column do not multiply.  Those on several do, until a scan of the table is better.
+SELECT array_agg(i) AS list FROM generate_series(1, 150) i \gset
+SELECT scans(format('SELECT * FROM tasks WHERE id = ANY (%L) AND id = ANY (%L)', :'list', '{1, 2, 3}')) ~ 'by_task';
+CREATE TABLE pairs AS SELECT i AS a, i AS b FROM generate_series(1, 5000) i;
+CREATE INDEX ON pairs USING dash (a, b);
+ANALYZE pairs;
+SELECT scans(format('SELECT * FROM pairs WHERE a = ANY (%L) AND b = ANY (%1$L)', :'list'));
+
 -- A boolean column counts as compared when it stands alone.
 CREATE TABLE flags AS SELECT i / 2 AS id, i % 2 = 0 AS flag FROM generate_series(1, 2000) i;
 CREATE INDEX by_flag ON flags USING dash (id, flag);

@@ -39,4 +39,10 @@
 #define dash_restrict_search_path()	   ((void) 0)
 #endif
 
+#if PG_VERSION_NUM >= 170000
+#define dash_estimate_array_length(root, array) estimate_array_length(root, array)
+#else
+#define dash_estimate_array_length(root, array) estimate_array_length(array)
+#endif
+
 #endif /* DASH_COMPAT_H */

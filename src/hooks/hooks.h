@@ -8,11 +8,28 @@
 #include "nodes/pathnodes.h"
 #include "utils/rel.h"
 
-/* plan.c */
+/* cost.c */
 extern void dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 							   Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
 							   double *correlation, double *pages);
+
+static inline bool
+dash_is_our_info(const IndexOptInfo *info)
+{
+	return (void *) info->amcostestimate == (void *) dash_cost_estimate;
+}
+
+/* plan.c */
 extern void dash_plan_install(void);
+
+/* or_lists.c */
+extern void dash_or_lists_install(void);
+
+/* foreign_keys.c */
+extern void dash_foreign_keys_install(void);
+
+/* Copies of the pg_index rows of a table's valid unique indexes of a method, on plain columns. */
+extern List *dash_find_key_indexes(Oid table, Oid method);
 
 /* upsert.c */
 extern void dash_upsert_install(void);

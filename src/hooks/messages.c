@@ -7,16 +7,27 @@
  */
 #include "postgres.h"
 
+#include "catalog/namespace.h"
+#include "commands/defrem.h"
+#include "common/string.h"
 #include "executor/executor.h"
 #include "tcop/utility.h"
 
 #include "hooks/hooks.h"
 
+/* How to tell that an error is about a dash index. */
+typedef enum Evidence
+{
+	EVIDENCE_NONE_NEEDED, /* it takes a unique index that is not a btree */
+	EVIDENCE_METHOD,	  /* the message's last argument is the access method */
+	EVIDENCE_VIEW,		  /* the view being refreshed has a unique dash index */
+} Evidence;
+
 typedef struct Explanation
 {
 	const char *message_id;
-	const char *must_name; /* text that the message contains if it is about dash */
-	const char *message;   /* replaces an internal error's */
+	Evidence	evidence;
+	const char *message; /* replaces an internal error's */
 	const char *detail;
 	const char *hint;
 } Explanation;
@@ -35,13 +46,14 @@ static const Explanation explanations[] = {
 	 .hint =
 		 "A unique dash index on NOT NULL columns enforces the same rule without a constraint."},
 	{.message_id = "cannot match partition key to an index using access method \"%s\"",
-	 .must_name = "dash",
+	 .evidence = EVIDENCE_METHOD,
 	 .detail = "PostgreSQL supports only btree for unique indexes on partitioned tables.",
 	 .hint = "Create a unique dash index on each partition, or use a btree index."},
 	{.message_id = "cannot refresh materialized view \"%s\" concurrently",
+	 .evidence = EVIDENCE_VIEW,
 	 .hint = "Create a unique btree index with no WHERE clause on one or more of its columns."},
 	{.message_id = "data type %s has no default operator class for access method \"%s\"",
-	 .must_name = "dash",
+	 .evidence = EVIDENCE_METHOD,
 	 .hint = "If the type has a hash operator class, run SELECT dash_add_type('<type>') first."},
 };
 
@@ -62,9 +74,24 @@ explain(ErrorData *error, const Explanation *explanation)
 	error->hint = pstrdup(explanation->hint);
 }
 
+/* Is "dash" the last argument of the message, in whatever language? */
+static bool
+names_dash(const ErrorData *error)
+{
+	const char *format = _(error->message_id);
+	bool		has_type = strchr(error->message_id, '%') != strrchr(error->message_id, '%');
+	char	   *model = has_type ? psprintf(format, "\1", "dash") : psprintf(format, "dash");
+	char	   *type = strchr(model, '\1');
+
+	if (type == NULL)
+		return strcmp(error->message, model) == 0;
+	return strncmp(error->message, model, type - model) == 0 &&
+		   pg_str_endswith(error->message, type + 1);
+}
+
 /* Call this from PG_CATCH. */
 static void
-rethrow_explained(MemoryContext context)
+rethrow_explained(MemoryContext context, bool view_has_dash)
 {
 	ErrorData *error;
 
@@ -75,7 +102,8 @@ rethrow_explained(MemoryContext context)
 		const Explanation *explanation = &explanations[i];
 
 		if (strcmp(error->message_id, explanation->message_id) != 0 ||
-			(explanation->must_name && strstr(error->message, explanation->must_name) == NULL))
+			(explanation->evidence == EVIDENCE_METHOD && !names_dash(error)) ||
+			(explanation->evidence == EVIDENCE_VIEW && !view_has_dash))
 			continue;
 		FlushErrorState();
 		explain(error, explanation);
@@ -85,7 +113,7 @@ rethrow_explained(MemoryContext context)
 	PG_RE_THROW();
 }
 
-#define EXPLAINING_ERRORS(wanted, call)                                                            \
+#define EXPLAINING_ERRORS(wanted, view_has_dash, call)                                             \
 	do                                                                                             \
 	{                                                                                              \
 		MemoryContext caller = CurrentMemoryContext;                                               \
@@ -101,10 +129,21 @@ rethrow_explained(MemoryContext context)
 		}                                                                                          \
 		PG_CATCH();                                                                                \
 		{                                                                                          \
-			rethrow_explained(caller);                                                             \
+			rethrow_explained(caller, view_has_dash);                                              \
 		}                                                                                          \
 		PG_END_TRY();                                                                              \
 	} while (0)
+
+/* The view is not locked yet, but only a hint depends on the answer. */
+static bool
+refreshes_view_with_dash(const Node *statement)
+{
+	const RefreshMatViewStmt *refresh = (const RefreshMatViewStmt *) statement;
+
+	return IsA(statement, RefreshMatViewStmt) && refresh->concurrent &&
+		   dash_find_key_indexes(RangeVarGetRelid(refresh->relation, NoLock, true),
+								 get_am_oid("dash", true)) != NIL;
+}
 
 static void
 process_utility(PlannedStmt *plan, const char *text, bool read_only, ProcessUtilityContext context,
@@ -112,9 +151,11 @@ process_utility(PlannedStmt *plan, const char *text, bool read_only, ProcessUtil
 				QueryCompletion *completion)
 {
 	const Node *statement = plan->utilityStmt;
+	const bool	view_has_dash = refreshes_view_with_dash(statement);
 
 	EXPLAINING_ERRORS(IsA(statement, IndexStmt) || IsA(statement, AlterTableStmt) ||
-						  IsA(statement, CreateStmt) || IsA(statement, RefreshMatViewStmt),
+						  IsA(statement, CreateStmt) || view_has_dash,
+					  view_has_dash,
 					  next_utility_hook(plan, text, read_only, context, params, environment,
 										destination, completion));
 }
@@ -128,13 +169,13 @@ may_insert(const QueryDesc *query)
 static void
 run_executor(QueryDesc *query, ScanDirection direction, uint64 count, bool once)
 {
-	EXPLAINING_ERRORS(may_insert(query), next_run_hook(query, direction, count, once));
+	EXPLAINING_ERRORS(may_insert(query), false, next_run_hook(query, direction, count, once));
 }
 
 static void
 finish_executor(QueryDesc *query)
 {
-	EXPLAINING_ERRORS(query->plannedstmt->hasModifyingCTE, next_finish_hook(query));
+	EXPLAINING_ERRORS(query->plannedstmt->hasModifyingCTE, false, next_finish_hook(query));
 }
 
 void

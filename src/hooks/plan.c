@@ -12,12 +12,8 @@
 #include "catalog/pg_operator.h"
 #include "catalog/pg_opfamily.h"
 #include "catalog/pg_type.h"
-#include "optimizer/cost.h"
-#include "optimizer/optimizer.h"
 #include "optimizer/plancat.h"
-#include "port/pg_bitutils.h"
 #include "utils/lsyscache.h"
-#include "utils/selfuncs.h"
 
 #include "hooks/hooks.h"
 #include "compat.h"
@@ -25,49 +21,7 @@
 
 #define BYTES_PER_ENTRY 20
 
-/* A probe reads a few cache lines of a mapping, where the others search a buffer. */
-#define PROBE_COST_FACTOR 0.5
-
-/* Without a whole key, the scan reads every row, and more slowly than a sequential scan. */
-#define HEAP_PASS_FACTOR  10
-#define HEAP_PASS_PENALTY 10000
-
 static get_relation_info_hook_type next_relation_info_hook;
-
-static bool
-has_whole_key(const IndexPath *path)
-{
-	uint64	  columns = 0;
-	ListCell *cell;
-
-	foreach(cell, path->indexclauses)
-		columns |= UINT64CONST(1) << lfirst_node(IndexClause, cell)->indexcol;
-	return pg_popcount64(columns) == path->indexinfo->nkeycolumns;
-}
-
-void
-dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup_cost,
-				   Cost *total_cost, Selectivity *selectivity, double *correlation, double *pages)
-{
-	GenericCosts costs = {0};
-
-	genericcostestimate(root, path, loop_count, &costs);
-	*startup_cost = costs.indexStartupCost;
-	*total_cost = *startup_cost + (costs.indexTotalCost - *startup_cost) * PROBE_COST_FACTOR;
-	*selectivity = costs.indexSelectivity;
-	*correlation = 0;
-	*pages = costs.numIndexPages;
-
-	if (!has_whole_key(path))
-	{
-		const RelOptInfo *heap = path->indexinfo->rel;
-		Cost pass = HEAP_PASS_PENALTY + HEAP_PASS_FACTOR * (heap->pages * seq_page_cost +
-															heap->tuples * cpu_tuple_cost);
-
-		*startup_cost += pass;
-		*total_cost += pass;
-	}
-}
 
 static bool
 is_ready(Oid index_oid, Oid heap_oid)
@@ -118,7 +72,7 @@ adjust_indexes(PlannerInfo *root, Oid heap_oid, bool inherited, RelOptInfo *rel)
 	{
 		IndexOptInfo *info = lfirst_node(IndexOptInfo, cell);
 
-		if ((void *) info->amcostestimate != (void *) dash_cost_estimate || info->hypothetical)
+		if (!dash_is_our_info(info) || info->hypothetical)
 			continue;
 		if (is_ready(info->indexoid, heap_oid))
 		{
@@ -140,4 +94,5 @@ dash_plan_install(void)
 {
 	next_relation_info_hook = get_relation_info_hook;
 	get_relation_info_hook = adjust_indexes;
+	dash_or_lists_install();
 }

@@ -1,0 +1,216 @@
+/*
+ * cost.c
+ *	  What a scan of a dash index costs.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/genam.h"
+#include "access/transam.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+#include "utils/lsyscache.h"
+#include "utils/selfuncs.h"
+#include "utils/spccache.h"
+
+#include "compat.h"
+#include "hooks/hooks.h"
+#include "key/choices.h"
+
+/* A probe reads a few cache lines of a mapping, where the others search a buffer. */
+#define PROBE_COST_FACTOR 0.5
+
+/* A pass over the heap takes this many times as long as a sequential scan. */
+#define HEAP_PASS_FACTOR 3
+
+/* And with no whole key it is never the better plan, however small the table seems. */
+#define PARTIAL_KEY_PENALTY 10000
+
+/* More than the descent of any btree. */
+#define DESCENT_COST (400 * cpu_operator_cost)
+
+/* Can the scan make a key from the right side of this operator? */
+static bool
+gives_key(const IndexOptInfo *info, int column, Oid operator_id)
+{
+	Relation	  index;
+	DashKeyFormat format;
+	DashCondition condition;
+	Oid			  left;
+	Oid			  right;
+	bool		  result;
+
+	if (info->hypothetical || operator_id < FirstNormalObjectId)
+		return true;
+	op_input_types(operator_id, &left, &right);
+	if (left == right)
+		return true;
+
+	index = index_open(info->indexoid, NoLock);
+	dash_key_choose_format(index, false, &format);
+	result = dash_condition_init(&condition, index, &format, column, right);
+	index_close(index, NoLock);
+	return result;
+}
+
+/* How many values a condition allows a column, or infinity if that is of no help. */
+static double
+count_choices(PlannerInfo *root, const IndexOptInfo *info, int column, const Expr *clause)
+{
+	const ScalarArrayOpExpr *list = (const ScalarArrayOpExpr *) clause;
+
+	if (!IsA(clause, ScalarArrayOpExpr))
+		return gives_key(info, column, castNode(OpExpr, clause)->opno) ? 1 : INFINITY;
+	if (!gives_key(info, column, list->opno))
+		return INFINITY;
+	return fmax(1, dash_estimate_array_length(root, lsecond(list->args)));
+}
+
+/* Each column's shortest list counts.  Returns infinity if the key is not whole. */
+static double
+count_probes(PlannerInfo *root, const IndexPath *path, double *longest)
+{
+	double probes = 1;
+
+	*longest = 1;
+	for (int column = 0; column < path->indexinfo->nkeycolumns; column++)
+	{
+		double	  choices = INFINITY;
+		ListCell *cell;
+		ListCell *qual;
+
+		foreach(cell, path->indexclauses)
+		{
+			const IndexClause *clause = lfirst_node(IndexClause, cell);
+
+			if (clause->indexcol != column)
+				continue;
+			foreach(qual, clause->indexquals)
+				choices = fmin(choices, count_choices(root, path->indexinfo, column,
+													  lfirst_node(RestrictInfo, qual)->clause));
+		}
+		probes *= choices;
+		*longest = fmax(*longest, choices);
+	}
+	return probes;
+}
+
+static bool
+equates(const List *conditions, IndexOptInfo *index, int column)
+{
+	ListCell *cell;
+
+	foreach(cell, conditions)
+	{
+		const RestrictInfo *condition = lfirst_node(RestrictInfo, cell);
+		const Expr		   *clause = condition->clause;
+
+		if (condition->mergeopfamilies != NIL &&
+			!bms_overlap(condition->left_relids, condition->right_relids) &&
+			(match_index_to_operand(get_leftop(clause), column, index) ||
+			 match_index_to_operand(get_rightop(clause), column, index)))
+			return true;
+	}
+	return false;
+}
+
+/* Do the conditions give the whole key of this index, which is unique? */
+static bool
+select_one_row(const List *conditions, IndexOptInfo *index)
+{
+	if (!index->unique || (index->indpred != NIL && !index->predOK))
+		return false;
+	for (int column = 0; column < index->nkeycolumns; column++)
+	{
+		if (!equates(conditions, index, column))
+			return false;
+	}
+	return true;
+}
+
+/*
+ * Would another index surely find at most one row, where this path only hopes to?
+ * The estimates of the two are then alike, but ours rests on statistics.
+ */
+static bool
+has_surer_rival(const IndexPath *path, const List *quals)
+{
+	const RelOptInfo *rel = path->indexinfo->rel;
+	List			 *conditions = rel->baserestrictinfo;
+	bool			  found = false;
+	ListCell		 *cell;
+
+	if (path->indexinfo->unique)
+		return false;
+	if (path->path.param_info != NULL)
+		conditions = list_concat_copy(conditions, path->path.param_info->ppi_clauses);
+	foreach(cell, rel->indexlist)
+	{
+		if (!select_one_row(conditions, lfirst(cell)))
+			continue;
+		if (select_one_row(quals, lfirst(cell)))
+			return false;
+		found = true;
+	}
+	return found;
+}
+
+/* As genericcostestimate() reckons, but that multiplies the lists on one column. */
+static Cost
+cost_of_pages(PlannerInfo *root, const IndexOptInfo *info, double pages, double loop_count)
+{
+	double page_cost;
+
+	get_tablespace_page_costs(info->reltablespace, &page_cost, NULL);
+	if (pages * loop_count > 1)
+		pages =
+			index_pages_fetched(pages * loop_count, info->pages, info->pages, root) / loop_count;
+	return pages * page_cost;
+}
+
+void
+dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup_cost,
+				   Cost *total_cost, Selectivity *selectivity, double *correlation, double *pages)
+{
+	IndexOptInfo	 *info = path->indexinfo;
+	const RelOptInfo *heap = info->rel;
+	List			 *quals = get_quals_from_indexclauses(path->indexclauses);
+	double			  longest;
+	double			  probes = count_probes(root, path, &longest);
+	double			  entries;
+	Cost			  page_cost;
+
+	*selectivity = clauselist_selectivity(root, add_predicate_to_index_quals(info, quals),
+										  (int) heap->relid, JOIN_INNER, NULL);
+	*correlation = 0;
+	*startup_cost = index_other_operands_eval_cost(root, quals);
+
+	if (isinf(probes) || dash_pass_beats_probes(probes, longest, heap->tuples))
+	{
+		*pages = 1;
+		*startup_cost +=
+			HEAP_PASS_FACTOR * (heap->pages * seq_page_cost + heap->tuples * cpu_tuple_cost);
+		if (isinf(probes))
+			*startup_cost += PARTIAL_KEY_PENALTY;
+		*total_cost = *startup_cost;
+		return;
+	}
+
+	entries = info->unique ? probes : fmax(probes, *selectivity * heap->tuples);
+	*pages = fmax(1, ceil(entries / probes * info->pages / fmax(1, info->tuples)));
+	page_cost = cost_of_pages(root, info, *pages * probes, loop_count);
+
+	/* Making a key costs about as much as comparing each column twice. */
+	*total_cost =
+		*startup_cost + probes * info->nkeycolumns * 2 * cpu_operator_cost +
+		PROBE_COST_FACTOR *
+			(page_cost + entries * (cpu_index_tuple_cost + list_length(quals) * cpu_operator_cost));
+	if (has_surer_rival(path, quals))
+	{
+		*startup_cost += page_cost + DESCENT_COST;
+		*total_cost += page_cost + DESCENT_COST;
+	}
+}

@@ -1,0 +1,202 @@
+/*
+ * foreign_keys.c
+ *	  Let a foreign key find its btree where a unique dash index has the same columns.
+ *
+ * Core takes the valid unique index with the lowest OID, and fails if that is not a
+ * btree.  A restore or a REINDEX CONCURRENTLY can give the dash index the lowest.
+ * So we mark it invalid while the statement runs.  It is still kept up and enforced
+ * meanwhile, and other transactions see both of our updates or neither.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/indexing.h"
+#include "catalog/namespace.h"
+#include "catalog/pg_am.h"
+#include "catalog/pg_class.h"
+#include "catalog/pg_index.h"
+#include "commands/defrem.h"
+#include "commands/tablecmds.h"
+#include "tcop/utility.h"
+#include "utils/fmgroids.h"
+#include "utils/inval.h"
+#include "utils/syscache.h"
+
+#include "hooks/hooks.h"
+
+static ProcessUtility_hook_type next_utility_hook;
+
+static bool
+has_method(Oid index, Oid method)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(index));
+	bool	  result;
+
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	result = ((Form_pg_class) GETSTRUCT(tuple))->relam == method;
+	ReleaseSysCache(tuple);
+	return result;
+}
+
+List *
+dash_find_key_indexes(Oid table, Oid method)
+{
+	Relation	catalog = table_open(IndexRelationId, AccessShareLock);
+	List	   *found = NIL;
+	ScanKeyData key;
+	SysScanDesc scan;
+	HeapTuple	tuple;
+
+	ScanKeyInit(&key, Anum_pg_index_indrelid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(table));
+	scan = systable_beginscan(catalog, IndexIndrelidIndexId, true, NULL, 1, &key);
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_index index = (Form_pg_index) GETSTRUCT(tuple);
+
+		if (index->indisunique && index->indisvalid && index->indimmediate &&
+			heap_attisnull(tuple, Anum_pg_index_indpred, NULL) &&
+			heap_attisnull(tuple, Anum_pg_index_indexprs, NULL) &&
+			has_method(index->indexrelid, method))
+			found = lappend(found, GETSTRUCT(heap_copytuple(tuple)));
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return found;
+}
+
+static Bitmapset *
+key_columns(Form_pg_index index)
+{
+	Bitmapset *columns = NULL;
+
+	for (int i = 0; i < index->indnkeyatts; i++)
+		columns = bms_add_member(columns, index->indkey.values[i]);
+	return columns;
+}
+
+/* The dash indexes of a table that core would take in place of a btree. */
+static List *
+find_obstacles(Oid table, Oid dash)
+{
+	List	 *btrees = dash_find_key_indexes(table, BTREE_AM_OID);
+	List	 *obstacles = NIL;
+	ListCell *ours;
+	ListCell *theirs;
+
+	foreach(ours, dash_find_key_indexes(table, dash))
+	{
+		Form_pg_index index = lfirst(ours);
+
+		foreach(theirs, btrees)
+		{
+			Form_pg_index btree = lfirst(theirs);
+
+			if (index->indexrelid < btree->indexrelid &&
+				bms_equal(key_columns(index), key_columns(btree)))
+				obstacles = list_append_unique_oid(obstacles, index->indexrelid);
+		}
+	}
+	return obstacles;
+}
+
+/* The foreign keys that a statement adds.  CREATE TABLE passes its own on as ALTER TABLE. */
+static List *
+find_foreign_keys(const AlterTableStmt *statement)
+{
+	List	 *constraints = NIL;
+	ListCell *cell;
+
+	foreach(cell, statement->cmds)
+	{
+		const AlterTableCmd *command = lfirst_node(AlterTableCmd, cell);
+
+		if (command->subtype == AT_AddConstraint)
+			constraints = lappend(constraints, command->def);
+		else if (command->subtype == AT_AddColumn)
+			constraints = list_concat(constraints, castNode(ColumnDef, command->def)->constraints);
+	}
+	foreach(cell, constraints)
+	{
+		if (lfirst_node(Constraint, cell)->contype != CONSTR_FOREIGN)
+			constraints = foreach_delete_current(constraints, cell);
+	}
+	return constraints;
+}
+
+/* This takes the locks that the statement is about to take, in the same order. */
+static List *
+lock_obstacles(AlterTableStmt *statement)
+{
+	List	 *foreign_keys = find_foreign_keys(statement);
+	List	 *obstacles = NIL;
+	Oid		  dash;
+	ListCell *cell;
+
+	if (foreign_keys == NIL || XactReadOnly)
+		return NIL;
+	dash = get_am_oid("dash", true);
+	if (!OidIsValid(dash) ||
+		!OidIsValid(AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds))))
+		return NIL;
+
+	foreach(cell, foreign_keys)
+	{
+		Oid table =
+			RangeVarGetRelid(lfirst_node(Constraint, cell)->pktable, ShareRowExclusiveLock, true);
+
+		obstacles = list_concat_unique_oid(obstacles, find_obstacles(table, dash));
+	}
+	return obstacles;
+}
+
+/* The statement may have dropped an index. */
+static void
+set_validity(const List *indexes, bool valid)
+{
+	ListCell *cell;
+
+	foreach(cell, indexes)
+	{
+		Relation  catalog = table_open(IndexRelationId, RowExclusiveLock);
+		HeapTuple tuple;
+
+		CommandCounterIncrement();
+		tuple = SearchSysCacheCopy1(INDEXRELID, ObjectIdGetDatum(lfirst_oid(cell)));
+		if (HeapTupleIsValid(tuple))
+		{
+			Form_pg_index index = (Form_pg_index) GETSTRUCT(tuple);
+
+			index->indisvalid = valid;
+			CatalogTupleUpdate(catalog, &tuple->t_self, tuple);
+			CacheInvalidateRelcacheByRelid(index->indrelid);
+			CommandCounterIncrement();
+		}
+		table_close(catalog, RowExclusiveLock);
+	}
+}
+
+static void
+process_utility(PlannedStmt *plan, const char *text, bool read_only, ProcessUtilityContext context,
+				ParamListInfo params, QueryEnvironment *environment, DestReceiver *destination,
+				QueryCompletion *completion)
+{
+	List *obstacles = NIL;
+
+	if (IsA(plan->utilityStmt, AlterTableStmt))
+		obstacles = lock_obstacles(castNode(AlterTableStmt, plan->utilityStmt));
+	set_validity(obstacles, false);
+	next_utility_hook(plan, text, read_only, context, params, environment, destination, completion);
+	set_validity(obstacles, true);
+}
+
+void
+dash_foreign_keys_install(void)
+{
+	next_utility_hook = ProcessUtility_hook ? ProcessUtility_hook : standard_ProcessUtility;
+	ProcessUtility_hook = process_utility;
+}
