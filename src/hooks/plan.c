@@ -17,33 +17,26 @@
 
 #include "hooks/hooks.h"
 #include "compat.h"
-#include "index/rebuild.h"
+#include "index/index.h"
 
 #define BYTES_PER_ENTRY 20
 
 static get_relation_info_hook_type next_relation_info_hook;
 
 static bool
-is_ready(Oid index_oid, Oid heap_oid)
+is_ready(Oid index_oid)
 {
-	Relation heap;
 	Relation relation;
-	DashMeta meta;
 	bool	 ready;
 
 	/* A standby may do without the preload.  Elsewhere, let the scan say what is wrong. */
 	if (dash_shared == NULL)
 		return !RecoveryInProgress();
 
-	heap = table_open(heap_oid, NoLock);
-	relation = index_open(index_oid, NoLock);
-
 	/* A partitioned index is there only to prove uniqueness. */
-	ready = relation->rd_rel->relkind != RELKIND_INDEX ||
-			(dash_meta_read(relation, &meta) &&
-			 dash_index_is_ready(dash_index_describe(relation, &meta), heap));
+	relation = index_open(index_oid, NoLock);
+	ready = relation->rd_rel->relkind != RELKIND_INDEX || dash_index_is_usable(relation);
 	index_close(relation, NoLock);
-	table_close(heap, NoLock);
 	return ready;
 }
 
@@ -59,7 +52,7 @@ pose_as_bool_family(IndexOptInfo *info)
 	}
 }
 
-/* Hide the indexes that have no pool, and size the others, which look one page long. */
+/* Hide the indexes that cannot be used here, and size the others by their pools. */
 static void
 adjust_indexes(PlannerInfo *root, Oid heap_oid, bool inherited, RelOptInfo *rel)
 {
@@ -74,7 +67,7 @@ adjust_indexes(PlannerInfo *root, Oid heap_oid, bool inherited, RelOptInfo *rel)
 
 		if (!dash_is_our_info(info) || info->hypothetical)
 			continue;
-		if (is_ready(info->indexoid, heap_oid))
+		if (is_ready(info->indexoid))
 		{
 			info->tuples = rel->tuples;
 			info->pages = (BlockNumber) ceil((info->tuples + 1) * BYTES_PER_ENTRY / BLCKSZ);
