@@ -14,7 +14,7 @@ ifneq ($(filter-out $(TOOL_GOALS),$(or $(MAKECMDGOALS),all)),)
 MODULE_big = dash
 EXTENSION = dash
 DATA = $(wildcard dash--*.sql)
-OBJS = $(patsubst %.c,obj/%.o,$(wildcard dash_am.c src/*/*.c))
+OBJS = $(patsubst %.c,obj/%.o,$(wildcard dash_am.c src/*/*.c src/*/*/*.c))
 
 PG_CPPFLAGS = -Isrc -isystem $(includedir_server) $(if $(TEST_HOOKS),-DDASH_TEST_HOOKS)
 PG_CFLAGS = -fvisibility=hidden -Wextra -Wno-unused-parameter -Wno-declaration-after-statement \

@@ -9,7 +9,7 @@ RESULTS ?= results
 PYTHON ?= /usr/bin/python3
 
 src := ../../src
-sources := $(wildcard $(src)/pool/*.c $(src)/table/*.c)
+sources := $(wildcard $(src)/pool/*.c $(src)/table/*/*.c)
 flags := -O2 -g -Wall -Wextra -Werror -D_GNU_SOURCE -I$(src) -MMD -MP
 libs = -lpmemobj -lpmem -lpmem2 -pthread $(shell pkg-config --libs absl_flat_hash_map)
 
@@ -51,4 +51,4 @@ build/$(1)/measure: build/measure.o $(sources:$(src)/%.c=build/$(1)/%.o)
 endef
 $(foreach build,$(builds),$(eval $(call build_rules,$(build))))
 
--include $(wildcard build/*.d build/*/*/*.d)
+-include $(wildcard build/*.d build/*/*/*.d build/*/*/*/*.d)

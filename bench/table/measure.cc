@@ -58,14 +58,14 @@ measure_batches(const Member &member, Subject &subject, const Order &order, bool
 	auto step = [&](size_t first)
 	{
 		std::array<uint64_t, BATCH> numbers;
-		std::array<uint64_t, BATCH> values;
+		std::array<uint64_t, BATCH> payloads;
 		uint64_t					difference = 0;
 
 		for (size_t i = 0; i < BATCH; i++)
 			numbers[i] = order[first + i] + (present ? 0 : ABSENT);
-		subject.find_batch(numbers, values);
+		subject.find_batch(numbers, payloads);
 		for (size_t i = 0; i < BATCH; i++)
-			difference |= values[i] ^ (present ? numbers[i] + 1 : 0);
+			difference |= payloads[i] ^ (present ? numbers[i] + 1 : 0);
 		return difference == 0;
 	};
 
@@ -86,7 +86,7 @@ measure_mix(const Member &member, Subject &subject, const char *series, const Or
 				   });
 }
 
-/* Skewed writes give popular keys further values, and then take them away. */
+/* Skewed writes give popular keys further payloads, and then take them away. */
 template <typename Subject>
 void
 measure_skewed_writes(const Member &member, Subject &subject, const Order &order, size_t keys)

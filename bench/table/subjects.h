@@ -3,7 +3,7 @@
  *	  Dash and its peers behind one interface.
  *
  * All take key numbers, use Dash's hash function, and start empty and grow.
- * find() returns the key's first value, or zero.
+ * find() returns the key's first payload, or zero.
  */
 #ifndef DASH_BENCH_SUBJECTS_H
 #define DASH_BENCH_SUBJECTS_H
@@ -38,18 +38,18 @@ struct DashHash
 class Cuckoo
 {
   public:
-	bool insert(uint64_t number, uint64_t value)
+	bool insert(uint64_t number, uint64_t payload)
 	{
-		return map.insert(key_of(number), value);
+		return map.insert(key_of(number), payload);
 	}
 	uint64_t find(uint64_t number) const
 	{
-		uint64_t value = 0;
+		uint64_t payload = 0;
 
-		map.find(key_of(number), value);
-		return value;
+		map.find(key_of(number), payload);
+		return payload;
 	}
-	bool remove(uint64_t number, uint64_t /* value */)
+	bool remove(uint64_t number, uint64_t /* payload */)
 	{
 		return map.erase(key_of(number));
 	}
@@ -61,9 +61,9 @@ class Cuckoo
 class Abseil
 {
   public:
-	bool insert(uint64_t number, uint64_t value)
+	bool insert(uint64_t number, uint64_t payload)
 	{
-		return map.emplace(key_of(number), value).second;
+		return map.emplace(key_of(number), payload).second;
 	}
 	uint64_t find(uint64_t number) const
 	{
@@ -71,7 +71,7 @@ class Abseil
 
 		return found == map.end() ? 0 : found->second;
 	}
-	bool remove(uint64_t number, uint64_t /* value */)
+	bool remove(uint64_t number, uint64_t /* payload */)
 	{
 		return map.erase(key_of(number)) == 1;
 	}
@@ -149,37 +149,38 @@ template <bool store_keys> class Dash
 		dash_table_close(table);
 	}
 
-	bool insert(uint64_t number, uint64_t value)
+	bool insert(uint64_t number, uint64_t payload)
 	{
 		Bytes	bytes;
 		DashKey key = make_key(number, bytes);
 
-		require(dash_table_insert(table, &key, value), "insert");
+		require(dash_table_insert(table, &key, payload), "insert");
 		return true;
 	}
 	uint64_t find(uint64_t number)
 	{
 		Bytes	 bytes;
 		DashKey	 key = make_key(number, bytes);
-		uint64_t value;
+		uint64_t payload;
 		size_t	 count;
 
-		require(dash_table_lookup(table, &key, DASH_VALUE_FLOOR, &value, 1, &count), "search");
-		return count == 0 ? 0 : value;
+		require(dash_table_lookup(table, &key, DASH_PAYLOAD_FLOOR, &payload, 1, &count), "search");
+		return count == 0 ? 0 : payload;
 	}
-	void find_batch(const std::array<uint64_t, BATCH> &numbers, std::array<uint64_t, BATCH> &values)
+	void find_batch(const std::array<uint64_t, BATCH> &numbers,
+					std::array<uint64_t, BATCH>		  &payloads)
 	{
 		std::array<Bytes, BATCH>   bytes;
 		std::array<DashKey, BATCH> keys;
 
 		for (size_t i = 0; i < BATCH; i++)
 			keys[i] = make_key(numbers[i], bytes[i]);
-		require(dash_table_lookup_batch(table, keys.data(), BATCH, values.data()), "search");
+		require(dash_table_lookup_batch(table, keys.data(), BATCH, payloads.data()), "search");
 	}
-	bool remove(uint64_t number, uint64_t value)
+	bool remove(uint64_t number, uint64_t payload)
 	{
 		Bytes	  bytes;
-		DashEntry entry = {make_key(number, bytes).word, value};
+		DashEntry entry = {make_key(number, bytes).word, payload};
 
 		require(dash_table_delete(table, &entry, 1), "delete");
 		return true;

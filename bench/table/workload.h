@@ -3,7 +3,7 @@
  *	  The keys of a benchmark, and the order in which they are used.
  *
  * Keys are numbered.  A table of n keys holds numbers 0 to n - 1, each with its
- * number plus one as the value.  Orders are drawn before the clock starts.
+ * number plus one as the payload.  Orders are drawn before the clock starts.
  */
 #ifndef DASH_BENCH_WORKLOAD_H
 #define DASH_BENCH_WORKLOAD_H

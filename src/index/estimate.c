@@ -9,7 +9,7 @@
 
 #include "index/estimate.h"
 #include "pool/pool.h"
-#include "table/segment.h"
+#include "table/segment/segment.h"
 
 #define SAMPLE_PAGES 128
 

@@ -10,8 +10,8 @@
 #include <string.h>
 
 #include "pool/block.h"
-#include "pool/log.h"
 #include "pool/persist.h"
+#include "pool/undo.h"
 
 /* The start of a pool is backed a few blocks at a time, so a small one stays small. */
 #define PIECEMEAL_BYTES	 (2 * DASH_EXTENT_BYTES)
@@ -211,7 +211,7 @@ dash_block_allocate(DashPool *pool, uint64_t count, uint64_t word)
 	if (pool->trouble != DASH_OK)
 		return 0;
 
-	dash_log_fill(pool, map_word(pool, ref), count, spare_word(pool, DASH_BLOCK_FREE), word);
+	dash_undo_fill(pool, map_word(pool, ref), count, spare_word(pool, DASH_BLOCK_FREE), word);
 	if (count == 1)
 		pool->state->search_from = ref;
 	return pool->trouble == DASH_OK ? ref : 0;
@@ -230,7 +230,7 @@ dash_block_release(DashPool *pool, DashRef ref, uint64_t count, uint64_t word, D
 		return;
 	if (*map_word(pool, ref) != word)
 		dash_pool_fail(pool, DASH_DAMAGED);
-	dash_log_fill(pool, map_word(pool, ref), count, word, spare_word(pool, state));
+	dash_undo_fill(pool, map_word(pool, ref), count, word, spare_word(pool, state));
 	if (state == DASH_BLOCK_FREE)
 		search_again_from(pool, ref);
 }

@@ -71,7 +71,7 @@ typedef struct DashBlocker
 	uint64_t	value;
 } DashBlocker;
 
-/* One process's handle. */
+/* What one process keeps of a pool that it has open. */
 typedef struct DashPool
 {
 	bool		   synchronous; /* mapped with MAP_SYNC */
@@ -95,7 +95,7 @@ typedef struct DashPool
 	DashMedium	   medium;
 } DashPool;
 
-/* Prepare a zeroed handle, then create or open.  Close it whatever happens. */
+/* Prepare a zeroed DashPool, then create or open.  Close it whatever happens. */
 extern DashStatus dash_pool_init(DashPool *pool, const char *directory, mode_t file_mode,
 								 const DashMedium *medium, uint64_t epoch);
 extern DashStatus dash_pool_create(DashPool *pool, uint64_t root_bytes, uint64_t expected_blocks);

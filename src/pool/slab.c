@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "pool/block.h"
-#include "pool/log.h"
 #include "pool/persist.h"
 #include "pool/slab.h"
+#include "pool/undo.h"
 
 #define SLAB_HEADER_BYTES 256
 #define BITMAP_WORDS	  16
@@ -110,7 +110,7 @@ set_previous(DashPool *pool, DashRef ref, uint32_t size_class, DashRef previous)
 	Slab *slab = ref != 0 ? open_slab(pool, ref, size_class) : NULL;
 
 	if (slab != NULL)
-		dash_log_store(pool, &slab->previous, previous);
+		dash_undo_store(pool, &slab->previous, previous);
 }
 
 static DashRef *
@@ -127,10 +127,10 @@ enlist(DashPool *pool, const Object *object, DashRef after)
 {
 	DashRef *link = link_after(pool, after, object->size_class);
 
-	dash_log_store(pool, &object->slab->next, *link);
-	dash_log_store(pool, &object->slab->previous, after);
+	dash_undo_store(pool, &object->slab->next, *link);
+	dash_undo_store(pool, &object->slab->previous, after);
 	set_previous(pool, *link, object->size_class, object->slab_ref);
-	dash_log_store(pool, link, object->slab_ref);
+	dash_undo_store(pool, link, object->slab_ref);
 }
 
 static void
@@ -138,7 +138,7 @@ delist(DashPool *pool, const Object *object)
 {
 	const Slab *slab = object->slab;
 
-	dash_log_store(pool, link_after(pool, slab->previous, object->size_class), slab->next);
+	dash_undo_store(pool, link_after(pool, slab->previous, object->size_class), slab->next);
 	set_previous(pool, slab->next, object->size_class, slab->previous);
 }
 
@@ -147,8 +147,8 @@ toggle(DashPool *pool, const Object *object, uint64_t used)
 {
 	uint64_t *word = &object->slab->bitmap[object->index / 64];
 
-	dash_log_store(pool, word, *word ^ UINT64_C(1) << object->index % 64);
-	dash_log_store(pool, &object->slab->used, used);
+	dash_undo_store(pool, word, *word ^ UINT64_C(1) << object->index % 64);
+	dash_undo_store(pool, &object->slab->used, used);
 }
 
 /* Choose a slab with room, making one if need be. */

@@ -31,8 +31,8 @@ typedef struct DashBuilderHost
 
 extern DashBuilder *dash_builder_begin(const DashBuilderHost *host, const DashLayout *layout);
 
-/* Entries are distinct, and usually come in nearly ascending order of value. */
-extern void dash_builder_add(DashBuilder *builder, const DashKey *key, uint64_t value);
+/* Entries are distinct, and usually come in nearly ascending order of payload. */
+extern void dash_builder_add(DashBuilder *builder, const DashKey *key, uint64_t payload);
 
 /*
  * Create the table, with about fillfactor percent of its slots in use, and count

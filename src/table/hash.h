@@ -16,8 +16,8 @@ __extension__ typedef unsigned __int128 DashWide;
 #define DASH_HASH_INVERSE UINT64_C(0x9cb4b2f8129337db) /* modulo 2^64 */
 
 /*
- * This has two thirds of dash_mix()'s instructions, which matters (see aim.h), and spreads
- * regular words as evenly over segments, homes and fingerprints.  With one step fewer it
+ * This has two thirds of dash_mix()'s instructions, which matters (see operations/aim.h), and
+ * spreads regular words as evenly over segments, targets and fingerprints.  With one step fewer it
  * does not.  Its low bits, taken alone, are a little uneven.
  */
 DASH_INLINE uint64_t
@@ -43,9 +43,9 @@ dash_fingerprint(uint64_t hash)
 }
 
 DASH_INLINE uint64_t
-dash_home_bucket(uint64_t hash, uint64_t nhomes)
+dash_target_bucket(uint64_t hash, uint64_t ntargets)
 {
-	return (uint32_t) hash * nhomes >> 32;
+	return (uint32_t) hash * ntargets >> 32;
 }
 
 /*

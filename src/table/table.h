@@ -2,10 +2,10 @@
  * table.h
  *	  A Dash hash table in a pool, shared by many processes.
  *
- * The table is a set of entries (key, value).  A key may have any number of
- * values, which are kept in ascending order.  Nothing here knows PostgreSQL.
+ * The table is a set of entries (key, payload).  A key may have any number of
+ * payloads, which are kept in ascending order.  Nothing here knows PostgreSQL.
  *
- * Each process opens its own handle; a handle holds mappings but no file
+ * Each process opens the table for itself.  A DashTable holds mappings but no file
  * descriptor, and belongs to one thread.  Any call may run beside any other.
  * No lock is held between calls, or while a callback runs.
  *
@@ -24,14 +24,7 @@
 
 #include "pool/medium.h"
 #include "pool/status.h"
-
-/* Values lie strictly between these two. */
-#define DASH_VALUE_FLOOR   UINT64_C(0)
-#define DASH_VALUE_CEILING (UINT64_C(1) << 48)
-
-/* What a lookup may answer in place of a value. */
-#define DASH_NO_VALUE	 DASH_VALUE_FLOOR
-#define DASH_MANY_VALUES DASH_VALUE_CEILING
+#include "table/payload.h"
 
 #define DASH_MAX_KEY_BYTES	   2000
 #define DASH_MIN_STASH_BUCKETS 1
@@ -70,7 +63,7 @@ typedef struct DashKey
 typedef struct DashEntry
 {
 	uint64_t word;
-	uint64_t value;
+	uint64_t value; /* the payload */
 } DashEntry;
 
 /*
@@ -82,7 +75,7 @@ typedef struct DashPresence
 	_Alignas(64) uint64_t word;
 } DashPresence;
 
-/* What a process lends to its tables.  It must outlive their handles. */
+/* What a process lends to its tables.  It must last until they are closed. */
 typedef struct DashHost
 {
 	uint64_t	  epoch;	 /* from 1; the same in all processes */
@@ -116,13 +109,13 @@ extern void *dash_table_annex(const DashTable *table, size_t bytes);
 extern void	 dash_table_persist(const DashTable *table, const void *start, size_t bytes);
 
 /* Add an entry.  Adding one that is there already succeeds and does nothing. */
-extern DashStatus dash_table_insert(DashTable *table, const DashKey *key, uint64_t value);
+extern DashStatus dash_table_insert(DashTable *table, const DashKey *key, uint64_t payload);
 
 /*
- * The same, but returns DASH_CONFLICT if the key has any value other than this
+ * The same, but returns DASH_CONFLICT if the key has any payload other than this
  * one and those in "known", which is ascending.  Test and insert are atomic.
  */
-extern DashStatus dash_table_insert_unless(DashTable *table, const DashKey *key, uint64_t value,
+extern DashStatus dash_table_insert_unless(DashTable *table, const DashKey *key, uint64_t payload,
 										   const uint64_t *known, size_t nknown);
 
 /*
@@ -133,47 +126,33 @@ extern DashStatus dash_table_delete(DashTable *table, const DashEntry *entries, 
 
 /*
  * The parts of dash_table_lookup(), which is inline so that the usual case passes two
- * arguments and not six.  A glance gives up by returning DASH_VALUE_CEILING or more.
+ * arguments and not six.  A glance reads only the word's two buckets.  If they do not give
+ * the answer, it returns DASH_PAYLOAD_CEILING or more, and a close look does the whole search.
  */
 extern uint64_t	  dash_table_glance(DashTable *table, uint64_t word);
 extern DashStatus dash_table_look_closely(DashTable *table, const DashKey *key, uint64_t after,
-										  uint64_t *values, size_t max, size_t *count);
-
-static inline bool
-dash_table_answer(uint64_t glance, uint64_t after, uint64_t *values, size_t max, size_t *count)
-{
-	if (glance == DASH_NO_VALUE)
-	{
-		*count = 0;
-		return true;
-	}
-	if (glance >= DASH_VALUE_CEILING || max == 0)
-		return false;
-	values[0] = glance;
-	*count = glance > after;
-	return true;
-}
+										  uint64_t *payloads, size_t max, size_t *count);
 
 /*
- * Copy a key's first "max" values above "after", ascending; or its last "max"
- * values below "before", descending.  A count below max means there are no more.
+ * Copy a key's first "max" payloads above "after", ascending; or its last "max"
+ * payloads below "before", descending.  A count below max means there are no more.
  * Elements beyond the count may be overwritten too.
  */
 static inline DashStatus
-dash_table_lookup(DashTable *table, const DashKey *key, uint64_t after, uint64_t *values,
+dash_table_lookup(DashTable *table, const DashKey *key, uint64_t after, uint64_t *payloads,
 				  size_t max, size_t *count)
 {
-	if (dash_table_answer(dash_table_glance(table, key->word), after, values, max, count))
+	if (dash_table_answer(dash_table_glance(table, key->word), after, payloads, max, count))
 		return DASH_OK;
-	return dash_table_look_closely(table, key, after, values, max, count);
+	return dash_table_look_closely(table, key, after, payloads, max, count);
 }
 
 extern DashStatus dash_table_lookup_backward(DashTable *table, const DashKey *key, uint64_t before,
-											 uint64_t *values, size_t max, size_t *count);
+											 uint64_t *payloads, size_t max, size_t *count);
 
 /*
  * Look up many keys, overlapping their cache misses.  Each answer is the key's
- * only value, DASH_NO_VALUE or DASH_MANY_VALUES.
+ * only payload, DASH_NO_PAYLOAD or DASH_MANY_PAYLOADS.
  */
 extern DashStatus dash_table_lookup_batch(DashTable *table, const DashKey *keys, size_t count,
 										  uint64_t *answers);

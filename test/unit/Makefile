@@ -20,7 +20,7 @@ table_stepped := -O2 -fsanitize-coverage=trace-pc -include support/stepping.h \
 tests_stepped := power interleaving overtaking faults cost
 
 table_sanitized := $(sanitizers)
-tests_sanitized := model damage builder postings walk handle
+tests_sanitized := model damage builder postings walk host
 
 table_native := -O2
 tests_native := processes space hash
@@ -78,10 +78,10 @@ build/$(1)/%.o: $(src)/%.c
 	@$$(CC) $$(flags) $$(table_$(1)) -c -o $$@ $$<
 
 $(addprefix build/$(1)/,$(tests_$(1))): build/$(1)/%: build/tests-$(2)/test_%.o \
-		$(patsubst $(src)/%.c,build/$(1)/%.o,$(wildcard $(src)/pool/*.c $(src)/table/*.c)) \
+		$(patsubst $(src)/%.c,build/$(1)/%.o,$(wildcard $(src)/pool/*.c $(src)/table/*/*.c)) \
 		build/tests-$(2)/support.a
 	@$$(CC) $$(own_$(2)) $$(addprefix -Xlinker --wrap=,$$(wrap_$$*)) -o $$@ $$^ $$(libs)
 endef
 $(foreach build,$(builds),$(eval $(call table_rules,$(build),$(call own,$(build)))))
 
--include $(wildcard build/*/*.d build/*/*/*.d)
+-include $(wildcard build/*/*.d build/*/*/*.d build/*/*/*/*.d)

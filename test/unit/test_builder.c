@@ -7,9 +7,9 @@
 
 #define AMPLE_MEMORY ((size_t) 64 << 20)
 
-/* Key k has the values from k + 1 up, so twins share some. */
+/* Key k has the payloads from k + 1 up, so twins share some. */
 static void
-give_values(Model *model, size_t key, size_t count)
+give_payloads(Model *model, size_t key, size_t count)
 {
 	for (size_t i = 0; i < count; i++)
 		model_set(model, key, key + 1 + i, true);
@@ -21,7 +21,7 @@ distinct_keys(const Fixture *fixture, Shape shape, size_t nkeys, size_t spare_ke
 	Model model = model_make(&fixture->layout, shape, nkeys + spare_keys);
 
 	for (size_t key = 0; key < nkeys; key++)
-		give_values(&model, key, 1);
+		give_payloads(&model, key, 1);
 	return model;
 }
 
@@ -106,9 +106,9 @@ one_key_may_outgrow_the_memory(Fixture *fixture)
 {
 	Model model = distinct_keys(fixture, UNIFORM, 3000, 0);
 
-	give_values(&model, 0, 150000);
+	give_payloads(&model, 0, 150000);
 	for (size_t key = 1; key < model.nkeys; key++)
-		give_values(&model, key, 1 + 5000 / key);
+		give_payloads(&model, key, 1 + 5000 / key);
 	assert_true(build_and_compare(fixture, &model, SMALLEST_MEMORY_LIMIT, 80).spilled_bytes > 0);
 	model_free(&model);
 }
@@ -119,7 +119,7 @@ duplicates_do_not_inflate_the_table(Fixture *fixture)
 	Model model = distinct_keys(fixture, UNIFORM, 1000, 0);
 
 	for (size_t key = 0; key < model.nkeys; key++)
-		give_values(&model, key, 80);
+		give_payloads(&model, key, 80);
 	build_and_compare(fixture, &model, SMALLEST_MEMORY_LIMIT, 80);
 	assert_in_range(fixture_stats(fixture).segments, 2, 3);
 	model_free(&model);
@@ -132,7 +132,7 @@ skewed_hashes_all_find_a_place(Fixture *fixture)
 		CROWDED,
 		INSEPARABLE,
 		{UINT64_MAX << 32, UINT64_MAX}, /* one segment */
-		{UINT64_MAX << 24, UINT64_MAX}, /* its last home */
+		{UINT64_MAX << 24, UINT64_MAX}, /* its last target */
 	};
 
 	for (size_t i = 0; i < lengthof(shapes); i++)

@@ -30,14 +30,14 @@ the_first_lookup_after_a_crash_does_constant_work(Fixture *fixture)
 
 	for (int i = 0; i < 2; i++)
 	{
-		uint64_t value;
+		uint64_t payload;
 		size_t	 count;
 
 		load(fixture, keys, sizes[i], sizes[i], true);
 		fixture_crash(fixture, 1);
 		steps[i] = steps_taken();
 		fixture_open(fixture);
-		assert_ok(dash_table_lookup(fixture->table, keys, DASH_VALUE_FLOOR, &value, 1, &count));
+		assert_ok(dash_table_lookup(fixture->table, keys, DASH_PAYLOAD_FLOOR, &payload, 1, &count));
 		steps[i] = steps_taken() - steps[i];
 		assert_int_equal(count, 1);
 	}
@@ -45,7 +45,7 @@ the_first_lookup_after_a_crash_does_constant_work(Fixture *fixture)
 	free(keys);
 }
 
-/* Thirty times the values would cost thirty times as much each if a list were searched in full. */
+/* If a list were searched in full, thirty times the payloads would each cost thirty times more. */
 static void
 equal_keys_cost_no_more_than_the_logarithm(Fixture *fixture)
 {

@@ -12,7 +12,7 @@
 #include "pool/hooks.h"
 #include "support/files.h"
 #include "support/model.h"
-#include "table/directory.h"
+#include "table/directory/directory.h"
 
 #define FLIP_TRIALS 250
 
@@ -26,8 +26,8 @@ make_sample(Fixture *fixture)
 	fixture_create(fixture);
 	for (size_t key = 0; key < 600; key++)
 	{
-		for (uint64_t value = 1; value <= 1 + 600 / (key * key + 1); value++)
-			model_insert(&model, fixture->table, key, key * 1000 + value);
+		for (uint64_t payload = 1; payload <= 1 + 600 / (key * key + 1); payload++)
+			model_insert(&model, fixture->table, key, key * 1000 + payload);
 	}
 	fixture_close(fixture);
 	assert_int_equal(access(part_path(fixture->directory, 1), F_OK), 0);
@@ -165,11 +165,11 @@ write_all_over(const Model *model, DashTable *table)
 	for (size_t key = 0; key < model->nkeys; key++)
 	{
 		DashEntry entry = {model->keys[key].word, key * 1000 + 1};
-		uint64_t  values[50];
+		uint64_t  payloads[50];
 		size_t	  count;
 
-		assert_sane(dash_table_lookup_backward(table, &model->keys[key], DASH_VALUE_CEILING, values,
-											   lengthof(values), &count));
+		assert_sane(dash_table_lookup_backward(table, &model->keys[key], DASH_PAYLOAD_CEILING,
+											   payloads, lengthof(payloads), &count));
 		assert_sane(dash_table_insert(table, &model->keys[key], key * 1000 + 999));
 		assert_sane(dash_table_delete(table, &entry, 1));
 		entry.value += 998;
@@ -180,7 +180,7 @@ write_all_over(const Model *model, DashTable *table)
 }
 
 /*
- * A changed word or value is structurally sound; dash_verify finds it by comparing
+ * A changed word or payload is structurally sound; dash_verify finds it by comparing
  * a walk with the heap.  It also looks up each row, which finds a changed stored key.
  */
 static bool
@@ -235,7 +235,7 @@ flipped_bytes(Fixture *fixture)
 	model_free(&model);
 }
 
-/* A wrong membership bit says that a record's other bucket lies beyond the end. */
+/* A wrong membership bit says that an item's other bucket lies beyond the end. */
 static void
 insert_beside_a_wrong_member(Fixture *fixture, bool at_start)
 {
@@ -252,7 +252,7 @@ insert_beside_a_wrong_member(Fixture *fixture, bool at_start)
 	for (; dash_place_emptier(&place) != NULL; key++)
 		model_insert(&model, fixture->table, key, 1);
 
-	outermost = at_start ? place.home : dash_neighbor(&place);
+	outermost = at_start ? place.target : dash_neighbor(&place);
 	outermost->bitmap ^= 1 << DASH_GUEST_SHIFT;
 	before = *outermost;
 	model_insert(&model, fixture->table, key, 1);

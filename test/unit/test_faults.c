@@ -8,12 +8,12 @@
 #include "support/files.h"
 #include "support/model.h"
 #include "support/steps.h"
-#include "table/directory.h"
+#include "table/directory/directory.h"
 
-/* All keys have one home. */
+/* All keys have one target. */
 #define ONE_BUCKET ((Shape){BUCKET_BITS, 0x40000000})
 
-/* So many keys of one home fit in its two buckets, and so many more get a hint there. */
+/* So many keys of one target fit in its two buckets, and so many more get a hint there. */
 #define NEAR   (2 * DASH_SLOTS)
 #define HINTED (2 * DASH_HINTS)
 
@@ -64,7 +64,7 @@ go_back(Fixture *fixture, const Snapshot *snapshot)
 	snapshot_write(snapshot, fixture->directory);
 }
 
-/* The neighbor's count of stashed records is zero, so a search must read the home's. */
+/* The neighbor's count of stashed items is zero, so a search must read the target's. */
 static void
 a_stashed_key_without_a_hint_is_found(Fixture *fixture)
 {
@@ -74,7 +74,7 @@ a_stashed_key_without_a_hint_is_found(Fixture *fixture)
 	model_free(&model);
 }
 
-/* Whether the key's hint is in the home, in the neighbor, or nowhere. */
+/* Whether the key's hint is in the target, in the neighbor, or nowhere. */
 static void
 any_stashed_key_can_be_deleted(Fixture *fixture)
 {
@@ -132,17 +132,17 @@ a_search_finds_a_key_that_a_split_moves(Fixture *fixture)
 		for (uint64_t step = 1; interrupted; step++)
 		{
 			uint64_t   start = steps_taken();
-			uint64_t   value = 0;
+			uint64_t   payload = 0;
 			size_t	   count = 0;
 			DashStatus status;
 
 			after_steps(step, split_now);
-			status = dash_table_lookup(fixture->table, &model.keys[key], 0, &value, 1, &count);
+			status = dash_table_lookup(fixture->table, &model.keys[key], 0, &payload, 1, &count);
 			after_steps(0, NULL);
 			interrupted = steps_taken() - start >= step;
 			assert_ok(status);
 			assert_int_equal(count, 1);
-			assert_int_equal(value, key + 1);
+			assert_int_equal(payload, key + 1);
 			snapshot_write(&brink, fixture->directory);
 		}
 	}
@@ -151,9 +151,9 @@ a_search_finds_a_key_that_a_split_moves(Fixture *fixture)
 	model_free(&model);
 }
 
-/* Every record of a full home and a full stash goes to the same half, split after split. */
+/* Every item of a full target and a full stash goes to the same half, split after split. */
 static void
-a_split_places_every_record(Fixture *fixture)
+a_split_places_every_item(Fixture *fixture)
 {
 	for (int depth = 1; depth <= 16; depth *= 4)
 	{
@@ -252,7 +252,7 @@ main(void)
 		TEST(a_stashed_key_without_a_hint_is_found),
 		TEST(any_stashed_key_can_be_deleted),
 		TEST(a_search_finds_a_key_that_a_split_moves),
-		TEST(a_split_places_every_record),
+		TEST(a_split_places_every_item),
 		TEST(a_split_can_be_repeated_from_every_crash_point),
 		TEST(a_version_that_wraps_leaves_the_lock_free),
 		TEST(recovery_is_not_skipped_however_many_epochs_pass),

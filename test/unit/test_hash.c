@@ -11,7 +11,7 @@
 
 #define WORD_BITS 15
 #define NWORDS	  (1 << WORD_BITS)
-#define NHOMES	  60
+#define NTARGETS  60
 
 /* In standard deviations. */
 #define TOLERANCE 7
@@ -31,21 +31,21 @@ by_segment(uint64_t hash)
 }
 
 static uint64_t
-by_home(uint64_t hash)
+by_target(uint64_t hash)
 {
-	return dash_position(hash, 64) * NHOMES + dash_home_bucket(hash, NHOMES);
+	return dash_position(hash, 64) * NTARGETS + dash_target_bucket(hash, NTARGETS);
 }
 
 static uint64_t
 by_fingerprint(uint64_t hash)
 {
-	return by_home(hash) * 256 + dash_fingerprint(hash);
+	return by_target(hash) * 256 + dash_fingerprint(hash);
 }
 
 static const Grouping groupings[] = {
 	{"segment", 256, by_segment},
-	{"home", UINT64_C(64) * NHOMES, by_home},
-	{"fingerprint", UINT64_C(64) * NHOMES * 256, by_fingerprint},
+	{"target", UINT64_C(64) * NTARGETS, by_target},
+	{"fingerprint", UINT64_C(64) * NTARGETS * 256, by_fingerprint},
 };
 
 static uint64_t words[NWORDS];

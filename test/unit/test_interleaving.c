@@ -139,14 +139,14 @@ in_crowded_buckets(Fixture *fixture)
 	play(fixture, CROWDED, 250, 20);
 }
 
-/* In a full segment, neighbouring homes displace into each other's buckets. */
+/* In a full segment, neighbouring targets displace into each other's buckets. */
 static void
 in_full_segments(Fixture *fixture)
 {
 	play(fixture, (Shape){0xc0000000, 0}, 270, 30);
 }
 
-/* Two homes, far apart: only the stash's lock keeps their writers from each other. */
+/* Two targets, far apart: only the stash's lock keeps their writers from each other. */
 static void
 in_a_shared_stash(Fixture *fixture)
 {

@@ -14,7 +14,7 @@ typedef struct Trial
 	Model	 model;
 } Trial;
 
-/* Most keys get a value or two, and a few get hundreds. */
+/* Most keys get a payload or two, and a few get hundreds. */
 static size_t
 pick_key(Trial *trial)
 {
@@ -25,62 +25,63 @@ pick_key(Trial *trial)
 
 /* Small ones recur, also between twins; the extremes occur too. */
 static uint64_t
-any_value(Trial *trial)
+any_payload(Trial *trial)
 {
-	uint64_t value = random_magnitude(trial->random, 47);
+	uint64_t payload = random_magnitude(trial->random, 47);
 
-	return random_one_in(trial->random, 4) ? DASH_VALUE_CEILING - value : value;
+	return random_one_in(trial->random, 4) ? DASH_PAYLOAD_CEILING - payload : payload;
 }
 
 static uint64_t
-likely_value(Trial *trial, size_t key)
+likely_payload(Trial *trial, size_t key)
 {
-	const Values *values = &trial->model.values[key];
+	const Payloads *payloads = &trial->model.payloads[key];
 
-	if (values->count == 0 || random_one_in(trial->random, 8))
-		return any_value(trial);
-	return values->items[random_below(trial->random, values->count)];
+	if (payloads->count == 0 || random_one_in(trial->random, 8))
+		return any_payload(trial);
+	return payloads->items[random_below(trial->random, payloads->count)];
 }
 
 static void
 insert_conditionally(Trial *trial, size_t key)
 {
-	const Values *values = &trial->model.values[key];
-	uint64_t	  value = likely_value(trial, key);
-	size_t		  unknown = values->count > 0 && random_one_in(trial->random, 2);
-	size_t		  first = random_one_in(trial->random, 2) ? unknown : 0;
-	bool		  conflict = unknown && values->items[first == 1 ? 0 : values->count - 1] != value;
+	const Payloads *payloads = &trial->model.payloads[key];
+	uint64_t		payload = likely_payload(trial, key);
+	size_t			unknown = payloads->count > 0 && random_one_in(trial->random, 2);
+	size_t			first = random_one_in(trial->random, 2) ? unknown : 0;
+	bool conflict = unknown && payloads->items[first == 1 ? 0 : payloads->count - 1] != payload;
 
-	assert_int_equal(dash_table_insert_unless(trial->fixture->table, &trial->model.keys[key], value,
-											  values->count > 0 ? values->items + first : NULL,
-											  values->count - unknown),
+	assert_int_equal(dash_table_insert_unless(trial->fixture->table, &trial->model.keys[key],
+											  payload,
+											  payloads->count > 0 ? payloads->items + first : NULL,
+											  payloads->count - unknown),
 					 conflict ? DASH_CONFLICT : DASH_OK);
 	if (!conflict)
-		model_set(&trial->model, key, value, true);
+		model_set(&trial->model, key, payload, true);
 }
 
 static void
 read_pages(Trial *trial, size_t key)
 {
-	const Values  *values = &trial->model.values[key];
-	const DashKey *wanted = &trial->model.keys[key];
-	uint64_t	   bound = likely_value(trial, key);
-	size_t		   max = 1 + random_below(trial->random, MAX_PAGE);
-	size_t		   below = values_rank(values, bound);
-	size_t		   up_to = values_rank(values, bound + 1);
-	uint64_t	   page[MAX_PAGE];
-	size_t		   count;
+	const Payloads *payloads = &trial->model.payloads[key];
+	const DashKey  *wanted = &trial->model.keys[key];
+	uint64_t		bound = likely_payload(trial, key);
+	size_t			max = 1 + random_below(trial->random, MAX_PAGE);
+	size_t			below = payloads_rank(payloads, bound);
+	size_t			up_to = payloads_rank(payloads, bound + 1);
+	uint64_t		page[MAX_PAGE];
+	size_t			count;
 
 	dash_table_prefetch(trial->fixture->table, wanted->word);
 	assert_ok(dash_table_lookup(trial->fixture->table, wanted, bound, page, max, &count));
-	assert_int_equal(count, dash_min(max, values->count - up_to));
+	assert_int_equal(count, dash_min(max, payloads->count - up_to));
 	for (size_t i = 0; i < count; i++)
-		assert_int_equal(page[i], values->items[up_to + i]);
+		assert_int_equal(page[i], payloads->items[up_to + i]);
 
 	assert_ok(dash_table_lookup_backward(trial->fixture->table, wanted, bound, page, max, &count));
 	assert_int_equal(count, dash_min(max, below));
 	for (size_t i = 0; i < count; i++)
-		assert_int_equal(page[i], values->items[below - 1 - i]);
+		assert_int_equal(page[i], payloads->items[below - 1 - i]);
 }
 
 static void
@@ -91,9 +92,9 @@ operate(Trial *trial, bool growing)
 	uint64_t   choice = random_below(trial->random, 16);
 
 	if (choice < (growing ? 11 : 1))
-		model_insert(&trial->model, table, key, any_value(trial));
+		model_insert(&trial->model, table, key, any_payload(trial));
 	else if (choice < 14)
-		model_delete(&trial->model, table, key, likely_value(trial, key));
+		model_delete(&trial->model, table, key, likely_payload(trial, key));
 	else if (choice == 14 && growing)
 		insert_conditionally(trial, key);
 	else

@@ -61,13 +61,13 @@ look_up_in_a_batch(DashTable *table)
 }
 
 static void
-add_value(DashTable *table)
+add_payload(DashTable *table)
 {
 	model_insert(&victim, table, 0, 2);
 }
 
 static void
-remove_value(DashTable *table)
+remove_payload(DashTable *table)
 {
 	model_delete(&victim, table, 0, 1);
 }
@@ -82,7 +82,7 @@ overtake_at_each_step(DashTable *table, void (*call)(DashTable *))
 		model_delete_key(&victim, table, 0);
 		model_insert(&victim, table, 0, 1);
 
-		/* Bring the handle up to date, so that the call can go the shortest way. */
+		/* Bring the process's view up to date, so that the call can go the shortest way. */
 		look_up(table);
 
 		overtaken = false;
@@ -104,8 +104,8 @@ overtake_each_call(Fixture *fixture)
 
 	overtake_at_each_step(fixture->table, look_up);
 	overtake_at_each_step(fixture->table, look_up_in_a_batch);
-	overtake_at_each_step(fixture->table, add_value);
-	overtake_at_each_step(fixture->table, remove_value);
+	overtake_at_each_step(fixture->table, add_payload);
+	overtake_at_each_step(fixture->table, remove_payload);
 
 	dash_table_close(rival);
 	free(rival_keys);

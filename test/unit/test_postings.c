@@ -1,6 +1,6 @@
 /*
  * test_postings.c
- *	  A key's values stay a sorted set, in whatever order they come and go.
+ *	  A key's payloads stay a sorted set, in whatever order they come and go.
  */
 #include <stdlib.h>
 
@@ -18,7 +18,7 @@ typedef enum Order
 } Order;
 
 static uint64_t
-nth_value(Order order, size_t i, size_t count)
+nth_payload(Order order, size_t i, size_t count)
 {
 	if (order == SCATTERED)
 		return scatter(i, count) + 1;
@@ -38,10 +38,10 @@ every_short_length_on_the_way_up_and_down(Fixture *fixture)
 		for (size_t i = 0; i < 2 * longest; i++)
 		{
 			if (i < longest)
-				model_insert(&model, fixture->table, 0, nth_value(order, i, longest));
+				model_insert(&model, fixture->table, 0, nth_payload(order, i, longest));
 			else
 				model_delete(&model, fixture->table, 0,
-							 nth_value(order, 2 * longest - 1 - i, longest));
+							 nth_payload(order, 2 * longest - 1 - i, longest));
 			assert_no_fault(compare_all(&model, fixture->table));
 		}
 	}
@@ -51,11 +51,11 @@ every_short_length_on_the_way_up_and_down(Fixture *fixture)
 static void
 assert_read_backward(const Model *model, DashTable *table)
 {
-	const Values *values = &model->values[0];
-	uint64_t	  before = DASH_VALUE_CEILING;
-	size_t		  left = values->count;
-	uint64_t	  page[333];
-	size_t		  count;
+	const Payloads *payloads = &model->payloads[0];
+	uint64_t		before = DASH_PAYLOAD_CEILING;
+	size_t			left = payloads->count;
+	uint64_t		page[333];
+	size_t			count;
 
 	do
 	{
@@ -65,7 +65,7 @@ assert_read_backward(const Model *model, DashTable *table)
 		for (size_t i = 0; i < count; i++)
 		{
 			before = page[i];
-			assert_int_equal(before, values->items[--left]);
+			assert_int_equal(before, payloads->items[--left]);
 		}
 	} while (count > 0);
 }
@@ -77,34 +77,34 @@ a_long_list_in_any_order_with_gaps_cut_and_refilled(Fixture *fixture)
 	Model	   model = model_make(&fixture->layout, UNIFORM, 1);
 	DashEntry *doomed = allocate(MANY, sizeof(DashEntry));
 
-	for (uint64_t value = 1; value <= MANY; value++)
-		model_set(&model, 0, value, true);
+	for (uint64_t payload = 1; payload <= MANY; payload++)
+		model_set(&model, 0, payload, true);
 	for (Order order = 0; order < NORDERS; order++)
 	{
 		size_t ndoomed = 0;
 
 		fixture_create(fixture);
 		for (size_t i = 0; i < MANY; i++)
-			assert_ok(dash_table_insert(fixture->table, model.keys, nth_value(order, i, MANY)));
+			assert_ok(dash_table_insert(fixture->table, model.keys, nth_payload(order, i, MANY)));
 		assert_no_fault(compare_all(&model, fixture->table));
 
 		for (size_t i = 0; i < MANY; i++)
 		{
-			uint64_t value = nth_value(order, i, MANY);
+			uint64_t payload = nth_payload(order, i, MANY);
 
-			if (value % 19000 < 18500 || value % 3 == 0)
-				doomed[ndoomed++] = (DashEntry){model.keys[0].word, value};
+			if (payload % 19000 < 18500 || payload % 3 == 0)
+				doomed[ndoomed++] = (DashEntry){model.keys[0].word, payload};
 		}
 		assert_ok(dash_table_delete(fixture->table, doomed, ndoomed));
-		model.values[0].count = 0;
-		for (uint64_t value = 1; value <= MANY; value++)
-			model_set(&model, 0, value, value % 19000 >= 18500 && value % 3 != 0);
+		model.payloads[0].count = 0;
+		for (uint64_t payload = 1; payload <= MANY; payload++)
+			model_set(&model, 0, payload, payload % 19000 >= 18500 && payload % 3 != 0);
 		assert_no_fault(compare_all(&model, fixture->table));
 		assert_read_backward(&model, fixture->table);
 
 		assert_ok(dash_table_shrink(fixture->table));
-		for (uint64_t value = 1; value <= MANY; value++)
-			model_insert(&model, fixture->table, 0, value);
+		for (uint64_t payload = 1; payload <= MANY; payload++)
+			model_insert(&model, fixture->table, 0, payload);
 		assert_no_fault(compare_all(&model, fixture->table));
 		assert_read_backward(&model, fixture->table);
 	}

@@ -383,7 +383,7 @@ chains_of_stash_buckets_survive(Fixture *fixture)
 static void
 posting_lists_survive(Fixture *fixture)
 {
-	survive(fixture, script_of_values());
+	survive(fixture, script_of_payloads());
 }
 
 static void
@@ -400,8 +400,8 @@ a_built_table_survives(Fixture *fixture)
 	Build  build = {.memory_limit = SMALLEST_MEMORY_LIMIT, .fillfactor = 80};
 	Memory memory = {.directory = fixture->directory, .dirty_blocks = true};
 
-	for (uint64_t value = 1; value <= 4000; value++)
-		model_set(&model, value < model.nkeys ? value : value % 3, value, true);
+	for (uint64_t payload = 1; payload <= 4000; payload++)
+		model_set(&model, payload < model.nkeys ? payload : payload % 3, payload, true);
 	dash_hooks.part_blocks = 32;
 	memory_watch(&memory);
 	assert_ok(build_from_model(fixture, &model, &build));

@@ -11,8 +11,8 @@
 #include "support/files.h"
 #include "support/script.h"
 
-/* Values lie far apart, as the tuple IDs of scattered duplicates do. */
-#define VALUE_SHIFT 16
+/* Payloads lie far apart, as the tuple IDs of scattered duplicates do. */
+#define PAYLOAD_SHIFT 16
 
 /* How many more requests for space succeed; negative for all of them. */
 static long grants = -1;
@@ -54,14 +54,14 @@ delete_95_percent(Fixture *fixture, size_t nkeys, size_t nentries)
 	DashTableStats before;
 	DashTableStats after;
 
-	for (uint64_t value = 1; value <= nentries; value++)
-		model_insert(&model, fixture->table, value % nkeys, value << VALUE_SHIFT);
+	for (uint64_t payload = 1; payload <= nentries; payload++)
+		model_insert(&model, fixture->table, payload % nkeys, payload << PAYLOAD_SHIFT);
 	full = disk_bytes(fixture->directory);
 	before = fixture_stats(fixture);
-	for (uint64_t value = nentries; value > 0; value--)
+	for (uint64_t payload = nentries; payload > 0; payload--)
 	{
 		if (!random_one_in(&fixture->random, 20))
-			model_delete(&model, fixture->table, value % nkeys, value << VALUE_SHIFT);
+			model_delete(&model, fixture->table, payload % nkeys, payload << PAYLOAD_SHIFT);
 	}
 	shrink_twice(fixture);
 
@@ -179,7 +179,7 @@ static void
 a_full_volume_fails_the_call_and_loses_nothing(Fixture *fixture)
 {
 	play_on_a_full_volume(fixture, script_of_keys(CROWDED, 1000));
-	play_on_a_full_volume(fixture, script_of_values());
+	play_on_a_full_volume(fixture, script_of_payloads());
 }
 
 static void
@@ -189,8 +189,8 @@ a_full_volume_fails_a_build(Fixture *fixture)
 	DashStatus status;
 	long	   allowed = 0;
 
-	for (uint64_t value = 1; value <= 5000; value++)
-		model_set(&model, value % model.nkeys, value, true);
+	for (uint64_t payload = 1; payload <= 5000; payload++)
+		model_set(&model, payload % model.nkeys, payload, true);
 	do
 	{
 		Build build = {.memory_limit = SMALLEST_MEMORY_LIMIT, .fillfactor = 80};

@@ -11,19 +11,19 @@
 #define LASTING_KEYS 3000
 #define PASSING_KEYS 9000
 
-/* Each of these has more values than a batch, so that the walk also stops inside a list. */
-#define LONG_LISTS	3
-#define LONG_VALUES (DASH_WALK_BATCH + 500)
+/* Each of these has more payloads than a batch, so that the walk also stops inside a list. */
+#define LONG_LISTS	  3
+#define LONG_PAYLOADS (DASH_WALK_BATCH + 500)
 
-/* Lasting entries have even values.  Odd ones come and go among them. */
-#define LAST_VALUE (2 * (LASTING_KEYS + LONG_LISTS * LONG_VALUES))
+/* Lasting entries have even payloads.  Odd ones come and go among them. */
+#define LAST_PAYLOAD (2 * (LASTING_KEYS + LONG_LISTS * LONG_PAYLOADS))
 
 static size_t
-key_of_value(uint64_t value)
+key_of_payload(uint64_t payload)
 {
-	size_t entry = (value - 1) / 2;
+	size_t entry = (payload - 1) / 2;
 
-	return entry < LASTING_KEYS ? entry : (entry - LASTING_KEYS) / LONG_VALUES * 4;
+	return entry < LASTING_KEYS ? entry : (entry - LASTING_KEYS) / LONG_PAYLOADS * 4;
 }
 
 static void
@@ -31,8 +31,9 @@ come_or_go(Fixture *fixture, Model *model, bool come)
 {
 	for (size_t key = LASTING_KEYS; key < model->nkeys; key++)
 		(come ? model_insert : model_delete)(model, fixture->table, key, 1);
-	for (uint64_t value = 3; value < LAST_VALUE; value += 46)
-		(come ? model_insert : model_delete)(model, fixture->table, key_of_value(value), value);
+	for (uint64_t payload = 3; payload < LAST_PAYLOAD; payload += 46)
+		(come ? model_insert : model_delete)(model, fixture->table, key_of_payload(payload),
+											 payload);
 	assert_ok(dash_table_shrink(fixture->table));
 }
 
@@ -48,8 +49,8 @@ walk_beside_changes(Fixture *fixture, Shape shape, size_t passing_keys)
 	int		   calls = 0;
 
 	fixture_create(fixture);
-	for (uint64_t value = 2; value <= LAST_VALUE; value += 2)
-		model_insert(&model, fixture->table, key_of_value(value), value);
+	for (uint64_t payload = 2; payload <= LAST_PAYLOAD; payload += 2)
+		model_insert(&model, fixture->table, key_of_payload(payload), payload);
 
 	for (; !cursor.done; calls++)
 	{
@@ -60,7 +61,7 @@ walk_beside_changes(Fixture *fixture, Shape shape, size_t passing_keys)
 		assert_ok(dash_table_walk(fixture->table, &cursor, entries, &count));
 		for (size_t i = 0; i < count; i++)
 		{
-			size_t key = key_of_value(entries[i].value);
+			size_t key = key_of_payload(entries[i].value);
 
 			if (entries[i].value % 2 != 0)
 				continue;
@@ -72,7 +73,7 @@ walk_beside_changes(Fixture *fixture, Shape shape, size_t passing_keys)
 			seen++;
 		}
 	}
-	assert_int_equal(seen, LAST_VALUE / 2);
+	assert_int_equal(seen, LAST_PAYLOAD / 2);
 	assert_true(calls > LONG_LISTS);
 	assert_no_fault(compare_all(&model, fixture->table));
 	free(last_seen);
@@ -107,8 +108,8 @@ deleting_what_it_returns_empties_the_table(Fixture *fixture)
 	DashCursor cursor = {0};
 
 	fixture_create(fixture);
-	for (uint64_t value = 1; value <= LAST_VALUE; value++)
-		assert_ok(dash_table_insert(fixture->table, &model.keys[key_of_value(value)], value));
+	for (uint64_t payload = 1; payload <= LAST_PAYLOAD; payload++)
+		assert_ok(dash_table_insert(fixture->table, &model.keys[key_of_payload(payload)], payload));
 	while (!cursor.done)
 	{
 		size_t count;

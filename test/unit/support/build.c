@@ -79,7 +79,7 @@ progress(void *context, uint64_t entries_done)
 	build->progress = entries_done;
 }
 
-/* Neighbouring values change places, since their order is only nearly ascending. */
+/* Neighbouring payloads change places, since their order is only nearly ascending. */
 static void
 feed(DashBuilder *builder, const Model *model)
 {
@@ -94,12 +94,12 @@ feed(DashBuilder *builder, const Model *model)
 
 		for (size_t i = 0; i < nkeys; i++)
 		{
-			const Values *values = &model->values[keys[i]];
+			const Payloads *payloads = &model->payloads[keys[i]];
 
-			if (rank >= values->count)
+			if (rank >= payloads->count)
 				continue;
 			dash_builder_add(builder, &model->keys[keys[i]],
-							 values->items[(rank ^ 1) < values->count ? rank ^ 1 : rank]);
+							 payloads->items[(rank ^ 1) < payloads->count ? rank ^ 1 : rank]);
 			keys[kept++] = keys[i];
 		}
 		nkeys = kept;

@@ -21,7 +21,7 @@ typedef struct Build
 	uint64_t progress;
 } Build;
 
-/* Feeds the builder the first value of each key, then the second, and so on. */
+/* Feeds the builder the first payload of each key, then the second, and so on. */
 extern DashStatus build_from_model(Fixture *fixture, const Model *model, Build *build);
 
 #endif /* DASH_TEST_BUILD_H */

@@ -73,9 +73,9 @@ never(void)
 static const char *
 setting(const char *name, const char *otherwise)
 {
-	const char *value = getenv(name);
+	const char *payload = getenv(name);
 
-	return value != NULL ? value : otherwise;
+	return payload != NULL ? payload : otherwise;
 }
 
 static int

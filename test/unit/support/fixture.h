@@ -69,7 +69,7 @@ extern void fixture_close(Fixture *fixture);
 /* Close the table, as if all its processes had died, and move the epoch on. */
 extern void fixture_crash(Fixture *fixture, uint64_t epochs);
 
-/* Open the fixture's own handle, or the handle of another process. */
+/* Open the table as the fixture's own process, or as another. */
 extern void		  fixture_open(Fixture *fixture);
 extern DashTable *fixture_attach(Fixture *fixture, int process);
 

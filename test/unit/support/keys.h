@@ -7,7 +7,7 @@
 
 #include "support/fixture.h"
 
-/* The bits that all hashes have in common, and their values. */
+/* The bits that all hashes have in common, and their payloads. */
 typedef struct Shape
 {
 	uint64_t mask;

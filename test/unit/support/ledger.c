@@ -196,15 +196,15 @@ end_read(Worker *worker, size_t first, size_t end, const char *what)
 	return NULL;
 }
 
-/* Returns false if the key never has that value. */
+/* Returns false if the key never has that payload. */
 static bool
-note_value(Worker *worker, size_t key, uint64_t value)
+note_payload(Worker *worker, size_t key, uint64_t payload)
 {
 	const Ledger *ledger = worker->ledger;
 
-	if (value - 1 >= ledger->nentries || ledger->key_of[value - 1] != key)
+	if (payload - 1 >= ledger->nentries || ledger->key_of[payload - 1] != key)
 		return false;
-	worker->seen[value - 1]++;
+	worker->seen[payload - 1]++;
 	return true;
 }
 
@@ -213,24 +213,24 @@ look_up(Worker *worker, size_t key)
 {
 	const DashKey *wanted = &worker->ledger->keys[key];
 	bool		   backward = random_one_in(&worker->random, 4);
-	uint64_t	   values[HOT_ENTRIES + 1];
+	uint64_t	   payloads[HOT_ENTRIES + 1];
 	size_t		   count;
 	DashStatus	   status;
 
 	begin_read(worker, key, key + 1);
 	status = (backward ? dash_table_lookup_backward : dash_table_lookup)(
-		worker->table, wanted, backward ? DASH_VALUE_CEILING : DASH_VALUE_FLOOR, values,
-		lengthof(values), &count);
+		worker->table, wanted, backward ? DASH_PAYLOAD_CEILING : DASH_PAYLOAD_FLOOR, payloads,
+		lengthof(payloads), &count);
 	if (status != DASH_OK)
 		return describe("a lookup gave status %d", status);
 	if (is_unique(key) && count > 1)
-		return describe("unique key %zu has %zu values", key, count);
+		return describe("unique key %zu has %zu payloads", key, count);
 	for (size_t i = 0; i < count; i++)
 	{
-		if (!note_value(worker, key, values[i]))
-			return describe("a lookup invented value %" PRIu64 " for key %zu", values[i], key);
-		if (i > 0 && (backward ? values[i] >= values[i - 1] : values[i] <= values[i - 1]))
-			return describe("the values of key %zu came out of order", key);
+		if (!note_payload(worker, key, payloads[i]))
+			return describe("a lookup invented payload %" PRIu64 " for key %zu", payloads[i], key);
+		if (i > 0 && (backward ? payloads[i] >= payloads[i - 1] : payloads[i] <= payloads[i - 1]))
+			return describe("the payloads of key %zu came out of order", key);
 	}
 	return end_read(worker, key, key + 1, "a lookup");
 }
@@ -251,10 +251,10 @@ look_up_batch(Worker *worker)
 	{
 		uint64_t answer = answers[key - first];
 
-		if (answer == DASH_MANY_VALUES && entries_of(key) > 1)
+		if (answer == DASH_MANY_PAYLOADS && entries_of(key) > 1)
 			continue;
-		if (answer != DASH_NO_VALUE && !note_value(worker, key, answer))
-			return describe("a batch invented value %" PRIu64 " for key %zu", answer, key);
+		if (answer != DASH_NO_PAYLOAD && !note_payload(worker, key, answer))
+			return describe("a batch invented payload %" PRIu64 " for key %zu", answer, key);
 		fault = end_read(worker, key, key + 1, "a batch");
 	}
 	return fault;
@@ -280,7 +280,7 @@ walk(Worker *worker)
 
 			if (entry >= ledger->nentries ||
 				ledger->keys[ledger->key_of[entry]].word != worker->batch[i].word)
-				return describe("a walk invented value %" PRIu64, entry + 1);
+				return describe("a walk invented payload %" PRIu64, entry + 1);
 			worker->seen[entry]++;
 		}
 	}

@@ -14,7 +14,7 @@
 
 #include "support/keys.h"
 
-/* In shared memory.  Entry i has the value i + 1. */
+/* In shared memory.  Entry i has the payload i + 1. */
 typedef struct Ledger
 {
 	size_t	 nkeys;

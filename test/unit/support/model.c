@@ -11,29 +11,29 @@
 Model
 model_make(const DashLayout *layout, Shape shape, size_t nkeys)
 {
-	return (Model){nkeys, make_keys(layout, shape, nkeys), allocate(nkeys, sizeof(Values))};
+	return (Model){nkeys, make_keys(layout, shape, nkeys), allocate(nkeys, sizeof(Payloads))};
 }
 
 void
 model_free(Model *model)
 {
 	for (size_t key = 0; key < model->nkeys; key++)
-		free(model->values[key].items);
-	free(model->values);
+		free(model->payloads[key].items);
+	free(model->payloads);
 	free(model->keys);
 }
 
 size_t
-values_rank(const Values *values, uint64_t value)
+payloads_rank(const Payloads *payloads, uint64_t payload)
 {
 	size_t low = 0;
-	size_t high = values->count;
+	size_t high = payloads->count;
 
 	while (low < high)
 	{
 		size_t middle = (low + high) / 2;
 
-		if (values->items[middle] < value)
+		if (payloads->items[middle] < payload)
 			low = middle + 1;
 		else
 			high = middle;
@@ -42,55 +42,55 @@ values_rank(const Values *values, uint64_t value)
 }
 
 void
-model_set(Model *model, size_t key, uint64_t value, bool present)
+model_set(Model *model, size_t key, uint64_t payload, bool present)
 {
-	Values *values = &model->values[key];
-	size_t	rank = values_rank(values, value);
-	size_t	later = values->count - rank;
+	Payloads *payloads = &model->payloads[key];
+	size_t	  rank = payloads_rank(payloads, payload);
+	size_t	  later = payloads->count - rank;
 
-	if (present == (later > 0 && values->items[rank] == value))
+	if (present == (later > 0 && payloads->items[rank] == payload))
 		return;
 	if (present)
 	{
-		if ((values->count & (values->count - 1)) == 0)
-			values->items = reallocate(values->items, 2 * values->count + 1, sizeof(value));
-		memmove(&values->items[rank + 1], &values->items[rank], later * sizeof(value));
-		values->items[rank] = value;
-		values->count++;
+		if ((payloads->count & (payloads->count - 1)) == 0)
+			payloads->items = reallocate(payloads->items, 2 * payloads->count + 1, sizeof(payload));
+		memmove(&payloads->items[rank + 1], &payloads->items[rank], later * sizeof(payload));
+		payloads->items[rank] = payload;
+		payloads->count++;
 	}
 	else
 	{
-		memmove(&values->items[rank], &values->items[rank + 1], (later - 1) * sizeof(value));
-		values->count--;
+		memmove(&payloads->items[rank], &payloads->items[rank + 1], (later - 1) * sizeof(payload));
+		payloads->count--;
 	}
 }
 
 void
-model_insert(Model *model, DashTable *table, size_t key, uint64_t value)
+model_insert(Model *model, DashTable *table, size_t key, uint64_t payload)
 {
-	assert_ok(dash_table_insert(table, &model->keys[key], value));
-	model_set(model, key, value, true);
+	assert_ok(dash_table_insert(table, &model->keys[key], payload));
+	model_set(model, key, payload, true);
 }
 
 void
-model_delete(Model *model, DashTable *table, size_t key, uint64_t value)
+model_delete(Model *model, DashTable *table, size_t key, uint64_t payload)
 {
-	DashEntry entry = {model->keys[key].word, value};
+	DashEntry entry = {model->keys[key].word, payload};
 	size_t	  neighbour = key ^ 1;
 
 	assert_ok(dash_table_delete(table, &entry, 1));
-	model_set(model, key, value, false);
+	model_set(model, key, payload, false);
 	if (neighbour < model->nkeys && model->keys[neighbour].word == entry.word)
-		model_set(model, neighbour, value, false);
+		model_set(model, neighbour, payload, false);
 }
 
 void
 model_delete_key(Model *model, DashTable *table, size_t key)
 {
-	const Values *values = &model->values[key];
+	const Payloads *payloads = &model->payloads[key];
 
-	while (values->count > 0)
-		model_delete(model, table, key, values->items[values->count - 1]);
+	while (payloads->count > 0)
+		model_delete(model, table, key, payloads->items[payloads->count - 1]);
 }
 
 void
@@ -103,11 +103,11 @@ model_fill(Model *model, DashTable *table, size_t first, size_t end)
 const char *
 compare_key(const Model *model, DashTable *table, size_t key)
 {
-	const Values *expected = &model->values[key];
-	uint64_t	  found[100];
-	uint64_t	  after = DASH_VALUE_FLOOR;
-	size_t		  total = 0;
-	size_t		  count;
+	const Payloads *expected = &model->payloads[key];
+	uint64_t		found[100];
+	uint64_t		after = DASH_PAYLOAD_FLOOR;
+	size_t			total = 0;
+	size_t			count;
 
 	do
 	{
@@ -120,12 +120,12 @@ compare_key(const Model *model, DashTable *table, size_t key)
 		{
 			after = found[i];
 			if (total == expected->count || after != expected->items[total])
-				return describe("value %zu of key %zu should not be %" PRIu64, total, key, after);
+				return describe("payload %zu of key %zu should not be %" PRIu64, total, key, after);
 		}
 	} while (count == lengthof(found));
 
 	if (total < expected->count)
-		return describe("key %zu has %zu of its %zu values", key, total, expected->count);
+		return describe("key %zu has %zu of its %zu payloads", key, total, expected->count);
 	return NULL;
 }
 
@@ -139,12 +139,12 @@ compare_batch(const Model *model, DashTable *table)
 		fault = "a batch of lookups failed";
 	for (size_t key = 0; fault == NULL && key < model->nkeys; key++)
 	{
-		const Values *values = &model->values[key];
-		uint64_t	  expected = values->count == 0 ? DASH_NO_VALUE : DASH_MANY_VALUES;
+		const Payloads *payloads = &model->payloads[key];
+		uint64_t		expected = payloads->count == 0 ? DASH_NO_PAYLOAD : DASH_MANY_PAYLOADS;
 
-		if (answers[key] != (values->count == 1 ? values->items[0] : expected))
-			fault = describe("a batch gave %" PRIu64 " for key %zu, which has %zu values",
-							 answers[key], key, values->count);
+		if (answers[key] != (payloads->count == 1 ? payloads->items[0] : expected))
+			fault = describe("a batch gave %" PRIu64 " for key %zu, which has %zu payloads",
+							 answers[key], key, payloads->count);
 	}
 	free(answers);
 	return fault;
@@ -165,9 +165,9 @@ compare_lookups(const Model *model, DashTable *table)
 
 /* Sums of these compare two sets of entries, whatever their order. */
 static uint64_t
-digest(uint64_t word, uint64_t value)
+digest(uint64_t word, uint64_t payload)
 {
-	return dash_mix(dash_mix(word) + value);
+	return dash_mix(dash_mix(word) + payload);
 }
 
 const char *
@@ -181,8 +181,8 @@ compare_walk(const Model *model, DashTable *table)
 
 	for (size_t key = 0; key < model->nkeys; key++)
 	{
-		for (size_t i = 0; i < model->values[key].count; i++, expected++)
-			balance += digest(model->keys[key].word, model->values[key].items[i]);
+		for (size_t i = 0; i < model->payloads[key].count; i++, expected++)
+			balance += digest(model->keys[key].word, model->payloads[key].items[i]);
 	}
 	while (!cursor.done)
 	{
@@ -207,8 +207,8 @@ compare_stats(const Model *model, DashTable *table)
 
 	for (size_t key = 0; key < model->nkeys; key++)
 	{
-		keys += model->values[key].count > 0;
-		entries += model->values[key].count;
+		keys += model->payloads[key].count > 0;
+		entries += model->payloads[key].count;
 	}
 	if (dash_table_stats(table, &stats) != DASH_OK)
 		return "the statistics could not be read";

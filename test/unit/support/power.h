@@ -23,7 +23,7 @@ typedef struct FlushedLine
 	uint8_t	 data[LINE_BYTES];
 } FlushedLine;
 
-/* The memory under one handle.  Set the first fields, and zero the rest. */
+/* The memory under one open table.  Set the first fields, and zero the rest. */
 typedef struct Memory
 {
 	const char *directory;

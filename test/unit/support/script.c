@@ -2,21 +2,21 @@
  * script.c
  *	  Writing scripts, and playing their operations.
  *
- * No two keys share a value, and no operation is without effect.
+ * No two keys share a payload, and no operation is without effect.
  */
 #include "support/script.h"
 #include "pool/block.h"
-#include "pool/log.h"
-#include "table/handle.h"
+#include "pool/transaction.h"
+#include "table/core/local.h"
 
-#define VALUES_PER_KEY 100000
+#define PAYLOADS_PER_KEY 100000
 
 static void
-add(Script *script, Action action, size_t key, uint64_t nth_value, size_t count)
+add(Script *script, Action action, size_t key, uint64_t nth_payload, size_t count)
 {
 	script->operations = reallocate(script->operations, script->count + 1, sizeof(Operation));
 	script->operations[script->count++] =
-		(Operation){action, key, key * VALUES_PER_KEY + nth_value + 1, count};
+		(Operation){action, key, key * PAYLOADS_PER_KEY + nth_payload + 1, count};
 }
 
 static void
@@ -53,9 +53,9 @@ script_of_keys(Shape shape, size_t nkeys)
 }
 
 Script
-script_of_values(void)
+script_of_payloads(void)
 {
-	const size_t many = 2 * MAX_DELETED_VALUES;
+	const size_t many = 2 * MAX_DELETED_PAYLOADS;
 	const size_t few = 5;
 	Script		 script = {.shape = UNIFORM, .nkeys = 200, .part_blocks = 3};
 
@@ -70,7 +70,7 @@ script_of_values(void)
 			add(&script, INSERT, key, few - i, 1);
 	}
 
-	add(&script, DELETE, 0, 100, MAX_DELETED_VALUES);
+	add(&script, DELETE, 0, 100, MAX_DELETED_PAYLOADS);
 	add(&script, DELETE, 0, 0, 100);
 	for (size_t i = 0; i < many; i++)
 	{
@@ -106,26 +106,26 @@ script_of_gaps(void)
 static DashStatus
 skip_blocks(DashPool *pool, uint64_t count)
 {
-	assert_ok(dash_log_begin(pool));
+	assert_ok(dash_transaction_begin(pool));
 	dash_block_release(pool, dash_block_allocate(pool, count, DASH_BLOCK_USED), count,
 					   DASH_BLOCK_USED, DASH_BLOCK_RETIRED);
-	return dash_log_commit(pool);
+	return dash_transaction_commit(pool);
 }
 
 DashStatus
 operation_run(const Operation *operation, const Model *model, DashTable *table)
 {
 	const DashKey *key = &model->keys[operation->key];
-	DashEntry	   entries[MAX_DELETED_VALUES];
+	DashEntry	   entries[MAX_DELETED_PAYLOADS];
 
 	if (operation->action == SKIP_BLOCKS)
 		return skip_blocks(&table->pool, 3);
 	if (operation->action == SHRINK)
 		return dash_table_shrink(table);
 	if (operation->action == INSERT)
-		return dash_table_insert(table, key, operation->value);
+		return dash_table_insert(table, key, operation->payload);
 	for (size_t i = 0; i < operation->count; i++)
-		entries[i] = (DashEntry){key->word, operation->value + i};
+		entries[i] = (DashEntry){key->word, operation->payload + i};
 	return dash_table_delete(table, entries, operation->count);
 }
 
@@ -133,22 +133,23 @@ void
 operation_record(const Operation *operation, Model *model)
 {
 	for (size_t i = 0; i < operation->count; i++)
-		model_set(model, operation->key, operation->value + i, operation->action == INSERT);
+		model_set(model, operation->key, operation->payload + i, operation->action == INSERT);
 }
 
 DashStatus
 operation_observe(const Operation *operation, Model *model, DashTable *table)
 {
-	for (uint64_t value = operation->value; value < operation->value + operation->count; value++)
+	for (uint64_t payload = operation->payload; payload < operation->payload + operation->count;
+		 payload++)
 	{
 		uint64_t   found;
 		size_t	   count;
 		DashStatus status =
-			dash_table_lookup(table, &model->keys[operation->key], value - 1, &found, 1, &count);
+			dash_table_lookup(table, &model->keys[operation->key], payload - 1, &found, 1, &count);
 
 		if (status != DASH_OK)
 			return status;
-		model_set(model, operation->key, value, count == 1 && found == value);
+		model_set(model, operation->key, payload, count == 1 && found == payload);
 	}
 	return DASH_OK;
 }

@@ -15,14 +15,14 @@ typedef enum Action
 	SKIP_BLOCKS, /* leave a gap in the pool that only a shrink reclaims */
 } Action;
 
-#define MAX_DELETED_VALUES 600
+#define MAX_DELETED_PAYLOADS 600
 
-/* One call.  It concerns "count" consecutive values of one key. */
+/* One call.  It concerns "count" consecutive payloads of one key. */
 typedef struct Operation
 {
 	Action	 action;
 	size_t	 key;
-	uint64_t value;
+	uint64_t payload;
 	size_t	 count;
 } Operation;
 
@@ -39,8 +39,8 @@ typedef struct Script
 /* Keys come, most of them go, the table shrinks, and they come again. */
 extern Script script_of_keys(Shape shape, size_t nkeys);
 
-/* The same for the values of a few keys. */
-extern Script script_of_values(void);
+/* The same for the payloads of a few keys. */
+extern Script script_of_payloads(void);
 
 /* A shrink finds the table scattered over its pool, and moves it together. */
 extern Script script_of_gaps(void);

@@ -11,10 +11,10 @@
 extern void step_before_store(void);
 
 /* NOLINTNEXTLINE(bugprone-reserved-identifier): it wraps the compiler's own */
-#define __atomic_store_n(pointer, value, order)                                                    \
+#define __atomic_store_n(pointer, payload, order)                                                  \
 	do                                                                                             \
 	{                                                                                              \
-		__auto_type stored_ = (value);                                                             \
+		__auto_type stored_ = (payload);                                                           \
                                                                                                    \
 		step_before_store();                                                                       \
 		__atomic_store_n(pointer, stored_, order);                                                 \

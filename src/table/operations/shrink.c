@@ -1,0 +1,269 @@
+/*
+ * shrink.c
+ *	  Giving space back: merge segments, move what is left together, and punch holes.
+ *
+ * Small objects are gathered first, since that frees blocks.  Only then is it known
+ * where the pool could end, and whatever lies beyond is moved down.
+ */
+#include "pool/block.h"
+#include "pool/transaction.h"
+#include "table/directory/split.h"
+#include "table/lists/keys.h"
+#include "table/lists/node.h"
+#include "table/operations/access.h"
+#include "table/operations/snapshot.h"
+
+/* Move an object, of which that many bytes matter, if its slab is sparse or it is too large. */
+static DashStatus
+gather(DashTable *table, uint64_t *link, uint32_t bytes, uint32_t size_class, bool is_node)
+{
+	DashPool  *pool = &table->pool;
+	uint64_t   old = *link;
+	DashRef	   ref;
+	DashStatus status;
+
+	if (!dash_slab_should_move(pool, old) && (!is_node || size_class == dash_link_class(old)))
+		return DASH_OK;
+	status = dash_transaction_begin(pool);
+	if (status != DASH_OK)
+		return status;
+	ref = dash_slab_allocate(pool, size_class, dash_pool_address(pool, old), bytes);
+	dash_slab_free(pool, old);
+	dash_undo_store(pool, link,
+					is_node ? dash_make_link(ref, size_class, dash_link_height(old))
+							: (old & DASH_LINK) | ref);
+	return dash_transaction_commit(pool);
+}
+
+/* Recurses once for each level of the list. */
+static DashStatus
+gather_nodes(DashTable *table, uint64_t *link, uint32_t height) /* NOLINT(misc-no-recursion) */
+{
+	DashNodeView view;
+	uint32_t	 bytes;
+	DashStatus	 status = dash_node_view(table, *link, height, &view);
+
+	for (uint32_t i = 0; status == DASH_OK && height > 0 && i < view.used / sizeof(DashBranch); i++)
+		status = gather_nodes(table, &view.node->branches[i].link, height - 1);
+	if (status != DASH_OK)
+		return status;
+	bytes = DASH_NODE_HEADER + view.used;
+	return gather(table, link, bytes,
+				  view.used * 3 < view.capacity ? dash_slab_class(bytes) : dash_link_class(*link),
+				  true);
+}
+
+static DashStatus
+gather_list(DashTable *table, uint64_t *cell)
+{
+	return dash_is_payload(*cell) ? DASH_OK : gather_nodes(table, cell, dash_link_height(*cell));
+}
+
+static DashStatus
+gather_keys(DashTable *table, DashGuard guard, DashSlot *slot)
+{
+	DashKeyScan scan = {.link = &slot->cell, .guard = guard};
+
+	while (dash_keys_next(table, &scan))
+	{
+		uint32_t   bytes = sizeof(DashStoredKey) + scan.length;
+		DashStatus status = gather_list(table, &scan.key->cell);
+
+		if (status == DASH_OK)
+			status = gather(table, scan.link, bytes, dash_slab_class(bytes), false);
+		if (status != DASH_OK)
+			return status;
+		scan.key = dash_pool_address(&table->pool, *scan.link);
+	}
+	return scan.status;
+}
+
+static DashStatus
+gather_word(DashTable *table, void *word)
+{
+	DashAccess access;
+	DashStatus status = dash_access_lock(table, *(uint64_t *) word, &access);
+
+	if (status != DASH_OK)
+		return status;
+	if (access.spot.bucket != NULL)
+		status = table->store_keys ? gather_keys(table, access.guard, access.spot.slot)
+								   : gather_list(table, &access.spot.slot->cell);
+	dash_place_unlock(&access.place);
+	return status;
+}
+
+static DashStatus
+gather_chain(DashTable *table, DashSegment *segment)
+{
+	DashBucketScan scan = dash_scan_from(segment, DASH_SEGMENT_BUCKETS);
+
+	for (DashRef *link = &segment->chain; dash_scan_next(table, &scan);
+		 link = &scan.spot.bucket->next)
+	{
+		DashStatus status =
+			gather(table, link, sizeof(DashBucket), dash_slab_class(sizeof(DashBucket)), false);
+
+		if (status != DASH_OK)
+			return status;
+		scan.spot.bucket = dash_pool_address(&table->pool, *link);
+	}
+	return scan.status;
+}
+
+/* As in a split, the copy is born locked. */
+static DashStatus
+move_segment(DashTable *table, const DashVisit *visit)
+{
+	DashStatus status = dash_transaction_begin(&table->pool);
+	DashRef	   copy = 0;
+
+	if (status != DASH_OK)
+		return status;
+	if (dash_block_should_move(&table->pool, visit->ref, 1))
+		copy = dash_block_move(&table->pool, visit->ref, 1);
+	if (copy != 0)
+		table->directory->attach(table, visit->segment->range, visit->ref, copy);
+	status = dash_transaction_commit(&table->pool);
+	if (status == DASH_OK && copy != 0)
+		dash_segment_unlock(table, dash_pool_address(&table->pool, copy));
+	return status;
+}
+
+/* Empty the stash as far as possible, and free or move what the segment owns. */
+static DashStatus
+tidy_segment(DashTable *table, void *position)
+{
+	DashVisit  visit;
+	DashStatus status = dash_visit_locked(table, *(uint64_t *) position, &visit);
+
+	if (status != DASH_OK)
+		return status;
+	status = dash_segment_unstash(table, visit.segment);
+	if (status == DASH_OK)
+		status = dash_stash_trim(table, visit.segment, false);
+	if (status == DASH_OK)
+		status = dash_drop_sibling(table, visit.segment);
+	if (status == DASH_OK && table->pool.evacuate_from != 0)
+		status = gather_chain(table, visit.segment);
+	if (status == DASH_OK && dash_pool_evacuates(&table->pool, visit.ref))
+		status = move_segment(table, &visit);
+	dash_segment_unlock(table, visit.segment);
+	return status;
+}
+
+/* A dense segment needs its stash, and is not written to for the sake of it. */
+static DashStatus
+tidy_step(DashTable *table, DashSnapshot *snapshot)
+{
+	if (snapshot->has_extras || dash_pool_evacuates(&table->pool, snapshot->ref) ||
+		(snapshot->stashed > 0 && snapshot->count < DASH_SEGMENT_SLOTS * 3 / 4))
+		return dash_run(table, tidy_segment, &snapshot->position);
+	return DASH_OK;
+}
+
+static DashStatus
+gather_step(DashTable *table, DashSnapshot *snapshot)
+{
+	DashStatus status = DASH_OK;
+
+	for (size_t i = 0; status == DASH_OK && snapshot->has_links && i < snapshot->count; i++)
+	{
+		if (!dash_is_payload(table->copies[i].cell))
+			status = dash_run(table, gather_word, &table->copies[i].word);
+	}
+	return status;
+}
+
+static DashStatus
+for_each_segment(DashTable *table, DashStatus (*step)(DashTable *, DashSnapshot *))
+{
+	DashSnapshot snapshot = {0};
+	DashStatus	 status = DASH_OK;
+
+	while (status == DASH_OK && snapshot.range.end < table->scale)
+	{
+		status = dash_snapshot(table, snapshot.range.end, &snapshot);
+		if (status == DASH_OK)
+			status = step(table, &snapshot);
+		if (status == DASH_OK)
+			status = dash_poll(table);
+	}
+	if (status == DASH_OK)
+		dash_note_all_recovered(table);
+	return status;
+}
+
+static void
+sweep_extent(DashTable *table, void *sweep)
+{
+	dash_block_sweep(&table->pool, sweep);
+}
+
+/* Only what was given up before the wait is out of everybody's reach after it. */
+static DashStatus
+reclaim(DashTable *table)
+{
+	DashSweep  sweep = {.horizon = dash_load(&table->pool.state->commits)};
+	DashStatus status = dash_pool_map_parts(&table->pool);
+
+	if (status != DASH_OK || !dash_block_seek_sweep(&table->pool, &sweep))
+		return status;
+	status = dash_await_attempts(table);
+	while (status == DASH_OK && dash_block_seek_sweep(&table->pool, &sweep))
+		status = dash_run_transaction(table, sweep_extent, &sweep);
+	return status;
+}
+
+static DashStatus
+evacuate(DashTable *table)
+{
+	DashStatus status;
+
+	table->pool.evacuate_from = dash_block_plan_evacuation(&table->pool);
+	if (table->pool.evacuate_from == 0)
+		return DASH_OK;
+	status = table->directory->evacuate(table);
+	if (status == DASH_OK)
+		status = for_each_segment(table, tidy_step);
+	if (status == DASH_OK)
+		status = for_each_segment(table, gather_step);
+	table->pool.evacuate_from = 0;
+	return status;
+}
+
+/* Whatever the step could not do for lack of space, the space that it freed is returned. */
+static DashStatus
+reclaim_after(DashTable *table, DashStatus status, bool *complete)
+{
+	if (status == DASH_SYSTEM_ERROR && dash_out_of_space())
+		*complete = false;
+	else if (status != DASH_OK)
+		return status;
+	return reclaim(table);
+}
+
+DashStatus
+dash_table_shrink(DashTable *table)
+{
+	uint64_t   shrinking = DASH_SHRINKING;
+	bool	   complete = true;
+	DashStatus status;
+
+	if (dash_load(&table->root->thinned) == DASH_UNTHINNED)
+		return reclaim(table);
+
+	dash_store(&table->root->thinned, DASH_SHRINKING);
+	status = for_each_segment(table, tidy_step);
+	if (status == DASH_OK)
+		status = reclaim_after(table, table->directory->shrink(table), &complete);
+	if (status == DASH_OK)
+		status = reclaim_after(table, for_each_segment(table, gather_step), &complete);
+	if (status == DASH_OK)
+		status = reclaim_after(table, evacuate(table), &complete);
+
+	/* Unless there was a deletion meanwhile, the next shrink has nothing to do. */
+	if (status == DASH_OK && complete)
+		(void) dash_swap_if(&table->root->thinned, &shrinking, DASH_UNTHINNED);
+	return status;
+}

@@ -1,0 +1,271 @@
+/*
+ * segment.h
+ *	  A segment: one block of normal buckets and stash buckets, and perhaps a
+ *	  chain of further stash buckets.
+ *
+ * An item lies in its target bucket, in the next one, or in the stash.  Whoever
+ * adds, moves, changes or removes it holds the lock of its target.  The version of
+ * that one lock therefore validates a search, whether it finds the item or not.
+ * The last normal bucket is nobody's target, so a neighbor is always the next in memory.
+ *
+ * The first stash bucket's lock guards the bitmaps of the whole stash.  It is taken
+ * only under a normal bucket's, so to lock a segment is to lock its normal buckets.
+ */
+#ifndef DASH_TABLE_SEGMENT_SEGMENT_H
+#define DASH_TABLE_SEGMENT_SEGMENT_H
+
+#include "table/core/local.h"
+#include "table/segment/bucket.h"
+
+#define DASH_SEGMENT_BUCKETS 63
+#define DASH_SEGMENT_SLOTS	 ((uint64_t) DASH_SEGMENT_BUCKETS * DASH_SLOTS)
+
+typedef struct DashSegment
+{
+	DashBucket buckets[DASH_SEGMENT_BUCKETS]; /* the normal ones, then the stash */
+
+	/* The trailer. */
+	uint64_t  gate; /* see lock.h */
+	DashRange range;
+	DashRef	  chain;
+	DashRef	  sibling; /* allocated for a split, and not in the directory yet */
+	uint8_t	  spare[216];
+} DashSegment;
+
+#define DASH_TRAILER_BYTES (sizeof(DashSegment) - offsetof(DashSegment, gate))
+
+_Static_assert(sizeof(DashSegment) == DASH_BLOCK_BYTES, "a segment is one block");
+
+/* Where a word belongs. */
+typedef struct DashPlace
+{
+	uint64_t	 word;
+	uint64_t	 hash;
+	DashSegment *segment;
+	DashBucket	*target;
+} DashPlace;
+
+/* Where an item is, or could go. */
+typedef struct DashSpot
+{
+	DashBucket *bucket; /* NULL if there is none */
+	DashSlot   *slot;
+	uint32_t	index; /* of a stash bucket, counting on along the chain; else any lower */
+} DashSpot;
+
+/* Visits buckets, then the chain.  Without locks, it needs a guard. */
+typedef struct DashBucketScan
+{
+	DashSegment *segment;
+	uint32_t	 next;
+	DashGuard	 guard;
+	DashSpot	 spot;
+	DashStatus	 status; /* why it ended */
+} DashBucketScan;
+
+DASH_INLINE DashPlace
+dash_place_in(const DashTable *table, DashSegment *segment, uint64_t word, uint64_t hash)
+{
+	return (DashPlace){word, hash, segment,
+					   dash_opaque(&segment->buckets[dash_target_bucket(hash, table->ntargets)])};
+}
+
+DASH_INLINE DashPlace
+dash_place_of(const DashTable *table, DashSegment *segment, uint64_t word)
+{
+	return dash_place_in(table, segment, word, dash_hash(word, table->seed));
+}
+
+DASH_INLINE DashBucket *
+dash_neighbor(const DashPlace *place)
+{
+	return place->target + 1;
+}
+
+DASH_INLINE uint32_t *
+dash_stash_lock(const DashTable *table, DashSegment *segment)
+{
+	return &segment->buckets[table->nbuckets].lock;
+}
+
+DASH_INLINE void
+dash_place_prefetch_headers(const DashPlace *place)
+{
+	__builtin_prefetch(place->target);
+	__builtin_prefetch(dash_neighbor(place));
+}
+
+/* For one key alone: its slot then arrives with the fingerprints, not after them. */
+DASH_INLINE void
+dash_place_prefetch_slots(const DashPlace *place)
+{
+#pragma GCC unroll 4
+	for (size_t offset = DASH_CACHE_LINE; offset < sizeof(DashBucket); offset += DASH_CACHE_LINE)
+	{
+		__builtin_prefetch((const char *) place->target + offset);
+		__builtin_prefetch((const char *) dash_neighbor(place) + offset);
+	}
+}
+
+DASH_INLINE void
+dash_place_prefetch_all(const DashPlace *place)
+{
+	dash_place_prefetch_headers(place);
+	dash_place_prefetch_slots(place);
+}
+
+DASH_INLINE void
+dash_place_unlock(const DashPlace *place)
+{
+	dash_unlock(&dash_neighbor(place)->lock);
+	dash_unlock(&place->target->lock);
+}
+
+/* The slots of both buckets that have the fingerprint; the neighbor's from bit 16 on. */
+DASH_INLINE uint32_t
+dash_place_match(const DashPlace *place)
+{
+	uint8_t fingerprint = dash_fingerprint(place->hash);
+
+	return (dash_bucket_match_loosely(place->target, fingerprint) |
+			dash_bucket_match_loosely(dash_neighbor(place), fingerprint) << 16) &
+		   DASH_ALL_SLOTS * 0x10001;
+}
+
+/* The first of those.  Sixteen slots are as long as a bucket, so there is no choice to make. */
+DASH_INLINE DashSpot
+dash_place_candidate(const DashPlace *place, uint32_t matches)
+{
+	size_t		bit = (uint32_t) __builtin_ctz(matches);
+	DashBucket *shifted = dash_opaque((char *) place->target + bit * sizeof(DashSlot));
+
+	return (DashSpot){.bucket = place->target + bit / 16, .slot = shifted->slots};
+}
+
+/* Search the two normal buckets. */
+DASH_INLINE DashSpot
+dash_place_find_near(const DashPlace *place)
+{
+	for (uint32_t matches = dash_place_match(place); matches != 0; matches &= matches - 1)
+	{
+		DashSpot spot = dash_place_candidate(place, matches);
+
+		if (dash_likely(dash_load(&spot.slot->word) == place->word))
+			return spot;
+	}
+	return (DashSpot){0};
+}
+
+/*
+ * If not, the stash need not be searched.  The count that matters is the target's.  Hints
+ * that are not in use are zero, and so seldom match that they need not be masked.
+ */
+DASH_INLINE bool
+dash_place_may_be_stashed(const DashPlace *place)
+{
+#ifdef DASH_BENCH_NO_OVERFLOW_METADATA
+	return place != NULL;
+#else
+	DashMatch hints =
+		dash_hints_match(place->target, dash_neighbor(place), dash_fingerprint(place->hash));
+
+	return dash_match_bits(hints) % (1 << 2 * DASH_HINTS) != 0 ||
+		   !dash_still_is(&place->target->overflow.unhinted, 0);
+#endif
+}
+
+/*
+ * If not, the word is in neither bucket nor the stash.  This is quicker than the two
+ * searches, since it does not ask which slots are in use.
+ */
+DASH_INLINE bool
+dash_place_may_hold(const DashPlace *place)
+{
+#if defined(DASH_BENCH_NO_FINGERPRINTS) || defined(DASH_BENCH_NO_OVERFLOW_METADATA)
+	return place != NULL;
+#else
+	return dash_unlikely(dash_buckets_mention(place->target, dash_neighbor(place),
+											  dash_fingerprint(place->hash))) ||
+		   dash_unlikely(!dash_still_is(&place->target->overflow.unhinted, 0));
+#endif
+}
+
+extern DashStatus dash_stash_find(DashTable *table, const DashPlace *place, DashGuard guard,
+								  DashSpot *spot);
+
+/* Search everywhere.  The guard is that of the target's lock. */
+DASH_INLINE DashStatus
+dash_place_find(DashTable *table, const DashPlace *place, DashGuard guard, DashSpot *spot)
+{
+	*spot = dash_place_find_near(place);
+	if (spot->bucket != NULL || dash_likely(!dash_place_may_be_stashed(place)))
+		return DASH_OK;
+	return dash_stash_find(table, place, guard, spot);
+}
+
+/* Balanced insert: the emptier of the two buckets, or NULL if it is full. */
+DASH_INLINE DashBucket *
+dash_place_emptier(const DashPlace *place)
+{
+	bool crowded = dash_bucket_count(place->target) > dash_bucket_count(dash_neighbor(place));
+	DashBucket *bucket = place->target + crowded;
+
+	return dash_bucket_has_room(bucket) ? bucket : NULL;
+}
+
+/*
+ * Find a bucket with room: by balanced insert, by displacement, or in the stash.
+ * The caller has locked the place, or the segment.  In the first case, a spot in the
+ * stash comes with the stash's lock.  The spot has no bucket if there is no room.
+ */
+extern DashStatus dash_place_find_room(DashTable *table, const DashPlace *place,
+									   bool segment_locked, DashSpot *spot);
+
+/* Add the item to such a bucket.  One in the stash must then be noted. */
+DASH_INLINE void
+dash_place_add(DashPersistence how, const DashPlace *place, DashBucket *bucket, uint64_t cell)
+{
+	dash_bucket_add(how, bucket, (DashSlot){place->word, cell}, dash_fingerprint(place->hash),
+					bucket == dash_neighbor(place));
+}
+
+DASH_INLINE bool
+dash_is_stashed(const DashTable *table, DashSpot spot)
+{
+	return spot.index >= table->nbuckets;
+}
+
+/* Overflow metadata for the place's item in the bucket with that index. */
+extern void dash_stash_note(const DashTable *table, const DashPlace *place, uint32_t index);
+extern void dash_stash_forget(const DashTable *table, const DashPlace *place, uint32_t index);
+
+/* Chain one more stash bucket, in a transaction, with the stash or the segment locked. */
+extern void dash_stash_extend(DashTable *table, DashSegment *segment);
+
+/* Free the chained buckets that are empty, or all of them.  The segment is locked. */
+extern DashStatus dash_stash_trim(DashTable *table, DashSegment *segment, bool all);
+
+DASH_INLINE DashBucketScan
+dash_scan_from(DashSegment *segment, uint32_t index)
+{
+	return (DashBucketScan){.segment = segment, .next = index};
+}
+
+extern bool dash_scan_next(DashTable *table, DashBucketScan *scan);
+
+extern DashStatus dash_segment_lock(DashTable *table, DashSegment *segment);
+extern void		  dash_segment_unlock(const DashTable *table, DashSegment *segment);
+
+/* The rest are for a locked segment. */
+extern uint64_t dash_segment_count(const DashSegment *segment);
+
+/* Drop the items outside the segment's range: they are copies of another segment's. */
+extern DashStatus dash_segment_prune(DashTable *table, DashSegment *segment);
+
+/* Move stashed items back where there is room, and rebuild the overflow metadata. */
+extern DashStatus dash_segment_unstash(DashTable *table, DashSegment *segment);
+
+/* Repair what a crash left, unless somebody has.  Needs no lock. */
+extern DashStatus dash_segment_recover(DashTable *table, DashSegment *segment);
+
+#endif /* DASH_TABLE_SEGMENT_SEGMENT_H */

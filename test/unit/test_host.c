@@ -1,0 +1,202 @@
+/*
+ * test_host.c
+ *	  What an open table promises its host.
+ */
+#include <fcntl.h>
+#include <libpmemobj.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "pool/hooks.h"
+#include "support/files.h"
+#include "support/model.h"
+#include "table/core/attempt.h"
+
+/* The hooks take no argument. */
+static Model	  model;
+static DashTable *rival;
+static bool		  contending;
+static int		  interruptions;
+static int		  polls;
+
+static void
+make_parts(Fixture *fixture)
+{
+	dash_hooks.part_blocks = 8;
+	model = model_make(&fixture->layout, CROWDED, 1200);
+	fixture_create(fixture);
+	rival = fixture_attach(fixture, 1);
+	model_fill(&model, fixture->table, 0, model.nkeys);
+	assert_int_equal(access(part_path(fixture->directory, 1), F_OK), 0);
+}
+
+static void
+finish(void)
+{
+	assert_no_fault(compare_all(&model, rival));
+	dash_table_close(rival);
+	model_free(&model);
+}
+
+static int
+count_descriptors(void)
+{
+	int count = 0;
+
+	for (int fd = 0; fd < 256; fd++)
+		count += fcntl(fd, F_GETFD) >= 0;
+	return count;
+}
+
+static void
+it_follows_a_growing_pool_and_holds_no_descriptor(Fixture *fixture)
+{
+	int before = count_descriptors();
+
+	make_parts(fixture);
+	assert_no_fault(compare_all(&model, rival));
+	assert_int_equal(count_descriptors(), before);
+	finish();
+}
+
+static void
+parts_are_libpmemobj_pools_with_the_hosts_mode(Fixture *fixture)
+{
+	mode_t		mask = umask(0077);
+	struct stat file;
+
+	fixture->hosts[0].file_mode = 0640;
+	make_parts(fixture);
+	umask(mask);
+	finish();
+	fixture_close(fixture);
+	for (uint32_t part = 0; stat(part_path(fixture->directory, part), &file) == 0; part++)
+	{
+		assert_int_equal(file.st_mode & 0777, 0640);
+		assert_int_equal(pmemobj_check(part_path(fixture->directory, part), "dash"), 1);
+	}
+}
+
+static void
+reading_writes_nothing(Fixture *fixture)
+{
+	Snapshot before = {0};
+	Snapshot after = {0};
+
+	make_parts(fixture);
+	assert_no_fault(compare_lookups(&model, fixture->table));
+	snapshot_read(&before, fixture->directory, 0);
+	assert_no_fault(compare_lookups(&model, rival));
+	snapshot_read(&after, fixture->directory, 0);
+	for (uint32_t part = 0; part < before.nparts; part++)
+		assert_true(
+			memcmp(before.parts[part].data, after.parts[part].data, before.parts[part].bytes) == 0);
+	snapshot_free(&before);
+	snapshot_free(&after);
+	finish();
+}
+
+static void
+the_annex_is_the_callers_alone(Fixture *fixture)
+{
+	uint8_t	 pattern[20000] = {0};
+	uint8_t *annex;
+
+	fixture->layout.annex_bytes = sizeof(pattern);
+	make_parts(fixture);
+	annex = dash_table_annex(fixture->table, sizeof(pattern));
+	assert_null(dash_table_annex(fixture->table, 2 * sizeof(pattern)));
+	assert_int_equal((uintptr_t) annex % 64, 0);
+	assert_memory_equal(annex, pattern, sizeof(pattern));
+
+	memset(pattern, 0xff, sizeof(pattern));
+	memcpy(annex, pattern, sizeof(pattern));
+	dash_table_persist(fixture->table, annex, sizeof(pattern));
+	finish();
+	fixture_crash(fixture, 1);
+	fixture_open(fixture);
+	assert_no_fault(check_structure(fixture->table));
+	assert_memory_equal(dash_table_annex(fixture->table, 1), pattern, sizeof(pattern));
+}
+
+static bool
+at_the_third_poll(void)
+{
+	return contending && ++polls % 3 == 0;
+}
+
+/* Runs while the fixture's process has the first key's bucket locked. */
+static void
+contend(void)
+{
+	DashEntry entry = {model.keys[0].word, 1};
+	uint64_t  payload;
+	size_t	  count;
+
+	dash_hooks.fence = NULL;
+	contending = true;
+	interruptions += dash_table_insert(rival, model.keys, 3) == DASH_INTERRUPTED;
+	interruptions += dash_table_delete(rival, &entry, 1) == DASH_INTERRUPTED;
+	interruptions +=
+		dash_table_lookup(rival, model.keys, 0, &payload, 1, &count) == DASH_INTERRUPTED;
+	interruptions += dash_table_lookup_batch(rival, model.keys, 1, &payload) == DASH_INTERRUPTED;
+	contending = false;
+}
+
+static void
+an_interrupted_wait_changes_nothing_and_leaves_no_lock(Fixture *fixture)
+{
+	fixture->hosts[1].interrupted = at_the_third_poll;
+	make_parts(fixture);
+	assert_no_fault(compare_key(&model, rival, 0));
+	interruptions = 0;
+	polls = 0;
+	dash_hooks.fence = contend;
+	model_insert(&model, fixture->table, 0, 2);
+	assert_int_equal(interruptions, 4);
+	assert_no_fault(compare_all(&model, fixture->table));
+	model_insert(&model, rival, 0, 3);
+	finish();
+}
+
+/* The rival's attempt lasts for three polls, and its next one follows without a pause. */
+static bool
+begin_next_attempt(void)
+{
+	if (++polls == 3)
+	{
+		dash_leave(rival);
+		dash_enter(rival);
+	}
+	return polls > 3;
+}
+
+static void
+a_wait_for_attempts_ends_with_those_under_way(Fixture *fixture)
+{
+	fixture->hosts[0].interrupted = begin_next_attempt;
+	fixture_create(fixture);
+	rival = fixture_attach(fixture, 1);
+	polls = 0;
+	dash_enter(rival);
+	assert_ok(dash_await_attempts(fixture->table));
+	assert_int_equal(polls, 3);
+	dash_leave(rival);
+	dash_table_close(rival);
+}
+
+int
+main(void)
+{
+	static const Test tests[] = {
+		TEST(it_follows_a_growing_pool_and_holds_no_descriptor),
+		TEST(parts_are_libpmemobj_pools_with_the_hosts_mode),
+		TEST(reading_writes_nothing),
+		TEST(the_annex_is_the_callers_alone),
+		TEST(an_interrupted_wait_changes_nothing_and_leaves_no_lock),
+		TEST(a_wait_for_attempts_ends_with_those_under_way),
+	};
+
+	return run_for_each_layout(tests, lengthof(tests));
+}
