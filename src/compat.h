@@ -23,10 +23,14 @@
 #define dash_new_file_subid(rel)	 ((rel)->rd_firstRelfilelocatorSubid)
 #define dash_init_buffer_tag(tag, rel, block)                                                      \
 	InitBufferTag(tag, &(rel)->rd_locator, MAIN_FORKNUM, block)
+#define dash_may_execute(function)                                                                 \
+	(object_aclcheck(ProcedureRelationId, function, GetUserId(), ACL_EXECUTE) == ACLCHECK_OK)
 #define dash_resolve_snapshot_conflict(xid, locator)                                               \
 	ResolveRecoveryConflictWithSnapshot(xid, false, locator)
 #else
-#define DashLocator					 RelFileNode
+#define DashLocator RelFileNode
+#define dash_may_execute(function)                                                                 \
+	(pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE) == ACLCHECK_OK)
 #define DASH_LOCATOR_FIELDS(locator) (locator).spcNode, (locator).dbNode, (locator).relNode
 #define dash_locator(rel)			 ((rel)->rd_node)
 #define dash_new_file_subid(rel)	 ((rel)->rd_firstRelfilenodeSubid)

@@ -7,8 +7,27 @@
 
 #include "index/index.h"
 
+/*
+ * From version 1.1 these functions are granted to PUBLIC, for the sake of owners.  That grant
+ * gives no more, while one to a role still covers every index.
+ */
+extern bool dash_owns(Oid index_oid);
+extern bool dash_has_own_grant(Oid function);
+
+/* For the function that is being called, and the index that is its first argument. */
+extern void dash_require_permission(FunctionCallInfo fcinfo);
+
+extern void dash_require_index(Relation relation);
+extern bool dash_is_absent_on_standby(Relation relation);
+
 /* Lock a table and its dash index, and see that this server can use the index. */
 extern DashIndex *dash_inspect_begin(Oid index_oid);
 extern void		  dash_inspect_end(DashIndex *index);
+
+/* The space of a pool that is pinned, or 0 for NULL. */
+extern int64 dash_pool_bytes(const DashMapping *pool);
+
+/* Values beyond the function's columns are ignored. */
+extern Datum dash_make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull);
 
 #endif /* DASH_ADMIN_INSPECT_H */

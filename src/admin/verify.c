@@ -17,6 +17,7 @@
 #include "key/rows.h"
 
 PG_FUNCTION_INFO_V1(dash_verify);
+PG_FUNCTION_INFO_V1(dash_verify_if_permitted);
 
 typedef struct Check
 {
@@ -285,4 +286,11 @@ dash_verify(PG_FUNCTION_ARGS)
 	dash_lookup_end(&check.lookup);
 	dash_inspect_end(index);
 	PG_RETURN_VOID();
+}
+
+PGDLLEXPORT Datum
+dash_verify_if_permitted(PG_FUNCTION_ARGS)
+{
+	dash_require_permission(fcinfo);
+	return dash_verify(fcinfo);
 }

@@ -317,22 +317,24 @@ switch_pools(DashIndex *index, DashMapping *pool)
 	const char *name = RelationGetRelationName(index->relation);
 	Progress   *progress = progress_of(pool);
 	bool		is_move = index->handle->ready != NULL;
+	const char *figures;
 
 	dash_kill_point("load-switch");
 	if (!dash_note_publish(pool->note, DASH_NOTE_READY))
 		return;
-	if (is_move)
-		ereport(LOG,
-				pool->note->in_memory
-					? errmsg("moved the pool of dash index \"%s\" to memory", name)
-					: errmsg("moved the pool of dash index \"%s\" to disk", name),
-				errhidestmt(true), errhidecontext(true));
-	else
-		ereport(pool->note->reason != DASH_REASON_NONE ? LOG : DEBUG1,
-				errmsg("loaded the pool of dash index \"%s\": %llu entries in %ld ms", name,
+
+	/* An index that has just outgrown its first pages is no news. */
+	if (!is_move && pool->note->reason == DASH_REASON_NONE)
+		return;
+	figures = psprintf("%llu entries in %ld ms",
 					   (unsigned long long) pg_atomic_read_u64(&progress->entries),
-					   TimestampDifferenceMilliseconds(progress->began, GetCurrentTimestamp())),
-				errhidestmt(true), errhidecontext(true));
+					   TimestampDifferenceMilliseconds(progress->began, GetCurrentTimestamp()));
+	ereport(LOG,
+			!is_move ? errmsg("loaded the pool of dash index \"%s\": %s", name, figures)
+			: pool->note->in_memory
+				? errmsg("moved the pool of dash index \"%s\" to memory: %s", name, figures)
+				: errmsg("moved the pool of dash index \"%s\" to disk: %s", name, figures),
+			errhidestmt(true), errhidecontext(true));
 }
 
 /* Load that part of the chunks of the receiving pool, or all for 1. */

@@ -35,6 +35,7 @@ dash_require_table(DashIndex *index)
 	while ((table = dash_index_table(index)) == NULL &&
 		   !dash_is_small(&index->meta, dash_count_blocks(index->relation)))
 	{
+		dash_handle_request_worker(index->handle, InvalidTransactionId);
 		if (!dash_load_now(index))
 			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 					errmsg("index \"%s\" has no pool on this server",

@@ -15,8 +15,8 @@
 #define WRITE_BYTES 4096
 #define READ_BYTES	(16 * WRITE_BYTES)
 
-/* How often a copy starts the writing of what it has done. */
-#define WRITEBACK_BYTES (UINT64_C(8) << 20)
+/* How far reading runs ahead of a copy, and writing behind it. */
+#define AHEAD_BYTES (UINT64_C(8) << 20)
 
 #define MAP_WORDS 1024
 
@@ -155,45 +155,76 @@ dash_parts_back(DashPartName first)
 	return for_each_part(first, back_part, NULL);
 }
 
+/* Read a range, and unless "to" is -1, write it there. */
 static bool
-copy_range(int from, int to, uint64_t offset, uint64_t end, const DashCopy *copy)
+pass_range(int from, int to, uint64_t offset, uint64_t end, const DashCopy *copy)
 {
-	char buffer[READ_BYTES];
+	char	 buffer[READ_BYTES];
+	uint64_t requested = offset;
 
 	for (uint64_t bytes; offset < end; offset += bytes)
 	{
+		/* Unlike the kernel's own reading ahead, this makes no large folios. */
+		for (; requested < dash_min(end, offset + AHEAD_BYTES); requested += READ_BYTES)
+			(void) posix_fadvise(from, (off_t) requested,
+								 (off_t) dash_min(end - requested, READ_BYTES),
+								 POSIX_FADV_WILLNEED);
+
 		bytes = dash_min(end - offset, READ_BYTES - offset % READ_BYTES);
-		errno = ECANCELED;
-		if (!copy->go_on(copy->context) || !dash_read_range(from, offset, buffer, bytes))
+		if (!copy->go_on(copy->context))
+		{
+			errno = ECANCELED;
 			return false;
-		for (uint64_t done = 0; done < bytes; done += WRITE_BYTES)
+		}
+		if (!dash_read_range(from, offset, buffer, bytes))
+			return false;
+		for (uint64_t done = 0; to >= 0 && done < bytes; done += WRITE_BYTES)
 		{
 			if (!dash_write_range(to, offset + done, buffer + done,
 								  dash_min(bytes - done, WRITE_BYTES)))
 				return false;
 		}
-		if ((offset + bytes) % WRITEBACK_BYTES == 0)
+		if (to >= 0 && (offset + bytes) % AHEAD_BYTES == 0)
 			(void) sync_file_range(to, 0, 0, SYNC_FILE_RANGE_WRITE);
 	}
 	return true;
 }
 
 static bool
-copy_contents(int from, int to, const DashCopy *copy)
+pass_data(int from, int to, const DashCopy *copy)
 {
-	off_t size = lseek(from, 0, SEEK_END);
 	off_t start;
 	off_t end = 0;
 
-	if (size < 0 || fchmod(to, copy->file_mode) != 0 || ftruncate(to, size) != 0)
-		return false;
 	while ((start = lseek(from, end, SEEK_DATA)) >= 0)
 	{
 		end = lseek(from, start, SEEK_HOLE);
-		if (end < 0 || !copy_range(from, to, start, end, copy))
+		if (end < 0 || !pass_range(from, to, start, end, copy))
 			return false;
 	}
 	return errno == ENXIO;
+}
+
+static bool
+cache_part(DashPartName name, int fd, void *copy)
+{
+	(void) name;
+	return pass_data(fd, -1, copy);
+}
+
+bool
+dash_parts_cache(DashPartName first, bool (*go_on)(void *context), void *context)
+{
+	return for_each_part(first, cache_part, &(DashCopy){.go_on = go_on, .context = context});
+}
+
+static bool
+copy_contents(int from, int to, const DashCopy *copy)
+{
+	off_t size = lseek(from, 0, SEEK_END);
+
+	return size >= 0 && fchmod(to, copy->file_mode) == 0 && ftruncate(to, size) == 0 &&
+		   pass_data(from, to, copy);
 }
 
 static bool

@@ -40,6 +40,9 @@ typedef struct DashCopy
 
 extern bool dash_parts_copy(DashPartName first, const DashCopy *copy);
 
+/* Bring the files into the page cache.  The same holds of "go_on". */
+extern bool dash_parts_cache(DashPartName first, bool (*go_on)(void *context), void *context);
+
 /*
  * Remove the files and their directory.  With "truncate" the space is free at once,
  * even if the files are mapped, and nobody may touch such a mapping again.

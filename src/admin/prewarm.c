@@ -1,0 +1,57 @@
+/*
+ * prewarm.c
+ *	  dash_prewarm(): return once an index is loaded and cached.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "admin/inspect.h"
+#include "compat.h"
+#include "home/home.h"
+#include "index/walk.h"
+#include "pool/parts.h"
+
+PG_FUNCTION_INFO_V1(dash_prewarm);
+
+static bool
+is_not_interrupted(void *unused)
+{
+	return !INTERRUPTS_PENDING_CONDITION();
+}
+
+static void
+ignore_entry(void *unused, const DashKey *key, uint64 tid)
+{
+}
+
+/* Returns the bytes that lookups need. */
+static int64
+warm(DashIndex *index)
+{
+	while (dash_require_table(index) != NULL)
+	{
+		char			   path[MAXPGPATH];
+		const DashMapping *pool = index->handle->ready;
+
+		if (dash_pool_is_on_tmpfs(pool->note) || dash_state_is_map_sync() ||
+			dash_parts_cache(dash_pool_files(pool->note, path), is_not_interrupted, NULL))
+			return dash_pool_bytes(pool);
+		dash_index_failed(index, errno == ECANCELED ? DASH_INTERRUPTED : DASH_SYSTEM_ERROR, "read");
+	}
+	dash_visit_pages(index->relation, &index->meta, ignore_entry, NULL);
+	return (int64) dash_count_blocks(index->relation) * BLCKSZ;
+}
+
+PGDLLEXPORT Datum
+dash_prewarm(PG_FUNCTION_ARGS)
+{
+	DashIndex *index;
+	int64	   bytes;
+
+	dash_require_permission(fcinfo);
+	index = dash_inspect_begin(PG_GETARG_OID(0));
+	bytes = warm(index);
+	dash_inspect_end(index);
+	PG_RETURN_INT64(bytes);
+}
