@@ -23,7 +23,7 @@ table_sanitized := $(sanitizers)
 tests_sanitized := model damage builder postings walk host
 
 table_native := -O2
-tests_native := processes space hash
+tests_native := processes space hash medium parts
 
 table_portable := -O2 -DDASH_PORTABLE
 tests_portable := model
@@ -36,6 +36,7 @@ own = $(if $(filter sanitized,$(1)),sanitized,plain)
 wrap_power := mmap
 wrap_interleaving := nanosleep sched_yield
 wrap_space := posix_fallocate
+wrap_medium := madvise
 
 runs := $(foreach build,$(builds),$(addprefix $(build)/,$(tests_$(build))))
 
