@@ -1,9 +1,9 @@
 # The paper's evaluation, on the table alone.
 #
-#   make run [KEYS=20000000] [ROUNDS=5] [POOL_DIR=/dev/shm] [ONLY="peers growth"]
+#   make run [KEYS=20000000] [ROUNDS=3] [POOL_DIR=/dev/shm] [ONLY="peers growth"]
 
 KEYS ?= 20000000
-ROUNDS ?= 5
+ROUNDS ?= 3
 POOL_DIR ?= /dev/shm
 RESULTS ?= results
 PYTHON ?= /usr/bin/python3
@@ -19,19 +19,19 @@ switch_flush := -DDASH_BENCH_FORCE_FLUSH
 switch_no-fingerprints := -DDASH_BENCH_NO_FINGERPRINTS
 switch_no-overflow-metadata := -DDASH_BENCH_NO_OVERFLOW_METADATA
 
-.PHONY: all run peers clean
+.PHONY: all run clean
 
 all: $(builds:%=build/%/measure)
 
-evaluate = $(PYTHON) -B evaluate.py --keys $(KEYS) --rounds $(ROUNDS) --pool-directory $(POOL_DIR) \
-	--results $(RESULTS)
+# The builds that only one part of the evaluation needs.
+needs_workloads := flush
+needs_fingerprints := no-fingerprints
+needs_overflow := no-overflow-metadata
+needed := $(if $(ONLY),plain $(foreach part,$(ONLY),$(needs_$(part))),$(builds))
 
-run: all
-	$(evaluate) $(ONLY)
-
-# The quick loop for tuning.
-peers: build/plain/measure
-	$(evaluate) peers
+run: $(needed:%=build/%/measure)
+	$(PYTHON) -B evaluate.py --keys $(KEYS) --rounds $(ROUNDS) --pool-directory $(POOL_DIR) \
+		--results $(RESULTS) $(ONLY)
 
 clean:
 	rm -rf build results

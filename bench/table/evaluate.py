@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from figures import THROUGHPUT, Panel, Series, operation_table, plot, table
+from figures import THROUGHPUT, Panel, Series, medians, operation_table, plot, table
 
 SCHEMES = {"extendible": "Dash-EH", "linear": "Dash-LH"}
 KEY_KINDS = {"fixed": "8-byte keys", "variable": "16-byte stored keys"}
@@ -47,6 +47,11 @@ class Bench:
     results: Path
     finished: dict[Run, Panel] = field(default_factory=dict)
 
+    @property
+    def method(self) -> str:
+        """How the figures of a repeated run come about."""
+        return f"Median (and range) of {self.rounds} runs, each in a new process."
+
     def measure(self, run: Run) -> Panel:
         """Runs the program, and returns its series."""
         program = Path(__file__).resolve().parent / "build" / run.build / "measure"
@@ -67,21 +72,13 @@ class Bench:
         return self.finished[run]
 
     def repeat(self, runs: dict[str, Run]) -> Rounds:
-        """Takes turns among the runs, so that a slow spell of the machine may hit any."""
+        """Each run is a new process.  They take turns, so that a slow spell may hit any."""
         return [{name: self.measure(run) for name, run in runs.items()} for _ in range(self.rounds)]
 
 
-def summarize(rounds: Rounds, choose: Callable[[list[float]], float]) -> dict[str, Panel]:
-    """Makes one figure of each point's rounds."""
-    return {
-        name: {
-            label: {
-                point: choose([each[name][label][point] for each in rounds]) for point in series
-            }
-            for label, series in panel.items()
-        }
-        for name, panel in rounds[0].items()
-    }
+def select(found: dict[str, Panel], label: str) -> dict[str, Series]:
+    """One series of each run in a round."""
+    return {name: result[label] for name, result in found.items()}
 
 
 def ratio(series: Series, base: Series) -> Series:
@@ -91,37 +88,34 @@ def ratio(series: Series, base: Series) -> Series:
 
 def peer_panel(found: dict[str, Panel]) -> Panel:
     """A series for each table, and for each scheme's batches."""
-    panel = {name: result["uniform"] for name, result in found.items() if name != "limit"}
-    return panel | {f"{name}, batched": found[name]["batched"] for name in SCHEMES.values()}
+    batches = {f"{name}, batched": found[name]["batched"] for name in SCHEMES.values()}
+    return select(found, "uniform") | batches
+
+
+def against(panel: Panel, base: str) -> Panel:
+    """Divides the other series by one.  Within a round, both met much the same machine."""
+    return {name: ratio(series, panel[base]) for name, series in panel.items() if name != base}
 
 
 def peers(bench: Bench) -> Iterator[str]:
     """Beside other hash tables"""
-    rounds = bench.repeat(
-        {
-            "Dash-EH": Run("dash", bench.keys),
-            "Dash-LH": Run("dash", bench.keys, scheme="linear"),
-            "libcuckoo": Run("libcuckoo", bench.keys),
-            "absl::flat_hash_map": Run("absl", bench.keys),
-            "limit": Run("limit", bench.keys),
-        }
-    )
-    best = summarize(rounds, max)
-    limit = best["limit"]["uniform"]["read"]
-    panel = peer_panel(best)
+    runs = {
+        "Dash-EH": Run("dash", bench.keys),
+        "libcuckoo": Run("libcuckoo", bench.keys),
+        "Dash-LH": Run("dash", bench.keys, scheme="linear"),
+        "absl::flat_hash_map": Run("absl", bench.keys),
+    }
+    rounds = [peer_panel(found) for found in bench.repeat(runs)]
+    limit = bench.once(Run("limit", bench.keys))["uniform"]["read"]
     yield (
         f"{bench.keys:,} 8-byte keys, one thread, flushes off, one hash function; every table "
-        f"starts empty and grows. Best of {bench.rounds}. The machine's limit is {limit:.0f} "
-        "million independent random cache-line reads a second.\n"
+        f"starts empty and grows. {bench.method} In one run, the machine read {limit:.0f} "
+        "million random cache lines a second, which no table can beat.\n"
     )
-    yield operation_table(THROUGHPUT, panel)
-    for label, found in {"best": best, "median": summarize(rounds, statistics.median)}.items():
-        others = dict(peer_panel(found))
-        base = others.pop("libcuckoo")
-        ratios = {name: ratio(series, base) for name, series in others.items()}
-        yield operation_table(f"Times libcuckoo, {label} against {label}", ratios, "{:.2f}")
-    title = f"{bench.keys:,} keys (the machine reads {limit:.0f} million random lines a second)"
-    yield plot(bench.results / "peers.png", {title: panel}, THROUGHPUT)
+    yield operation_table(THROUGHPUT, rounds)
+    ratios = [against(panel, "libcuckoo") for panel in rounds]
+    yield operation_table("Times libcuckoo in the same round", ratios, "{:.2f}")
+    yield plot(bench.results / "peers.png", {f"{bench.keys:,} keys": medians(rounds)}, THROUGHPUT)
 
 
 def workloads(bench: Bench) -> Iterator[str]:
@@ -129,7 +123,7 @@ def workloads(bench: Bench) -> Iterator[str]:
     keys = bench.keys // 10
     yield (
         f"{keys:,} keys. The mix is 20% inserts and 80% searches. Zipfian operations (exponent "
-        "0.99) run on the loaded table: an insert gives the drawn key one more value, and a "
+        "0.99) run on the loaded table: an insert gives the drawn key one more payload, and a "
         "delete removes it.\n"
     )
     for build, flushes in {"plain": "off", "flush": "on"}.items():
@@ -144,7 +138,7 @@ def workloads(bench: Bench) -> Iterator[str]:
             for order in ("uniform", "Zipfian")
             for kind, kind_name in KEY_KINDS.items()
         }
-        yield from (operation_table(title, panel) for title, panel in panels.items())
+        yield from (operation_table(title, [panel]) for title, panel in panels.items())
         yield plot(bench.results / f"workloads-flushes-{flushes}.png", panels, THROUGHPUT)
 
 
@@ -152,13 +146,15 @@ def gain(bench: Bench, feature: str, runs: dict[str, Run]) -> Iterator[str]:
     """Compares each run with the same run on a build that lacks the feature."""
     name = feature.replace(" ", "-")
     panels = {}
+    gains: list[dict[str, Series]] = [{} for _ in range(bench.rounds)]
     for title, run in runs.items():
         pair = {f"With {feature}": run, "Without": replace(run, build=f"no-{name}")}
-        best = summarize(bench.repeat(pair), max)
-        panels[title] = {label: found["uniform"] for label, found in best.items()}
+        rounds = [select(found, "uniform") for found in bench.repeat(pair)]
+        panels[title] = medians(rounds)
+        for gained, panel in zip(gains, rounds):
+            gained[title] = ratio(*panel.values())
     keys = next(iter(runs.values())).keys
-    yield f"Dash-EH, {keys:,} keys, one process, flushes off. Best of {bench.rounds}.\n"
-    gains = {title: ratio(*panel.values()) for title, panel in panels.items()}
+    yield f"Dash-EH, {keys:,} keys, one process, flushes off. {bench.method}\n"
     yield operation_table(f"Gain from {feature}", gains, "{:.2f}")
     yield plot(bench.results / f"{name}.png", panels, THROUGHPUT)
 
@@ -204,8 +200,7 @@ def growth(bench: Bench) -> Iterator[str]:
 def latency(bench: Bench) -> Iterator[str]:
     """The slowest inserts"""
     runs = {name: Run("latency", bench.keys, scheme=scheme) for scheme, name in SCHEMES.items()}
-    medians = summarize(bench.repeat(runs), statistics.median)
-    found = {name: panel["latency"] for name, panel in medians.items()}
+    found = medians([select(each, "latency") for each in bench.repeat(runs)])
     yield f"While a table grows to {bench.keys:,} keys. Median of {bench.rounds}.\n"
     yield table(
         ["Microseconds", *found["Dash-EH"]],

@@ -1,5 +1,6 @@
 """Draws the evaluation's plots and formats its tables."""
 
+import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -33,15 +34,27 @@ def operations_of(panel: Panel) -> list[str]:
     return [name for name in OPERATIONS if any(name in series for series in panel.values())]
 
 
-def operation_table(title: str, panel: Panel, style: str = "{:.1f}") -> str:
-    """A row for each series and a column for each operation."""
-    columns = operations_of(panel)
+def medians(rounds: Sequence[Panel]) -> Panel:
+    """The median of each point over the rounds."""
+    return {
+        label: {point: statistics.median(each[label][point] for each in rounds) for point in series}
+        for label, series in rounds[0].items()
+    }
+
+
+def operation_table(title: str, rounds: Sequence[Panel], style: str = "{:.1f}") -> str:
+    """A row for each series and a column for each operation: the median, and any range."""
+    columns = operations_of(rounds[0])
+
+    def cell(label: str, name: str) -> str:
+        found = [panel[label][name] for panel in rounds if name in panel[label]]
+        if len(found) < 2:
+            return "".join(map(style.format, found))
+        return f"{style} ({style}-{style})".format(statistics.median(found), min(found), max(found))
+
     return table(
         [title, *(OPERATIONS[name] for name in columns)],
-        (
-            [label, *(style.format(series[name]) if name in series else "" for name in columns)]
-            for label, series in panel.items()
-        ),
+        ([label, *(cell(label, name) for name in columns)] for label in rounds[0]),
     )
 
 
