@@ -50,7 +50,8 @@
 #define dash_file_path(buffer, database, tablespace, number, backend)                              \
 	strlcpy(buffer, GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM).str,      \
 			MAXPGPATH)
-#define dash_vacuum_delay_point() vacuum_delay_point(false)
+#define dash_vacuum_delay_point()	vacuum_delay_point(false)
+#define dash_read_worker_messages() ProcessParallelMessages()
 #else
 #define dash_file_path(buffer, database, tablespace, number, backend)                              \
 	do                                                                                             \
@@ -60,7 +61,8 @@
 		strlcpy(buffer, made, MAXPGPATH);                                                          \
 		pfree(made);                                                                               \
 	} while (0)
-#define dash_vacuum_delay_point() vacuum_delay_point()
+#define dash_vacuum_delay_point()	vacuum_delay_point()
+#define dash_read_worker_messages() HandleParallelMessages()
 #endif
 
 /* Before 16, "WHERE flag" is matched only to the built-in families for boolean. */

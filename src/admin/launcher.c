@@ -24,6 +24,7 @@
 #include "compat.h"
 #include "home/mover.h"
 #include "home/shared.h"
+#include "home/state.h"
 #include "home/sweep.h"
 #include "home/trust.h"
 #include "home/writeback.h"
@@ -34,6 +35,9 @@
 
 /* How soon DDL on a database gets its way, and how often that is asked during long work. */
 #define WORKER_POLL_MS 50
+
+/* A load of this much lasts long enough for more workers to be of use. */
+#define LARGE_POOL_BYTES (UINT64CONST(32) << 20)
 
 /* A database that needs a worker. */
 typedef struct Task
@@ -46,11 +50,11 @@ typedef struct Task
 } Task;
 
 /* All of this lives in TopMemoryContext. */
-static List					  *tasks;
-static Task					  *running;
-static BackgroundWorkerHandle *worker;
-static List					  *waiting_requests;
-static List					  *known_databases;
+static List *tasks;
+static Task *running;
+static List *workers; /* its first, whose outcome counts, and any that help */
+static List *waiting_requests;
+static List *known_databases;
 
 PGDLLEXPORT void dash_launcher_main(Datum arg);
 
@@ -184,7 +188,7 @@ take_requests(void)
 
 /*
  * DROP DATABASE takes this lock and then wants every session gone; with FORCE, it wants the
- * right to end them.  So we hold it for as long as the worker lives, and end that ourselves.
+ * right to end them.  So we hold it for as long as a worker lives, and end that ourselves.
  */
 static LOCKTAG
 database_tag(const Task *task)
@@ -215,23 +219,75 @@ end_task(DashOutcome outcome)
 		forget(task);
 }
 
-static void
-watch_worker(void)
+/* Returns false if there is no free slot. */
+static bool
+add_worker(Oid database)
 {
-	LOCKTAG tag;
-	pid_t	pid;
+	BackgroundWorker		process = describe_process("dash worker", "dash_worker_main");
+	MemoryContext			caller = MemoryContextSwitchTo(TopMemoryContext);
+	BackgroundWorkerHandle *worker;
+	bool					added;
+
+	process.bgw_main_arg = ObjectIdGetDatum(database);
+	process.bgw_extra[0] = (char) (workers == NIL);
+	process.bgw_notify_pid = MyProcPid;
+	added = RegisterDynamicBackgroundWorker(&process, &worker);
+	if (added)
+		workers = lappend(workers, worker);
+	MemoryContextSwitchTo(caller);
+	return added;
+}
+
+/* A move can take its time, and would take processors from the writers that it is for. */
+static bool
+awaits_large_load(Oid database)
+{
+	bool awaits = false;
+
+	LWLockAcquire(dash_notes_lock, LW_SHARED);
+	dash_foreach_note(note)
+	{
+		if (note->expected_bytes >= LARGE_POOL_BYTES && note->name.database == database &&
+			note->state == DASH_NOTE_RECEIVING)
+			awaits |= dash_notes_find(&note->name, note->key).ready == NULL;
+	}
+	LWLockRelease(dash_notes_lock);
+	return awaits;
+}
+
+static void
+watch_workers(void)
+{
+	LOCKTAG	  tag;
+	bool	  in_the_way;
+	bool	  all_stopped = true;
+	ListCell *cell;
 
 	if (running == NULL)
 		return;
 	tag = database_tag(running);
-	if (GetBackgroundWorkerPid(worker, &pid) == BGWH_STOPPED)
+	in_the_way = ShutdownRequestPending || LockHasWaiters(&tag, RowExclusiveLock, true);
+	foreach(cell, workers)
 	{
-		pfree(worker);
+		pid_t pid;
+
+		if (GetBackgroundWorkerPid(lfirst(cell), &pid) == BGWH_STOPPED)
+			continue;
+		all_stopped = false;
+		if (in_the_way)
+			TerminateBackgroundWorker(lfirst(cell));
+	}
+
+	if (all_stopped)
+	{
+		list_free_deep(workers);
+		workers = NIL;
 		LockRelease(&tag, RowExclusiveLock, true);
 		end_task(dash_shared->outcome);
 	}
-	else if (ShutdownRequestPending || LockHasWaiters(&tag, RowExclusiveLock, true))
-		TerminateBackgroundWorker(worker);
+	else if (!in_the_way && list_length(workers) < max_parallel_maintenance_workers &&
+			 awaits_large_load(running->database))
+		add_worker(running->database);
 }
 
 static void
@@ -254,29 +310,24 @@ report_no_slot(void)
 static bool
 try_to_start(Task *task)
 {
-	BackgroundWorker process = describe_process("dash worker", "dash_worker_main");
-	LOCKTAG			 tag = database_tag(task);
-	MemoryContext	 caller;
+	LOCKTAG		  tag = database_tag(task);
+	MemoryContext caller;
 
 	if (LockAcquire(&tag, RowExclusiveLock, true, true) == LOCKACQUIRE_NOT_AVAIL)
 		return false;
-	process.bgw_main_arg = ObjectIdGetDatum(task->database);
-	process.bgw_notify_pid = MyProcPid;
 	dash_shared->outcome = DASH_OUTCOME_FAILED;
 
 	/* With no free slot, the task waits.  Otherwise it goes to the back of the queue. */
-	caller = MemoryContextSwitchTo(TopMemoryContext);
-	if (RegisterDynamicBackgroundWorker(&process, &worker))
-	{
-		task->wanted = false;
-		running = task;
-		tasks = lappend(list_delete_ptr(tasks, task), task);
-	}
-	else
+	if (!add_worker(task->database))
 	{
 		LockRelease(&tag, RowExclusiveLock, true);
 		report_no_slot();
+		return true;
 	}
+	task->wanted = false;
+	running = task;
+	caller = MemoryContextSwitchTo(TopMemoryContext);
+	tasks = lappend(list_delete_ptr(tasks, task), task);
 	MemoryContextSwitchTo(caller);
 	return true;
 }
@@ -308,7 +359,7 @@ direct_workers(bool want_all)
 	PopActiveSnapshot();
 
 	databases = list_databases(want_all);
-	watch_worker();
+	watch_workers();
 	if (running == NULL)
 		start_next(databases);
 	CommitTransactionCommand();
@@ -323,7 +374,7 @@ go_on(void)
 	if (TimestampDifferenceExceeds(polled_at, GetCurrentTimestamp(), WORKER_POLL_MS))
 	{
 		polled_at = GetCurrentTimestamp();
-		watch_worker();
+		watch_workers();
 	}
 	return !ShutdownRequestPending;
 }
@@ -377,7 +428,7 @@ dash_launcher_main(Datum arg)
 			ProcessConfigFile(PGC_SIGHUP);
 		}
 	}
-	watch_worker();
+	watch_workers();
 
 	/* With 0 we would not be started again after pg_terminate_backend(). */
 	proc_exit(1);

@@ -148,6 +148,9 @@ see_to_database(void)
 void
 dash_worker_main(Datum arg)
 {
+	bool		is_first = MyBgworkerEntry->bgw_extra[0]; /* or else it only helps */
+	DashOutcome outcome;
+
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
 	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(arg), InvalidOid,
@@ -160,6 +163,8 @@ dash_worker_main(Datum arg)
 		SetConfigOption("transaction_timeout", "0", PGC_SUSET, PGC_S_OVERRIDE);
 
 	dash_gives_way = true;
-	dash_shared->outcome = see_to_database();
+	outcome = see_to_database();
+	if (is_first)
+		dash_shared->outcome = outcome;
 	proc_exit(0);
 }

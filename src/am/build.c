@@ -9,10 +9,9 @@
 #include "commands/progress.h"
 #include "pgstat.h"
 #include "storage/bufmgr.h"
-#include "utils/memutils.h"
 
 #include "am/am.h"
-#include "am/heapscan.h"
+#include "am/gather.h"
 #include "am/unique.h"
 #include "home/files.h"
 #include "index/fill.h"
@@ -25,13 +24,6 @@ typedef enum BuildPhase
 	PHASE_FILL,
 	PHASE_CHECK_UNIQUE,
 } BuildPhase;
-
-typedef struct Build
-{
-	DashIndex	 *index;
-	DashBulk	  pages;
-	MemoryContext row_context;
-} Build;
 
 char *
 dash_build_phase_name(int64 phase)
@@ -86,21 +78,6 @@ choose_meta(Relation relation)
 	return meta;
 }
 
-static void
-add_row(Relation relation, ItemPointer tid, Datum *values, bool *isnull, bool alive, void *state)
-{
-	Build		 *build = state;
-	MemoryContext caller = MemoryContextSwitchTo(build->row_context);
-	DashKey		  key;
-	bool		  has_key = dash_key_of_row(&build->index->keys, values, isnull, &key);
-
-	MemoryContextSwitchTo(caller);
-	if (has_key)
-		dash_bulk_add(&build->pages, &key, dash_tid_to_value(tid));
-	if (!build->row_context->isReset)
-		MemoryContextReset(build->row_context);
-}
-
 /* TRUNCATE may reuse the file, which no rollback undoes.  The space need not wait for a sweep. */
 static void
 discard_earlier_build(Relation relation)
@@ -116,19 +93,10 @@ discard_earlier_build(Relation relation)
 	dash_meta_forget(relation);
 }
 
-static double
-write_pages(Build *build, Relation heap, IndexInfo *info)
+static void
+add_entry(void *pages, const DashKey *key, uint64 tid)
 {
-	DashIndex *index = build->index;
-	double	   rows;
-
-	build->row_context =
-		AllocSetContextCreate(CurrentMemoryContext, "dash build row", ALLOCSET_DEFAULT_SIZES);
-	dash_bulk_begin(&build->pages, index->relation, &index->meta);
-	rows = dash_scan_for_build(heap, index->relation, info, add_row, build);
-	dash_bulk_end(&build->pages);
-	MemoryContextDelete(build->row_context);
-	return rows;
+	dash_bulk_add(pages, key, tid);
 }
 
 IndexBuildResult *
@@ -136,32 +104,35 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 {
 	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
 	DashMeta		  meta;
-	Build			  build;
+	DashIndex		 *index;
+	DashBulk		  pages;
 	uint64			  keys = 1;
 
 	dash_require_preload();
 	discard_earlier_build(relation);
 	check_supported(heap, relation);
 	meta = choose_meta(relation);
-	build.index = dash_index_describe(relation, &meta);
+	index = dash_index_describe(relation, &meta);
 
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SCAN);
-	result->heap_tuples = write_pages(&build, heap, info);
-	result->index_tuples = (double) build.pages.entries;
+	dash_bulk_begin(&pages, relation, &meta);
+	result->heap_tuples = dash_gather_entries(heap, &index->keys, info, add_entry, &pages);
+	dash_bulk_end(&pages);
+	result->index_tuples = (double) pages.entries;
 
-	if (!dash_is_small(&meta, build.pages.nblocks))
+	if (!dash_is_small(&meta, pages.nblocks))
 	{
-		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) build.pages.entries);
+		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) pages.entries);
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_FILL);
-		keys = dash_fill_pool(build.index);
+		keys = dash_fill_pool(index);
 	}
-	if (info->ii_Unique && keys < build.pages.entries)
+	if (info->ii_Unique && keys < pages.entries)
 	{
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_CHECK_UNIQUE);
-		dash_check_built_unique(build.index, info->ii_Concurrent);
+		dash_check_built_unique(index, info->ii_Concurrent);
 	}
-	dash_log_build(relation, &meta, build.pages.nblocks);
-	pfree(build.index);
+	dash_log_build(relation, &meta, pages.nblocks);
+	pfree(index);
 	return result;
 }
 

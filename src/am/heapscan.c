@@ -9,9 +9,7 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
-#include "commands/progress.h"
 #include "miscadmin.h"
-#include "pgstat.h"
 #include "storage/bufmgr.h"
 #include "storage/procarray.h"
 
@@ -97,21 +95,26 @@ pass_on_hard_pages(BuildScan *scan, BlockNumber end)
 }
 
 double
-dash_scan_for_build(Relation heap, Relation relation, IndexInfo *info, IndexBuildCallback callback,
-					void *state)
+dash_scan_for_build(Relation heap, Relation relation, IndexInfo *info, BlockNumber start,
+					BlockNumber end, IndexBuildCallback callback, void *state)
 {
-	BlockNumber			 nblocks = RelationGetNumberOfBlocks(heap);
 	BufferAccessStrategy strategy;
-	BuildScan			 scan = {
-				   .heap = heap, .relation = relation, .info = info, .callback = callback, .state = state};
+	BuildScan			 scan = {.heap = heap,
+								 .relation = relation,
+								 .info = info,
+								 .callback = callback,
+								 .state = state,
+								 .unread = start};
 
 	if (info->ii_Concurrent || info->ii_Expressions != NIL || info->ii_Predicate != NIL)
-		return table_index_build_scan(heap, relation, info, false, true, callback, state, NULL);
+	{
+		pass_on_hard_pages(&scan, end);
+		return scan.rows;
+	}
 
 	strategy = GetAccessStrategy(BAS_BULKREAD);
 	scan.horizon = GetOldestNonRemovableTransactionId(heap);
-	pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_TOTAL, nblocks);
-	for (BlockNumber block = 0; block < nblocks; block++)
+	for (BlockNumber block = start; block < end; block++)
 	{
 		Buffer buffer = ReadBufferExtended(heap, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
 		bool   easy;
@@ -130,10 +133,9 @@ dash_scan_for_build(Relation heap, Relation relation, IndexInfo *info, IndexBuil
 		if (block + 1 - scan.unread == MAX_HARD_RUN)
 			pass_on_hard_pages(&scan, block + 1);
 
-		pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_DONE, block + 1);
 		CHECK_FOR_INTERRUPTS();
 	}
-	pass_on_hard_pages(&scan, nblocks);
+	pass_on_hard_pages(&scan, end);
 	FreeAccessStrategy(strategy);
 	return scan.rows;
 }

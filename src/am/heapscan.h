@@ -8,8 +8,10 @@
 #include "access/tableam.h"
 #include "nodes/execnodes.h"
 
-/* Does what table_index_build_scan() does, in TID order but for HOT chains. */
+/* Does what table_index_build_range_scan() does for blocks [start, end), in TID order but for HOT
+ * chains. */
 extern double dash_scan_for_build(Relation heap, Relation relation, IndexInfo *info,
-								  IndexBuildCallback callback, void *state);
+								  BlockNumber start, BlockNumber end, IndexBuildCallback callback,
+								  void *state);
 
 #endif /* DASH_AM_HEAPSCAN_H */
