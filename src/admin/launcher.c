@@ -15,6 +15,7 @@
 #include "storage/ipc.h"
 #include "storage/lock.h"
 #include "storage/procarray.h"
+#include "storage/procsignal.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -25,15 +26,14 @@
 #include "home/mover.h"
 #include "home/shared.h"
 #include "home/state.h"
-#include "home/sweep.h"
 #include "home/trust.h"
 #include "home/writeback.h"
 
-#define ROUND_MS		 500
-#define FIRST_RETRY_MS	 500
-#define LONGEST_RETRY_MS 8000
+#define FIRST_RETRY_MS	  500
+#define LONGEST_RETRY_MS  8000
+#define FAILED_WORK_RATIO 10
 
-/* How soon DDL on a database gets its way, and how often that is asked during long work. */
+/* How soon DDL on a database gets its way. */
 #define WORKER_POLL_MS 50
 
 /* A load of this much lasts long enough for more workers to be of use. */
@@ -46,6 +46,7 @@ typedef struct Task
 	bool		wanted; /* since its last worker started */
 	bool		failed;
 	int			retry_ms;
+	TimestampTz started_at;
 	TimestampTz not_before;
 } Task;
 
@@ -202,7 +203,8 @@ database_tag(const Task *task)
 static void
 end_task(DashOutcome outcome)
 {
-	Task *task = running;
+	Task	   *task = running;
+	TimestampTz now = GetCurrentTimestamp();
 
 	running = NULL;
 	task->failed = outcome == DASH_OUTCOME_FAILED;
@@ -212,7 +214,11 @@ end_task(DashOutcome outcome)
 
 		/* Back off, unless the work was only postponed and has been asked for again. */
 		if (task->failed || !task->wanted)
-			task->not_before = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), task->retry_ms);
+			task->not_before = TimestampTzPlusMilliseconds(now, task->retry_ms);
+
+		/* A conversion that fails near its end has written all its pages to the WAL. */
+		if (task->failed)
+			task->not_before += (now - task->started_at) * FAILED_WORK_RATIO;
 		task->wanted = true;
 	}
 	if (!task->wanted)
@@ -325,6 +331,7 @@ try_to_start(Task *task)
 		return true;
 	}
 	task->wanted = false;
+	task->started_at = GetCurrentTimestamp();
 	running = task;
 	caller = MemoryContextSwitchTo(TopMemoryContext);
 	tasks = lappend(list_delete_ptr(tasks, task), task);
@@ -365,16 +372,22 @@ direct_workers(bool want_all)
 	CommitTransactionCommand();
 }
 
+static TimestampTz round_began_at;
+
 /* What cannot wait while a large pool is copied. */
 static bool
 go_on(void)
 {
 	static TimestampTz polled_at;
 
-	if (TimestampDifferenceExceeds(polled_at, GetCurrentTimestamp(), WORKER_POLL_MS))
+	polled_at = Max(polled_at, round_began_at);
+	if (TimestampDifferenceExceeds(polled_at, GetCurrentTimestamp(), DASH_ROUND_MS))
 	{
 		polled_at = GetCurrentTimestamp();
 		watch_workers();
+		dash_watch_writeback();
+		if (ProcSignalBarrierPending)
+			ProcessProcSignalBarrier();
 	}
 	return !ShutdownRequestPending;
 }
@@ -382,15 +395,10 @@ go_on(void)
 static void
 look_after_pools(void)
 {
-	static TimestampTz done_at;
-
-	if (done_at <= GetCurrentTimestamp() &&
-		!TimestampDifferenceExceeds(done_at, GetCurrentTimestamp(), ROUND_MS))
+	if (round_began_at <= GetCurrentTimestamp() &&
+		!TimestampDifferenceExceeds(round_began_at, GetCurrentTimestamp(), DASH_ROUND_MS))
 		return;
-	done_at = GetCurrentTimestamp();
-	dash_watch_writeback();
-	dash_sweep_dropped();
-	dash_sweep_retired();
+	round_began_at = GetCurrentTimestamp();
 	dash_tend_pools(go_on);
 }
 
@@ -419,7 +427,8 @@ dash_launcher_main(Datum arg)
 		was_standby = standby;
 
 		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
-				  running != NULL ? WORKER_POLL_MS : ROUND_MS, dash_wait_event("DashLauncherMain"));
+				  running != NULL ? WORKER_POLL_MS : DASH_ROUND_MS,
+				  dash_wait_event("DashLauncherMain"));
 		ResetLatch(MyLatch);
 		CHECK_FOR_INTERRUPTS();
 		if (ConfigReloadPending)

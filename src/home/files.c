@@ -6,7 +6,9 @@
 
 #include <ftw.h>
 #include <linux/magic.h>
+#include <sys/stat.h>
 #include <sys/vfs.h>
+#include <unistd.h>
 
 #include "storage/fd.h"
 
@@ -16,9 +18,18 @@
 #define WALK_DESCRIPTORS 2
 
 bool
+dash_is_own_directory(const char *path)
+{
+	struct stat directory;
+
+	return lstat(path, &directory) == 0 && S_ISDIR(directory.st_mode) &&
+		   directory.st_uid == geteuid();
+}
+
+bool
 dash_make_directory(const char *path)
 {
-	return MakePGDirectory(path) == 0 || errno == EEXIST;
+	return MakePGDirectory(path) == 0 || (errno == EEXIST && dash_is_own_directory(path));
 }
 
 bool

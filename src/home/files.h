@@ -10,7 +10,17 @@
 
 #include "nodes/pg_list.h"
 
-/* Succeeds if the directory is there already. */
+/* Does errno tell of a limit on this process, and so nothing about the file? */
+static inline bool
+dash_process_is_exhausted(void)
+{
+	return errno == ENOMEM || errno == EMFILE || errno == ENFILE;
+}
+
+/* Is it a directory of this user's, and no link? */
+extern bool dash_is_own_directory(const char *path);
+
+/* Succeeds if the directory is there already, and ours.  If it is another's, errno is EEXIST. */
 extern bool dash_make_directory(const char *path);
 
 /* The names in a directory that start so, for list_free_deep(). */

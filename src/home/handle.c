@@ -11,6 +11,7 @@
 #include "miscadmin.h"
 #include "utils/hsearch.h"
 
+#include "home/files.h"
 #include "home/handle.h"
 #include "home/home.h"
 #include "home/memory.h"
@@ -150,6 +151,12 @@ recover(DashHandle *handle, DashNote *note, DashStatus status)
 		/* Nothing depends on it yet, so it is no reason for a statement to fail. */
 		dash_home_report(LOG, "load", NameStr(note->index_name));
 		reason = DASH_REASON_NOT_MADE;
+	}
+	else if (reason == DASH_REASON_NONE && !dash_out_of_space() && !dash_process_is_exhausted())
+	{
+		/* The pages can serve, where trying this pool again would only fail again. */
+		dash_home_report(LOG, "use", NameStr(note->index_name));
+		reason = DASH_REASON_DAMAGED;
 	}
 	if (reason != DASH_REASON_NONE)
 		dash_note_retire(note, reason);

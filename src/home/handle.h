@@ -31,6 +31,7 @@ typedef struct DashHandle
 	DashMapping *receiving;
 	int			 error; /* the errno that kept a pool from being mapped; neither is set then */
 
+	TimestampTz	  retry_at;		   /* we could not make a pool, perhaps for want of a note */
 	bool		  was_small;	   /* when we last looked; then it has not lost a pool, but grown */
 	bool		  requested;	   /* we have asked for a worker, */
 	TransactionId requested_after; /* once this transaction has ended */

@@ -72,7 +72,7 @@ lock_state(const char *home, int flags)
 	int			 fd;
 
 	snprintf(path, sizeof(path), "%s/" STATE_NAME, home);
-	fd = BasicOpenFile(path, O_RDWR | O_CLOEXEC | flags);
+	fd = BasicOpenFile(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | flags);
 	if (fd >= 0 && fcntl(fd, F_SETLK, &lock) != 0)
 	{
 		int cause = errno == EACCES ? EAGAIN : errno;
@@ -98,17 +98,18 @@ lock_home(uint64 system_identifier, const char *data_directory)
 	if (st.stx_mask & STATX_BTIME)
 		name = hash_combine64(name, st.stx_btime.tv_sec * 1000000000 + st.stx_btime.tv_nsec);
 
-	/* A snapshot of the file system, run in a container, has even that identity. */
+	/*
+	 * A snapshot of the file system, run in a container, has even that identity.  And in a pool
+	 * directory that is open to all, another user may have taken the name.
+	 */
 	for (;; name++)
 	{
 		int fd;
 
 		snprintf(dash_home, sizeof(dash_home), "%s/" HOME_PREFIX "%016llx", root_path(),
 				 (unsigned long long) name);
-		if (!dash_make_directory(dash_home))
-			return -1;
-		fd = lock_state(dash_home, O_CREAT);
-		if (fd >= 0 || errno != EAGAIN)
+		fd = dash_make_directory(dash_home) ? lock_state(dash_home, O_CREAT) : -1;
+		if (fd >= 0 || (errno != EAGAIN && errno != EEXIST))
 			return fd;
 	}
 }
@@ -178,7 +179,7 @@ remove_if_former(const char *home, const Token *token)
 	int	 fd;
 
 	/* Merely reading our own state file would drop our lock on it. */
-	if (is_our_home(home))
+	if (!dash_is_own_directory(home) || is_our_home(home))
 		return;
 	join_path_components(path, home, STATE_NAME);
 	fd = BasicOpenFile(path, O_RDONLY);
@@ -378,7 +379,7 @@ dash_home_report(int level, const char *action, const char *index_name)
 {
 	bool full = dash_out_of_space();
 	bool no_memory = errno == ENOMEM;
-	bool exhausted = no_memory || errno == EMFILE || errno == ENFILE;
+	bool exhausted = dash_process_is_exhausted();
 
 	ereport(
 		level,

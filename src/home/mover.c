@@ -152,21 +152,16 @@ may_go_on_copying(void *arg)
 static DashNote *
 claim_copy(const DashNote *note)
 {
-	DashNote  draft = *note;
-	DashNote *lost;
-	bool	  failed_lately;
+	DashNote draft = *note;
 
-	LWLockAcquire(dash_notes_lock, LW_SHARED);
-	lost = dash_notes_find(&note->name, note->key).lost;
-	failed_lately = lost != NULL && lost->retry_at > GetCurrentTimestamp();
-	LWLockRelease(dash_notes_lock);
-
+	if (dash_notes_retry_at(&note->name, note->key) > GetCurrentTimestamp())
+		return NULL;
 	draft.state = DASH_NOTE_FREE;
 	draft.in_memory = false;
 	draft.wear = DASH_SEALED;
 	draft.busy_rounds = 0;
 	draft.pool_id = dash_random();
-	return failed_lately ? NULL : dash_note_claim(&draft, note->pool_id);
+	return dash_note_claim(&draft, note->pool_id);
 }
 
 /* Nothing between the claim and its end raises an error. */
@@ -176,6 +171,7 @@ copy_to_disk(Round *round, DashNote *note)
 	DashNote *copy;
 	bool	  moved;
 	int		  cause;
+	bool	  failed_before = dash_notes_retry_at(&note->name, note->key) != 0;
 
 	if (!dash_pin_note(note) || !note->in_memory || !is_at_rest(note) || !finish_recovery(note) ||
 		(copy = claim_copy(note)) == NULL)
@@ -195,7 +191,7 @@ copy_to_disk(Round *round, DashNote *note)
 	if (moved)
 		ereport(LOG,
 				errmsg("moved the pool of dash index \"%s\" to disk", NameStr(note->index_name)));
-	else if (cause != ECANCELED)
+	else if (cause != ECANCELED && !failed_before)
 		dash_home_report(LOG, "move", NameStr(note->index_name));
 	dash_sweep_retired();
 	return moved;
@@ -329,12 +325,32 @@ check_next_in_memory(void)
 	}
 }
 
+static void
+check_pools(void)
+{
+	dash_watch_writeback();
+	dash_sweep_dropped();
+	dash_sweep_retired();
+}
+
+void
+dash_stand_in_for_launcher(void)
+{
+	static TimestampTz done_at;
+
+	if (!TimestampDifferenceExceeds(done_at, GetCurrentTimestamp(), DASH_ROUND_MS))
+		return;
+	done_at = GetCurrentTimestamp();
+	check_pools();
+}
+
 void
 dash_tend_pools(bool (*go_on)(void))
 {
 	Round round = {.now = GetCurrentTimestamp(), .go_on = go_on};
 	int64 promised = 0;
 
+	check_pools();
 	take_stock(&round);
 	check_next_in_memory();
 	relieve_memory(&round);

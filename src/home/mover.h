@@ -5,7 +5,12 @@
 #ifndef DASH_HOME_MOVER_H
 #define DASH_HOME_MOVER_H
 
-/* Call this about twice a second.  "go_on" is called often during long work, and can end it. */
+#define DASH_ROUND_MS 500
+
+/* Without a launcher, sessions must notice failed writes and free space.  This ends our pin. */
+extern void dash_stand_in_for_launcher(void);
+
+/* Call this once a round.  "go_on" is called often during long work, and can end it. */
 extern void dash_tend_pools(bool (*go_on)(void));
 
 #endif /* DASH_HOME_MOVER_H */

@@ -10,8 +10,6 @@
 #include "home/shared.h"
 #include "home/state.h"
 
-#define RETRY_MS 5000
-
 uint64
 dash_name_key(const DashName *name)
 {
@@ -45,12 +43,28 @@ dash_notes_find(const DashName *name, uint64 key)
 	return found;
 }
 
+TimestampTz
+dash_notes_retry_at(const DashName *name, uint64 key)
+{
+	DashNote   *lost;
+	TimestampTz retry_at;
+
+	LWLockAcquire(dash_notes_lock, LW_SHARED);
+	lost = dash_notes_find(name, key).lost;
+	retry_at = lost != NULL ? lost->retry_at : 0;
+	LWLockRelease(dash_notes_lock);
+	return retry_at;
+}
+
 void
 dash_note_set_state(DashNote *note, DashNoteState state)
 {
 	dash_state_persist(note, sizeof(*note));
 	note->state = state;
 	dash_state_persist(&note->state, sizeof(note->state));
+	while (dash_state->nnotes > 0 &&
+		   dash_state->notes[dash_state->nnotes - 1].state == DASH_NOTE_FREE)
+		dash_state->nnotes--;
 }
 
 static DashNote *
@@ -61,15 +75,18 @@ free_note(void)
 		if (note->state == DASH_NOTE_FREE)
 			return note;
 	}
-	if (dash_state->nnotes == DASH_MAX_NOTES)
-		return NULL;
+	return dash_state->nnotes < DASH_MAX_NOTES ? &dash_state->notes[dash_state->nnotes] : NULL;
+}
 
-	/* Some read the array without the lock. */
-	dash_note_set_state(&dash_state->notes[dash_state->nnotes], DASH_NOTE_FREE);
+/* Some read the array without the lock, so a note is counted only once it is whole. */
+static void
+take_note(DashNote *note, const DashNote *draft)
+{
+	*note = *draft;
+	dash_note_set_state(note, DASH_NOTE_CLAIMED);
 	pg_write_barrier();
-	dash_state->nnotes++;
+	dash_state->nnotes = Max(dash_state->nnotes, note - dash_state->notes + 1);
 	dash_state_persist(&dash_state->nnotes, sizeof(dash_state->nnotes));
-	return &dash_state->notes[dash_state->nnotes - 1];
 }
 
 /* The claimant has read what they had to tell. */
@@ -103,10 +120,7 @@ dash_note_claim(const DashNote *draft, uint64 replaces)
 		note = free_note();
 	}
 	if (note != NULL)
-	{
-		*note = *draft;
-		dash_note_set_state(note, DASH_NOTE_CLAIMED);
-	}
+		take_note(note, draft);
 	LWLockRelease(dash_notes_lock);
 	errno = busy ? EBUSY : ENOSPC;
 	return note;
@@ -151,11 +165,11 @@ dash_note_retire_locked(DashNote *note, DashReason reason)
 	note->reason = reason;
 	note->expected_bytes = 0;
 	if (reason == DASH_REASON_NOT_MADE)
-		note->retry_at = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), RETRY_MS);
+		note->retry_at = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), DASH_RETRY_MS);
 	dash_note_set_state(note, DASH_NOTE_RETIRED);
 	dash_announce_change(note->key);
 	pg_atomic_fetch_add_u64(&dash_shared->retirements, 1);
-	if (reason != DASH_REASON_NONE && note->name.backend == -1)
+	if (reason != DASH_REASON_NONE && reason != DASH_REASON_NOT_MADE && note->name.backend == -1)
 		dash_request_worker(note->name.database, InvalidTransactionId);
 }
 

@@ -47,7 +47,8 @@ typedef struct DashNote
 	bool   in_memory;	/* in dash.memory_directory, not in the home */
 	bool   unlogged;	/* a crash empties the index */
 	bool   crashed;		/* some segments may not have been recovered yet */
-	uint16 busy_rounds; /* in how many of the launcher's recent rounds it was written */
+	bool   faulted;		/* a process got SIGBUS while it had the pool pinned */
+	uint8  busy_rounds; /* in how many of the launcher's recent rounds it was written */
 	pg_atomic_uint64 bytes;			 /* that its files take */
 	uint64			 expected_bytes; /* that they will, until it is READY */
 	DashName		 name;
@@ -77,6 +78,12 @@ extern uint64 dash_name_key(const DashName *name);
 
 /* The caller holds the lock. */
 extern DashNotes dash_notes_find(const DashName *name, uint64 key);
+
+/* How long to wait after a pool could not be made. */
+#define DASH_RETRY_MS 5000
+
+/* When to try again, if the last attempt at a pool on disk failed; or else 0. */
+extern TimestampTz dash_notes_retry_at(const DashName *name, uint64 key);
 
 /*
  * Claim the right to make an index's next pool, with a copy of the draft as its note.  The

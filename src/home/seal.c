@@ -13,6 +13,8 @@
 #include "pool/hooks.h"
 #include "pool/parts.h"
 
+#define MARGIN_BYTES ((int64) 256 << 20)
+
 bool
 dash_check_seal(DashNote *note)
 {
@@ -69,7 +71,9 @@ dash_unseal(DashNote *note)
 							 errno == ENOENT ? DASH_REASON_MISSING : DASH_REASON_WRITE_FAILED);
 		LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
 	}
-	note->wear = DASH_WRITTEN;
+
+	/* A writer that has yet to notice the pool's retirement must not find it ready for writing. */
+	note->wear = note->state == DASH_NOTE_READY ? DASH_WRITTEN : DASH_QUIET;
 	dash_state_persist(&note->wear, sizeof(note->wear));
 	LWLockRelease(dash_notes_lock);
 }
@@ -99,10 +103,12 @@ dash_finish_recovery(DashNote *note, DashHost host)
 }
 
 bool
-dash_home_lacks_room(int64 bytes)
+dash_home_lacks_room(int64 bytes, bool unattended)
 {
 	DashVolume volume;
-	bool	   lacks = dash_measure_volume(dash_home, &volume) && volume.free < bytes;
+	bool	   lacks =
+		dash_measure_volume(dash_home, &volume) &&
+		volume.free < (unattended ? bytes + Min(volume.size / 16, MARGIN_BYTES) : bytes / 4 * 3);
 
 	errno = ENOSPC;
 	return lacks;
@@ -115,7 +121,7 @@ dash_copy_pool(const DashNote *note, const DashNote *copy, bool (*go_on)(void *)
 	char	 to[MAXPGPATH];
 	DashCopy how = {dash_pool_files(copy, to), dash_pool_file_mode(copy), go_on, arg};
 
-	return !dash_home_lacks_room((int64) dash_parts_bytes(dash_pool_files(note, from))) &&
+	return !dash_home_lacks_room((int64) dash_parts_bytes(dash_pool_files(note, from)), true) &&
 		   dash_make_pool_directory(copy) && dash_parts_copy(dash_pool_files(note, from), &how);
 }
 

@@ -35,7 +35,10 @@ extern bool dash_copy_pool(const DashNote *note, const DashNote *copy, bool (*go
 extern bool dash_write_seal(DashNote *note);
 extern bool dash_sync_pool(DashNote *note);
 
-/* Is there clearly too little room in the home for a pool?  Filling it could stop the WAL. */
-extern bool dash_home_lacks_room(int64 bytes);
+/*
+ * Is there too little room in the home for a pool of about that size?  The WAL may be on the same
+ * volume, so work that nobody asked for leaves a margin.
+ */
+extern bool dash_home_lacks_room(int64 bytes, bool unattended);
 
 #endif /* DASH_HOME_SEAL_H */

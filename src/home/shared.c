@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include <signal.h>
+
 #include "access/transam.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
@@ -150,6 +152,31 @@ dash_pin_of(const DashNote *first, const DashNote *second)
 	return (uint64) pin_number(first) << 32 | pin_number(second);
 }
 
+/* The server now crashes.  If it kept a pool that cannot be read, it would do so again. */
+static void
+blame_pinned_pools(int signal_number)
+{
+	uint64 pin = pg_atomic_read_u64(dash_my_pin);
+	uint32 numbers[] = {pin >> 32 >> 1, (uint32) pin >> 1};
+
+	for (size_t i = 0; i < lengthof(numbers); i++)
+	{
+		if (numbers[i] != 0)
+			dash_state->notes[numbers[i] - 1].faulted = true;
+	}
+	(void) raise(signal_number);
+}
+
+static void
+watch_for_faults(void)
+{
+	struct sigaction action = {.sa_handler = blame_pinned_pools, .sa_flags = (int) SA_RESETHAND};
+	struct sigaction old;
+
+	if (sigaction(SIGBUS, NULL, &old) == 0 && old.sa_handler == SIG_DFL)
+		sigaction(SIGBUS, &action, NULL);
+}
+
 static void
 unpin_at_exit(int code, Datum arg)
 {
@@ -163,6 +190,7 @@ dash_set_pin(uint64 pin)
 	if (unlikely(dash_my_pin == &no_pin))
 	{
 		on_shmem_exit(unpin_at_exit, 0);
+		watch_for_faults();
 		dash_my_pin = &pins[dash_my_proc_number()].word;
 	}
 	pg_atomic_exchange_u64(dash_my_pin, pin);

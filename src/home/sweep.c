@@ -8,12 +8,13 @@
 #include "access/xlogrecovery.h"
 #include "utils/timestamp.h"
 
+#include "home/files.h"
 #include "home/home.h"
 #include "home/shared.h"
 #include "home/sweep.h"
 #include "pool/parts.h"
 
-/* How many indexes' files one call reads, if anything may have been dropped. */
+/* How many live indexes' files one call reads, if anything may have been dropped. */
 #define FILES_PER_CALL 256
 
 /* A drop's files go a little after its WAL is written. */
@@ -40,6 +41,7 @@ dash_sweep_retired(void)
 	{
 		char path[MAXPGPATH];
 		bool removed;
+		bool try_again;
 		int	 cause;
 
 		if (note->state != DASH_NOTE_RETIRED || !begin_removal(note))
@@ -47,15 +49,19 @@ dash_sweep_retired(void)
 
 		/* Idle sessions still have it mapped, and would otherwise keep its space. */
 		removed = dash_parts_remove(dash_pool_files(note, path), true);
+		try_again = !removed && dash_process_is_exhausted();
 		cause = errno;
 
 		LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-		dash_note_set_state(note,
-							note->reason != DASH_REASON_NONE ? DASH_NOTE_REMOVED : DASH_NOTE_FREE);
+		if (try_again)
+			dash_note_set_state(note, DASH_NOTE_RETIRED);
+		else
+			dash_note_set_state(note, note->reason != DASH_REASON_NONE ? DASH_NOTE_REMOVED
+																	   : DASH_NOTE_FREE);
 		LWLockRelease(dash_notes_lock);
 
 		errno = cause;
-		if (!removed)
+		if (!removed && !try_again)
 			ereport(LOG, errcode_for_file_access(),
 					errmsg("could not remove directory \"%s\": %m", path));
 	}
@@ -67,7 +73,8 @@ may_be_garbage(const DashNote *note)
 	return dash_note_is_in_use(note) || note->state == DASH_NOTE_REMOVED;
 }
 
-static void
+/* Returns whether the index is still there. */
+static bool
 check_index(DashNote *note)
 {
 	DashNote seen;
@@ -76,7 +83,7 @@ check_index(DashNote *note)
 	seen = *note;
 	LWLockRelease(dash_notes_lock);
 	if (!may_be_garbage(&seen) || !dash_name_is_gone(&seen.name))
-		return;
+		return true;
 
 	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
 	if (note->pool_id == seen.pool_id && note->state == DASH_NOTE_REMOVED)
@@ -84,6 +91,7 @@ check_index(DashNote *note)
 	else if (note->pool_id == seen.pool_id)
 		dash_note_retire_locked(note, DASH_REASON_NONE);
 	LWLockRelease(dash_notes_lock);
+	return false;
 }
 
 /* Every drop writes WAL.  So an idle server reads one file a call, just in case. */
@@ -111,10 +119,7 @@ dash_sweep_dropped(void)
 
 		if (owed > 0)
 			owed--;
-		if (may_be_garbage(note))
-		{
-			check_index(note);
+		if (may_be_garbage(note) && check_index(note))
 			files--;
-		}
 	}
 }

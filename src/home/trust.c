@@ -134,6 +134,8 @@ resume_after_crash(const ControlFileData *control)
 			dash_note_set_state(note, DASH_NOTE_RETIRED);
 		else if (note->state != DASH_NOTE_READY || note->unlogged || note->creator != 0)
 			dash_note_retire_locked(note, DASH_REASON_NONE);
+		else if (note->faulted)
+			dash_note_retire_locked(note, DASH_REASON_DAMAGED);
 		else if (dash_awaits_writeback(note) && (device_failed || dash_writeback_has_failed(note)))
 			dash_note_retire_locked(note, DASH_REASON_WRITE_FAILED);
 		else if (note->wear < DASH_SEALED)

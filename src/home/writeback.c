@@ -21,8 +21,9 @@ typedef struct Watch
 	List  *fds;
 } Watch;
 
-/* One for each note, in the launcher. */
+/* One for each note, in the process that watches. */
 static Watch *watches;
+static uint32 nwatches;
 
 bool
 dash_awaits_writeback(const DashNote *note)
@@ -55,12 +56,12 @@ point_watch(Watch *watch, uint64 pool_id)
 	*watch = (Watch){pool_id, NIL};
 }
 
-bool
-dash_writeback_has_failed(const DashNote *note)
+/* The watch may be NULL. */
+static bool
+ask(const DashNote *note, Watch *watch)
 {
 	char		 path[MAXPGPATH];
 	DashPartName part = dash_pool_files(note, path);
-	Watch		*watch = watches != NULL ? &watches[note - dash_state->notes] : NULL;
 	ListCell	*cell;
 	int			 fd;
 
@@ -91,6 +92,33 @@ dash_writeback_has_failed(const DashNote *note)
 	return false;
 }
 
+bool
+dash_writeback_has_failed(const DashNote *note)
+{
+	return ask(note, watches != NULL ? &watches[note - dash_state->notes] : NULL);
+}
+
+static void
+watch_note(DashNote *note, Watch *watch)
+{
+	DashNote seen;
+	int		 cause;
+
+	LWLockAcquire(dash_notes_lock, LW_SHARED);
+	seen = *note;
+	LWLockRelease(dash_notes_lock);
+	if (!dash_awaits_writeback(&seen) || !ask(&seen, watch))
+		return;
+
+	cause = errno;
+	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
+	if (note->pool_id == seen.pool_id)
+		dash_note_retire_locked(note, DASH_REASON_WRITE_FAILED);
+	LWLockRelease(dash_notes_lock);
+	errno = cause;
+	dash_home_report(LOG, "write back", NameStr(seen.index_name));
+}
+
 void
 dash_watch_writeback(void)
 {
@@ -99,15 +127,12 @@ dash_watch_writeback(void)
 	if (watches == NULL)
 		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"));
 
-	dash_foreach_note(note)
+	nwatches = Max(nwatches, dash_state->nnotes);
+	for (uint32 i = 0; i < nwatches; i++)
 	{
-		if (!dash_awaits_writeback(note) || !dash_pin_note(note))
-			point_watch(&watches[note - dash_state->notes], 0);
-		else if (dash_writeback_has_failed(note))
-		{
-			dash_note_retire(note, DASH_REASON_WRITE_FAILED);
-			dash_home_report(LOG, "write back", NameStr(note->index_name));
-		}
+		if (i < dash_state->nnotes && dash_awaits_writeback(&dash_state->notes[i]))
+			watch_note(&dash_state->notes[i], &watches[i]);
+		else
+			point_watch(&watches[i], 0);
 	}
-	dash_unpin();
 }

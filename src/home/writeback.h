@@ -17,7 +17,7 @@ extern bool dash_awaits_writeback(const DashNote *note);
 /* Ask about one pool, through new descriptors and any that this process keeps. */
 extern bool dash_writeback_has_failed(const DashNote *note);
 
-/* For the launcher: keep descriptors of all such pools, ask each, and retire those that fail. */
+/* Keep descriptors of all such pools, ask each, and retire those that fail.  Sets no pin. */
 extern void dash_watch_writeback(void);
 
 #endif /* DASH_HOME_WRITEBACK_H */

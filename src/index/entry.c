@@ -97,12 +97,27 @@ add_entry(DashIndex *index, const DashKey *key, uint64 tid)
 		dash_index_error(index, "grow");
 }
 
+static LWLock *
+key_lock(const DashIndex *index, const DashKey *key)
+{
+	return &dash_key_locks[dash_position(dash_hash(key->word, index->handle->key), DASH_KEY_LOCKS)]
+				.lock;
+}
+
+/* A unique index's writer that checks afterwards must find any entry that was added on condition.
+ */
 void
 dash_entry_insert(DashIndex *index, const DashKey *key, uint64 tid)
 {
+	bool unique = index->relation->rd_index->indisunique;
+
 	/* The buckets arrive while we write the page and the WAL. */
 	dash_lookup_prefetch(index, key->word);
+	if (unique)
+		LWLockAcquire(key_lock(index, key), LW_EXCLUSIVE);
 	add_entry(index, key, tid);
+	if (unique)
+		LWLockRelease(key_lock(index, key));
 	if (unlikely(index->handle->ready == NULL))
 		dash_load_soon(index);
 }
@@ -158,9 +173,7 @@ bool
 dash_entry_insert_unless(DashIndex *index, const DashKey *key, uint64 tid,
 						 const DashCandidates *known)
 {
-	LWLock *lock =
-		&dash_key_locks[dash_position(dash_hash(key->word, index->handle->key), DASH_KEY_LOCKS)]
-			 .lock;
+	LWLock	  *lock = key_lock(index, key);
 	DashLookup lookup = {index, CurrentMemoryContext, .under_lock = true};
 	bool	   allowed;
 

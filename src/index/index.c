@@ -8,6 +8,7 @@
 #include "miscadmin.h"
 
 #include "home/home.h"
+#include "home/mover.h"
 #include "index/convert.h"
 #include "index/index.h"
 
@@ -32,6 +33,8 @@ dash_index_open(Relation relation)
 	DashMetaStatus status;
 
 	dash_require_preload();
+	if (unlikely(dash_shared->launcher == NULL))
+		dash_stand_in_for_launcher();
 	while ((status = dash_meta_read(relation, &meta)) == DASH_META_OUTDATED)
 		dash_convert(relation);
 	if (status == DASH_META_UNBUILT)

@@ -138,7 +138,7 @@ begin_first_load(DashIndex *index)
 	const char *name = RelationGetRelationName(index->relation);
 	DashOrder	order = {.reason = handle->was_small ? DASH_REASON_NONE : dash_state->start_reason,
 						 .load_time = GetCurrentTimestamp()};
-	TimestampTz retry_at = 0;
+	TimestampTz retry_at = handle->retry_at;
 	DashNotes	notes;
 
 	LWLockAcquire(dash_notes_lock, LW_SHARED);
@@ -146,7 +146,7 @@ begin_first_load(DashIndex *index)
 	if (notes.lost != NULL)
 	{
 		order.reason = notes.lost->reason;
-		retry_at = notes.lost->retry_at;
+		retry_at = Max(retry_at, notes.lost->retry_at);
 	}
 	LWLockRelease(dash_notes_lock);
 
@@ -160,9 +160,11 @@ begin_first_load(DashIndex *index)
 			return LOAD_CLAIMED;
 		if (retry_at == 0)
 			dash_home_report(LOG, "load", name);
+		handle->retry_at = TimestampTzPlusMilliseconds(order.load_time, DASH_RETRY_MS);
 		return LOAD_FAILED;
 	}
 	handle->was_small = false;
+	handle->retry_at = 0;
 	if (order.reason != DASH_REASON_NONE)
 		ereport(LOG,
 				errmsg("loading the pool of dash index \"%s\": %s", name,
@@ -436,12 +438,14 @@ dash_load_now(DashIndex *index)
 static void
 begin_move(DashIndex *index, const DashNote *note)
 {
-	DashOrder order = {.place = note->in_memory ? DASH_IN_HOME : DASH_IN_MEMORY,
-					   .replaces = note->pool_id,
-					   .reason = note->reason,
-					   .load_time = note->load_time};
+	DashOrder	order = {.place = note->in_memory ? DASH_IN_HOME : DASH_IN_MEMORY,
+						 .replaces = note->pool_id,
+						 .reason = note->reason,
+						 .load_time = note->load_time};
+	TimestampTz retry_at = note->in_memory ? dash_notes_retry_at(&note->name, note->key) : 0;
 
-	if (!begin_load(index, order) && order.place == DASH_IN_HOME && errno != EBUSY)
+	if (retry_at <= GetCurrentTimestamp() && !begin_load(index, order) &&
+		order.place == DASH_IN_HOME && errno != EBUSY && retry_at == 0)
 		dash_home_report(LOG, "move", RelationGetRelationName(index->relation));
 }
 

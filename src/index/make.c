@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
 #include "utils/builtins.h"
@@ -37,6 +38,9 @@ claim(DashIndex *index, const DashOrder *order, bool in_memory)
 	{
 		draft.creator = MyProcPid;
 		dash_note_creation();
+
+		/* Or a crash could leave the file with no index, after we have stopped saying so. */
+		ForceSyncCommit();
 	}
 	return dash_note_claim(&draft, order->replaces);
 }
@@ -56,8 +60,8 @@ create_files(DashMapping *pool, const DashOrder *order)
 	char				path[MAXPGPATH];
 	volatile DashStatus status;
 
-	/* The estimate may be on the high side. */
-	if ((!pool->note->in_memory && dash_home_lacks_room(order->bytes / 4 * 3)) ||
+	if ((!pool->note->in_memory &&
+		 dash_home_lacks_room(order->bytes, order->state == DASH_NOTE_RECEIVING)) ||
 		!dash_make_pool_directory(pool->note))
 		return DASH_SYSTEM_ERROR;
 
@@ -77,6 +81,7 @@ make_in(DashIndex *index, const DashOrder *order, bool in_memory)
 {
 	DashNote	*note = claim(index, order, in_memory);
 	DashMapping *pool;
+	int			 cause;
 
 	if (note == NULL)
 		return false;
@@ -89,7 +94,10 @@ make_in(DashIndex *index, const DashOrder *order, bool in_memory)
 		return true;
 	}
 	dash_note_retire(note, in_memory || errno == ENOMEM ? DASH_REASON_NONE : DASH_REASON_NOT_MADE);
+	cause = errno;
 	dash_mapping_close(pool);
+	dash_sweep_retired();
+	errno = cause;
 	return false;
 }
 
@@ -107,9 +115,7 @@ dash_make_pool(DashIndex *index, const DashOrder *order)
 	/* The sweeper takes a pool for garbage unless it finds the metapage in the file. */
 	dash_meta_flush(index->relation, &index->handle->name);
 
-	/* The space may be needed before the launcher gets to it, if there is a launcher. */
-	if (dash_shared->launcher == NULL)
-		dash_sweep_dropped();
+	/* The space may be needed before the launcher gets to it. */
 	dash_sweep_retired();
 
 	errno = ENOSPC;
