@@ -449,11 +449,29 @@ begin_move(DashIndex *index, const DashNote *note)
 		dash_home_report(LOG, "move", RelationGetRelationName(index->relation));
 }
 
+/* A worker visits every index of a database, and should not map thousands of pools to move one. */
+static bool
+needs_nothing(const DashHandle *handle)
+{
+	int64	  stamp = dash_database_stamp();
+	DashNotes notes;
+	bool	  settled;
+
+	LWLockAcquire(dash_notes_lock, LW_SHARED);
+	notes = dash_notes_find(&handle->name, handle->key);
+	settled = notes.ready != NULL && notes.coming == NULL && notes.ready->wear != DASH_FOUND &&
+			  notes.ready->move_asked_at == 0 && notes.ready->database_stamp == stamp;
+	LWLockRelease(dash_notes_lock);
+	return settled;
+}
+
 bool
 dash_load_or_move(DashIndex *index)
 {
 	DashHandle *handle = index->handle;
 
+	if (needs_nothing(handle))
+		return true;
 	if (dash_index_table(index) != NULL && handle->receiving == NULL &&
 		handle->ready->note->move_asked_at != 0)
 		begin_move(index, handle->ready->note);
