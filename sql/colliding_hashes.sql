@@ -26,7 +26,7 @@ SELECT * FROM signed ORDER BY k;
 SELECT dash_verify('signed_idx');
 
 -- All of these arrays have one hash.
-CREATE FUNCTION folded(i int8) RETURNS int8[] IMMUTABLE RETURN ARRAY[i << 32 | i];
+CREATE FUNCTION folded(i int8) RETURNS xid8[] IMMUTABLE RETURN ARRAY[(i << 32 | i)::text::xid8];
 CREATE TABLE crowd AS SELECT folded(i) AS k FROM generate_series(1, 300) i;
 CREATE UNIQUE INDEX crowd_idx ON crowd USING dash (k) WITH (:layout);
 INSERT INTO crowd SELECT folded(i) FROM generate_series(301, 600) i;
@@ -41,10 +41,12 @@ DROP INDEX crowd_idx;
 INSERT INTO crowd VALUES (folded(150));
 CREATE UNIQUE INDEX crowd_idx ON crowd USING dash (k) WITH (:layout);
 
--- Plain bigints do not inherit the folding, alone or beside another column.
+-- Plain bigints do not inherit the folding, alone, beside another column or in an array.
 CREATE TABLE packed AS
     SELECT a::int8 << 32 | b AS k, 'same'::text AS tag FROM generate_series(0, 63) a, generate_series(0, 63) b;
 CREATE INDEX packed_alone ON packed USING dash (k) WITH (:layout);
 CREATE INDEX packed_tagged ON packed USING dash (k, tag) WITH (:layout);
+CREATE INDEX packed_array ON packed USING dash ((ARRAY[k])) WITH (:layout);
+SELECT keys FROM dash_index_stats('packed_array');
 SELECT keys FROM dash_index_stats('packed_alone');
 SELECT keys FROM dash_index_stats('packed_tagged');

@@ -37,7 +37,7 @@ FROM unnest('{UTC, America/Sao_Paulo, Pacific/Apia, America/Havana, America/New_
 -- The time zone is the one in force when the query runs.
 SET enable_seqscan = off;
 SET datestyle = iso;
-PREPARE by_instant AS SELECT k FROM locals WHERE k = timestamptz '2019-03-10 07:30+00' ORDER BY k;
+PREPARE by_instant AS SELECT k FROM locals WHERE k = timestamptz '2019-03-10 07:30+00' ORDER BY k::text;
 EXECUTE by_instant;
 SET timezone = 'America/New_York';
 EXECUTE by_instant;

@@ -72,4 +72,18 @@
 #define dash_estimate_array_length(root, array) estimate_array_length(array)
 #endif
 
+/*
+ * With old_snapshot_threshold, VACUUM may remove entries that a snapshot needs.  A pool
+ * has no page LSNs to show that it did not, so a snapshot that is old enough is refused.
+ */
+#if PG_VERSION_NUM >= 170000
+#define dash_prunes_early()						   false
+#define dash_test_for_old_snapshot(snapshot, heap) ((void) 0)
+#else
+#define dash_prunes_early() unlikely(old_snapshot_threshold >= 0)
+#define dash_test_for_old_snapshot(snapshot, heap) \
+	((snapshot)->snapshot_type == SNAPSHOT_MVCC && !XLogRecPtrIsInvalid((snapshot)->lsn) \
+		 ? TestForOldSnapshot_impl(snapshot, heap) : (void) 0)
+#endif
+
 #endif /* DASH_COMPAT_H */

@@ -134,7 +134,7 @@ judge(Check *check, DashEntry entry)
 
 	if (dash_rows_has_block(check->rows, dash_value_block(entry.value)))
 		status = dash_rows_fetch(check->rows, entry.value, check->snapshot);
-	if (status == DASH_ROW_PRUNED || status == DASH_ROW_INVISIBLE)
+	if (status == DASH_ROW_DEAD || status == DASH_ROW_INVISIBLE)
 		return ENTRY_DEAD;
 	if (status == DASH_ROW_FOUND && dash_rows_key(check->rows, &key) && key.word == entry.word)
 		return ENTRY_TRUE;

@@ -5,67 +5,9 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "storage/bufmgr.h"
 
 #include "am/cursor.h"
-
-DashRows *
-dash_cursor_rows(DashScanCursor *cursor)
-{
-	if (cursor->rows == NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(cursor->context);
-
-		cursor->rows = dash_rows_open(&cursor->index->keys);
-		MemoryContextSwitchTo(caller);
-	}
-	return cursor->rows;
-}
-
-void
-dash_cursor_rewind(DashScanCursor *cursor)
-{
-	DashProbes *probes = &cursor->probes;
-
-	if (!probes->complete)
-		probes->count = 1;
-
-	cursor->positioned = false;
-	cursor->item = 0;
-	cursor->nitems = 0;
-	cursor->ahead_start = 0;
-	cursor->ahead_end = 0;
-}
-
-/* The line pointers of the nearest heap page that has any beyond the bound. */
-static void
-read_heap(DashScanCursor *cursor, bool forward, uint64 bound)
-{
-	DashRows *rows = dash_cursor_rows(cursor);
-	int64	  block = dash_value_block(bound);
-
-	if (bound == DASH_VALUE_CEILING)
-		block = (int64) RelationGetNumberOfBlocks(rows->heap) - 1;
-
-	cursor->more_before = true;
-	cursor->more_after = true;
-	cursor->nitems = 0;
-	for (; cursor->nitems == 0 && block >= 0 && dash_rows_has_block(rows, (BlockNumber) block);
-		 block += forward ? 1 : -1)
-	{
-		OffsetNumber max_offset = dash_rows_max_offset(rows, (BlockNumber) block);
-
-		for (OffsetNumber offset = 1; offset <= max_offset; offset++)
-		{
-			uint64 value = dash_make_value((BlockNumber) block, offset);
-
-			if (forward ? value > bound : value < bound)
-				cursor->items[cursor->nitems++] = value;
-		}
-		CHECK_FOR_INTERRUPTS();
-	}
-	dash_rows_release(rows);
-}
+#include "am/pass.h"
 
 static void
 reverse(uint64 *values, size_t count)
@@ -79,15 +21,18 @@ reverse(uint64 *values, size_t count)
 	}
 }
 
-/* Fill "items" with the current probe's next values beyond the bound. */
+/* Fill "items" with the current probe's next TIDs beyond the bound. */
 static inline void
-read_values(DashScanCursor *cursor, bool forward, uint64 bound)
+read_tids(DashScanCursor *cursor, bool forward, uint64 bound)
 {
 	size_t count;
 
-	if (unlikely(!cursor->probes.complete))
+	if (unlikely(cursor->probes.search == DASH_SEARCH_HEAP))
 	{
-		read_heap(cursor, forward, bound);
+		cursor->nitems =
+			dash_pass_next_page(&cursor->probes, cursor->snapshot, forward, bound, cursor->items);
+		cursor->more_before = true;
+		cursor->more_after = true;
 		return;
 	}
 	count = dash_lookup(&cursor->lookup, dash_cursor_key(cursor), forward, bound, cursor->items,
@@ -107,12 +52,12 @@ read_ahead(DashScanCursor *cursor)
 
 	if (cursor->probe < cursor->ahead_start || cursor->probe >= cursor->ahead_end)
 	{
-		int count = Min(cursor->probes.count - cursor->probe, DASH_CURSOR_LOOKAHEAD);
+		const DashKey *keys = dash_cursor_key(cursor);
+		int count = dash_probes_left_in_window(&cursor->probes, cursor->probe);
 
-		CHECK_FOR_INTERRUPTS();
 		cursor->ahead_start = cursor->probe;
 		cursor->ahead_end = cursor->probe;
-		if (!dash_lookup_batch(cursor->index, dash_cursor_key(cursor), count, cursor->ahead))
+		if (!dash_lookup_batch(cursor->index, keys, count, cursor->ahead))
 			return false;
 		cursor->ahead_end += count;
 	}
@@ -133,7 +78,7 @@ dash_cursor_load(DashScanCursor *cursor, bool forward)
 	if (!cursor->positioned)
 		cursor->probe = forward ? -1 : cursor->probes.count;
 	else if (forward ? cursor->more_after : cursor->more_before)
-		read_values(cursor, forward, dash_cursor_value(cursor));
+		read_tids(cursor, forward, dash_cursor_tid(cursor));
 	else
 		cursor->nitems = 0;
 
@@ -146,7 +91,7 @@ dash_cursor_load(DashScanCursor *cursor, bool forward)
 			return false;
 		}
 		if (cursor->probes.count == 1 || !forward || !read_ahead(cursor))
-			read_values(cursor, forward, forward ? DASH_VALUE_FLOOR : DASH_VALUE_CEILING);
+			read_tids(cursor, forward, forward ? DASH_VALUE_FLOOR : DASH_VALUE_CEILING);
 	}
 	cursor->positioned = true;
 	cursor->item = forward ? 0 : cursor->nitems - 1;

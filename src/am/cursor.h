@@ -8,65 +8,77 @@
 #ifndef DASH_AM_CURSOR_H
 #define DASH_AM_CURSOR_H
 
+#include "utils/snapshot.h"
+
 #include "am/probe.h"
 #include "index/lookup.h"
-#include "key/rows.h"
 
 /* Enough for any heap page. */
 #define DASH_CURSOR_BATCH MaxHeapTuplesPerPage
 
-/* How many probes of an array are looked up together. */
-#define DASH_CURSOR_LOOKAHEAD 128
+StaticAssertDecl(DASH_PROBE_WINDOW <= DASH_LOOKUP_BATCH, "a window is looked up as one batch");
 
 typedef struct DashScanCursor
 {
-	DashIndex	 *index;
-	DashRows	 *rows; /* opened on demand, in "context" */
-	MemoryContext context;
-	DashProbes	  probes;
-	DashLookup	  lookup;
+	DashIndex *index;
+	Snapshot   snapshot; /* for a pass over the heap */
+	DashProbes probes;
+	DashLookup lookup;
 
-	bool positioned; /* if not, the next step starts from either end */
-	int	 probe;
-	int	 item;
-	int	 nitems;
-	bool more_before; /* the probe may have values outside of "items" */
-	bool more_after;
-	int	 ahead_start; /* the probes that "ahead" answers */
-	int	 ahead_end;
+	/* The batch in "items", all of one probe. */
+	bool  positioned; /* if not, there is none, and the next comes from either end */
+	int64 probe;
+	int	  item;
+	int	  nitems;
+	bool  more_before; /* the probe may have TIDs outside of the batch */
+	bool  more_after;
+
+	/* The probes that "ahead" answers.  They were looked up together. */
+	int64 ahead_start;
+	int64 ahead_end;
 
 	uint64 items[DASH_CURSOR_BATCH];
-	uint64 ahead[DASH_CURSOR_LOOKAHEAD];
+	uint64 ahead[DASH_PROBE_WINDOW];
 } DashScanCursor;
 
 /* Call this after computing the probes. */
-extern void dash_cursor_rewind(DashScanCursor *cursor);
+static inline void
+dash_cursor_rewind(DashScanCursor *cursor, Snapshot snapshot)
+{
+	cursor->snapshot = snapshot;
+	cursor->positioned = false;
+	cursor->item = 0;
+	cursor->nitems = 0;
+	cursor->ahead_start = 0;
+	cursor->ahead_end = 0;
+}
+
+/* Move to the nearest candidate of the next batch.  Returns false if there is none. */
 extern bool dash_cursor_load(DashScanCursor *cursor, bool forward);
 
+/* Returns false at the end of the batch. */
 static inline bool
 dash_cursor_step(DashScanCursor *cursor, bool forward)
 {
 	int item = cursor->item + (forward ? 1 : -1);
 
 	if (item < 0 || item >= cursor->nitems)
-		return dash_cursor_load(cursor, forward);
+		return false;
 	cursor->item = item;
 	return true;
 }
 
 static inline uint64
-dash_cursor_value(const DashScanCursor *cursor)
+dash_cursor_tid(const DashScanCursor *cursor)
 {
 	return cursor->items[cursor->item];
 }
 
-/* NULL if the whole heap is being read. */
+/* Not in a pass over the heap. */
 static inline const DashKey *
-dash_cursor_key(const DashScanCursor *cursor)
+dash_cursor_key(DashScanCursor *cursor)
 {
-	return cursor->probes.complete ? &cursor->probes.keys[cursor->probe] : NULL;
+	return dash_probes_key(&cursor->probes, cursor->probe);
 }
-
-extern DashRows *dash_cursor_rows(DashScanCursor *cursor);
 
 #endif /* DASH_AM_CURSOR_H */

@@ -4,180 +4,283 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "miscadmin.h"
-#include "port/pg_bitutils.h"
-#include "utils/array.h"
-#include "utils/lsyscache.h"
+#include "optimizer/plancat.h"
 #include "utils/memutils.h"
+#include "utils/rel.h"
 
 #include "am/probe.h"
 
-/* Arrays on several columns multiply.  Beyond this, reading the heap is no worse. */
-#define MAX_COMBINATIONS (1 << 20)
+/* More probes than this cannot be numbered. */
+#define MAX_PROBES 1e15
 
-typedef struct Choices
+static inline int
+column_of(const DashProbes *probes, int condition)
 {
-	Datum *values;
-	int	   count;
-	int	   next;
-} Choices;
-
-static bool
-is_array(const ScanKeyData *key)
-{
-	return (key->sk_flags & SK_SEARCHARRAY) != 0;
+	return probes->scan_keys[condition].sk_attno - 1;
 }
 
 void
-dash_probes_prepare(DashProbes *probes, const DashIndex *index, const ScanKeyData *keys, int nkeys)
+dash_probes_init(DashProbes *probes, const DashKeyDesc *keys, ScanKey scan_keys, int nconditions)
 {
-	probes->prepared = true;
-	probes->usable = true;
-	probes->leftover = nkeys > index->keys.ncolumns;
-	probes->arrays = false;
-	probes->coders = palloc(index->keys.ncolumns * sizeof(DashCoder));
+	bool one_key = nconditions == keys->ncolumns;
 
-	for (int column = 0; column < index->keys.ncolumns && probes->usable; column++)
+	*probes = (DashProbes){
+		.keys = keys,
+		.scan_keys = scan_keys,
+		.nconditions = nconditions,
+		.conditions = palloc(nconditions * sizeof(DashCondition)),
+		.usable = palloc(nconditions * sizeof(bool)),
+		.context = AllocSetContextCreate(CurrentMemoryContext, "dash probes", ALLOCSET_DEFAULT_SIZES)};
+
+	for (int i = 0; i < nconditions; i++)
 	{
-		int best = -1;
-
-		for (int i = 0; i < nkeys; i++)
-		{
-			if (keys[i].sk_attno == column + 1 && (best < 0 || is_array(&keys[best])))
-				best = i;
-		}
-		probes->chosen[column] = best;
-		probes->usable =
-			best >= 0 && dash_coder_init(&probes->coders[column], index->relation, &index->meta.key,
-										 column, keys[best].sk_subtype);
-		probes->arrays |= best >= 0 && is_array(&keys[best]);
+		probes->usable[i] = dash_condition_init(&probes->conditions[i], keys->relation, &keys->format,
+												column_of(probes, i), scan_keys[i].sk_subtype);
+		probes->leftover |= !probes->usable[i];
+		one_key &= probes->usable[i] && column_of(probes, i) == i &&
+				   !(scan_keys[i].sk_flags & SK_SEARCHARRAY) &&
+				   !OidIsValid(probes->conditions[i].convert_to);
 	}
-}
-
-/* The values that a condition allows.  NULL equals nothing. */
-static Choices
-list_choices(const ScanKeyData *key)
-{
-	Choices	   choices = {unconstify(Datum *, &key->sk_argument), 1, 0};
-	ArrayType *array;
-	bool	  *isnull;
-	int		   count;
-	int16	   length;
-	bool	   by_value;
-	char	   alignment;
-
-	if (!is_array(key))
-		return choices;
-
-	array = DatumGetArrayTypeP(key->sk_argument);
-	get_typlenbyvalalign(ARR_ELEMTYPE(array), &length, &by_value, &alignment);
-	deconstruct_array(array, ARR_ELEMTYPE(array), length, by_value, alignment, &choices.values,
-					  &isnull, &count);
-	choices.count = 0;
-	for (int i = 0; i < count; i++)
-	{
-		if (!isnull[i])
-			choices.values[choices.count++] = choices.values[i];
-	}
-	return choices;
-}
-
-/* Keys that are equal, even by a collision, would return the same rows twice. */
-static void
-drop_repeats(DashProbes *probes, const DashKeyFormat *format)
-{
-	size_t size = pg_nextpower2_size_t((size_t) probes->count * 2);
-	int	  *seen = palloc_extended(size * sizeof(int), MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
-	int	   kept = 0;
-
-	for (int i = 0; i < probes->count; i++)
-	{
-		const DashKey *key = &probes->keys[i];
-		size_t		   slot = dash_key_lock_page(format, key) & (size - 1);
-
-		/* "seen" is a hash table of positions in keys, counted from 1. */
-		while (seen[slot] != 0 && !dash_key_equal(&probes->keys[seen[slot] - 1], key))
-			slot = (slot + 1) & (size - 1);
-		if (seen[slot] == 0)
-		{
-			probes->keys[kept++] = *key;
-			seen[slot] = kept;
-		}
-	}
-	probes->count = kept;
-	pfree(seen);
-}
-
-static void
-combine_arrays(DashProbes *probes, const DashIndex *index, const ScanKeyData *keys)
-{
-	const int ncolumns = index->keys.ncolumns;
-	Choices	  choices[INDEX_MAX_KEYS];
-	Datum	  values[INDEX_MAX_KEYS] = {0};
-	double	  combinations = 1;
-	int		  longest = 0;
-
-	for (int column = 0; column < ncolumns; column++)
-	{
-		choices[column] = list_choices(&keys[probes->chosen[column]]);
-		if (choices[column].count == 0)
-			return;
-		combinations *= choices[column].count;
-		longest = Max(longest, choices[column].count);
-	}
-	probes->complete = combinations <= Max(longest, MAX_COMBINATIONS);
-	if (!probes->complete)
+	if (!one_key)
 		return;
-
-	probes->count = (int) combinations;
-	probes->keys = MemoryContextAllocHuge(CurrentMemoryContext, probes->count * sizeof(DashKey));
-	for (int i = 0; i < probes->count; i++)
-	{
-		bool carry = true;
-
-		CHECK_FOR_INTERRUPTS();
-		for (int column = 0; column < ncolumns; column++)
-		{
-			Choices *own = &choices[column];
-
-			/* Count through the combinations like an odometer. */
-			values[column] = own->values[own->next];
-			if (carry)
-				own->next++;
-			carry = own->next == own->count;
-			if (carry)
-				own->next = 0;
-		}
-		probes->keys[i] = dash_key_make(&index->meta.key, probes->coders, ncolumns, values);
-	}
-	drop_repeats(probes, &index->meta.key);
+	probes->key_coders = palloc(nconditions * sizeof(DashCoder));
+	for (int i = 0; i < nconditions; i++)
+		probes->key_coders[i] = probes->conditions[i].coder;
 }
 
 void
-dash_probes_compute(DashProbes *probes, const DashIndex *index, const ScanKeyData *keys, int nkeys)
+dash_probes_free(DashProbes *probes)
+{
+	MemoryContextDelete(probes->context);
+	pfree(probes->conditions);
+	pfree(probes->usable);
+	if (probes->key_coders != NULL)
+		pfree(probes->key_coders);
+}
+
+static inline void
+compute_key(DashProbes *probes)
 {
 	Datum values[INDEX_MAX_KEYS];
 
-	probes->complete = true;
-	probes->count = 0;
-	for (int i = 0; i < nkeys; i++)
+	values[0] = probes->scan_keys[0].sk_argument;
+	for (int i = 1; i < probes->nconditions; i++)
+		values[i] = probes->scan_keys[i].sk_argument;
+	probes->only =
+		dash_key_make(&probes->keys->format, probes->key_coders, probes->nconditions, values);
+	probes->count = 1;
+	probes->window = &probes->only;
+	probes->window_size = 1;
+}
+
+/* Leave in a column's axis only what this condition allows too. */
+static void
+narrow_axis(DashAxis *axis, const DashChoices *allowed)
+{
+	DashChoice *kept;
+	int			count = 0;
+
+	if (axis->choices == NULL)
 	{
-		if (keys[i].sk_flags & SK_ISNULL)
+		*axis = (DashAxis){allowed->items, allowed->count};
+		return;
+	}
+	kept = palloc_extended(Min(axis->count, allowed->count) * sizeof(DashChoice), MCXT_ALLOC_HUGE);
+	for (int i = 0; i < axis->count; i++)
+	{
+		if (dash_choices_find(allowed, axis->choices[i].part) != NULL)
+			kept[count++] = axis->choices[i];
+	}
+	*axis = (DashAxis){kept, count};
+}
+
+static double
+estimate_rows(Relation index)
+{
+	Relation	heap = table_open(index->rd_index->indrelid, NoLock);
+	BlockNumber pages;
+	double		rows;
+	double		all_visible;
+
+	estimate_rel_size(heap, NULL, &pages, &rows, &all_visible);
+	table_close(heap, NoLock);
+	return rows;
+}
+
+static void
+choose_search(DashProbes *probes)
+{
+	double combinations = 1;
+	double longest = 0;
+	bool   whole = true;
+
+	for (int column = 0; column < probes->keys->ncolumns; column++)
+	{
+		const DashAxis *axis = &probes->axes[column];
+
+		if (axis->choices == NULL)
+			whole = false;
+		else
+			combinations *= axis->count;
+		longest = Max(longest, axis->count);
+	}
+
+	/* The size of the heap is asked for only if it could matter. */
+	if (combinations > 0 &&
+		(!whole || combinations > MAX_PROBES ||
+		 (dash_pass_beats_probes(combinations, longest, 0) &&
+		  dash_pass_beats_probes(combinations, longest, estimate_rows(probes->keys->relation)))))
+	{
+		probes->search = DASH_SEARCH_HEAP;
+		probes->count = 1;
+		return;
+	}
+	probes->search = DASH_SEARCH_LISTS;
+	probes->count = (int64) combinations;
+}
+
+static void
+compute_lists(DashProbes *probes)
+{
+	probes->choices = palloc(probes->nconditions * sizeof(DashChoices));
+	probes->axes = palloc0(probes->keys->ncolumns * sizeof(DashAxis));
+	probes->narguments = 0;
+	for (int i = 0; i < probes->nconditions; i++)
+	{
+		if (!probes->usable[i])
+			continue;
+		dash_choices_init(&probes->choices[i], &probes->conditions[i], &probes->keys->format,
+						  &probes->scan_keys[i]);
+		narrow_axis(&probes->axes[column_of(probes, i)], &probes->choices[i]);
+		probes->narguments += probes->choices[i].narguments;
+	}
+	choose_search(probes);
+
+	probes->window = palloc(Min(probes->count, DASH_PROBE_WINDOW) * sizeof(DashKey));
+	probes->window_context = probes->context;
+	if (probes->count > DASH_PROBE_WINDOW)
+		probes->window_context =
+			AllocSetContextCreate(probes->context, "dash keys", ALLOCSET_DEFAULT_SIZES);
+}
+
+void
+dash_probes_compute(DashProbes *probes)
+{
+	MemoryContext caller;
+
+	probes->search = DASH_SEARCH_KEY;
+	probes->count = 0;
+	probes->narguments = probes->nconditions;
+	probes->window_start = 0;
+	probes->window_size = 0;
+	for (int i = 0; i < probes->nconditions; i++)
+	{
+		if (probes->scan_keys[i].sk_flags & SK_ISNULL)
 			return;
 	}
 
-	if (!probes->usable)
-		probes->complete = false;
-	else if (probes->arrays)
-		combine_arrays(probes, index, keys);
+	if (!probes->context->isReset)
+		MemoryContextReset(probes->context);
+	caller = MemoryContextSwitchTo(probes->context);
+	if (likely(probes->key_coders != NULL))
+		compute_key(probes);
 	else
+		compute_lists(probes);
+	MemoryContextSwitchTo(caller);
+}
+
+/* A probe's number has a digit for each column, which is a position on its axis. */
+static inline void
+find_parts(const DashProbes *probes, int64 probe, DashKeyPart *parts)
+{
+	for (int column = probes->keys->ncolumns - 1; column > 0; column--)
 	{
-		values[0] = keys[probes->chosen[0]].sk_argument;
-		for (int column = 1; column < index->keys.ncolumns; column++)
-			values[column] = keys[probes->chosen[column]].sk_argument;
-		probes->only =
-			dash_key_make(&index->meta.key, probes->coders, index->keys.ncolumns, values);
-		probes->keys = &probes->only;
-		probes->count = 1;
+		const DashAxis *axis = &probes->axes[column];
+
+		parts[column] = axis->choices[probe % axis->count].part;
+		probe /= axis->count;
 	}
+	parts[0] = probes->axes[0].choices[probe].part;
+}
+
+void
+dash_probes_move_window(DashProbes *probes, int64 probe)
+{
+	MemoryContext caller;
+
+	Assert(probes->search == DASH_SEARCH_LISTS && probe >= 0 && probe < probes->count);
+	CHECK_FOR_INTERRUPTS();
+	if (probes->window_context != probes->context)
+		MemoryContextReset(probes->window_context);
+	caller = MemoryContextSwitchTo(probes->window_context);
+	probes->window_start = probe - probe % DASH_PROBE_WINDOW;
+	probes->window_size = (int) Min(probes->count - probes->window_start, DASH_PROBE_WINDOW);
+	for (int i = 0; i < probes->window_size; i++)
+	{
+		DashKeyPart parts[INDEX_MAX_KEYS];
+
+		find_parts(probes, probes->window_start + i, parts);
+		probes->window[i] = dash_key_assemble(&probes->keys->format, probes->keys->ncolumns, parts);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+bool
+dash_probes_are_distinct(DashProbes *probes)
+{
+	if (probes->count > DASH_PROBE_WINDOW)
+		return false;
+	for (int i = 1; i < probes->count; i++)
+	{
+		for (int j = 0; j < i; j++)
+		{
+			if (dash_probes_key(probes, i)->word == dash_probes_key(probes, j)->word)
+				return false;
+		}
+	}
+	return true;
+}
+
+static bool
+matches_key(const DashProbes *probes, const Datum *values, const bool *isnull)
+{
+	for (int i = 0; i < probes->nconditions; i++)
+	{
+		ScanKey key = &probes->scan_keys[i];
+
+		if (isnull[i] || !DatumGetBool(FunctionCall2Coll(&key->sk_func, key->sk_collation,
+														 values[i], key->sk_argument)))
+			return false;
+	}
+	return true;
+}
+
+bool
+dash_probes_match(const DashProbes *probes, int64 probe, const Datum *values, const bool *isnull)
+{
+	const DashKeyDesc *keys = probes->keys;
+	DashKeyPart		   own[INDEX_MAX_KEYS];
+
+	if (probes->search == DASH_SEARCH_KEY)
+		return matches_key(probes, values, isnull);
+	if (probes->search == DASH_SEARCH_LISTS)
+		find_parts(probes, probe, own);
+
+	for (int i = 0; i < probes->nconditions; i++)
+	{
+		int			column = column_of(probes, i);
+		DashKeyPart part;
+
+		if (isnull[column])
+			return false;
+		if (!probes->usable[i])
+			continue;
+		part = dash_key_part(&keys->format, &keys->coders[column], values[column]);
+		if ((probes->search == DASH_SEARCH_LISTS && !dash_key_parts_equal(part, own[column])) ||
+			!dash_choices_allow(&probes->choices[i], values[column], part))
+			return false;
+	}
+	return true;
 }

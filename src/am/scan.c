@@ -2,8 +2,8 @@
  * scan.c
  *	  Index, index-only and bitmap scans.
  *
- * The cursor yields candidates.  Usually they go straight to the executor; the
- * rest of this file is about when the heap must confirm them first.
+ * The cursor yields batches of candidates, each batch for one probe.  This file decides
+ * what must be known about a candidate before the executor may have it.
  */
 #include "postgres.h"
 
@@ -20,24 +20,43 @@
 #include "am/am.h"
 #include "am/cursor.h"
 #include "am/prefetch.h"
+#include "compat.h"
 #include "index/entry.h"
+#include "key/rows.h"
 
-/* Pruning a page for the sake of each dead row would cost more than skipping them. */
-#define TOLERABLE_DEAD_ROWS 2
+/* The executor's recheck walks through every list.  Beyond this, reading the row is faster. */
+#define MAX_RECHECK_LENGTH 16
+
+/* What the scan does about the candidates of a batch. */
+typedef enum Vetting
+{
+	/* Nothing.  The executor fetches the row, and rechecks it if the key is a hash. */
+	VET_NOTHING,
+
+	/* An index-only scan returns the key, once VACUUM cannot deceive the executor about the TID. */
+	VET_TID,
+
+	/*
+	 * Read the row and test it: the recheck would be slow, or an index-only scan needs
+	 * values that the key lacks, or the snapshot could see a new row at a recycled TID.
+	 */
+	VET_ROW,
+} Vetting;
 
 typedef struct DashScan
 {
-	bool		   started; /* the probes match the conditions */
-	bool		   mvcc;
-	bool		   repeating;	  /* the tuple last returned will do for the rest of its batch */
-	BlockNumber	   visible_block; /* if so, a block that is safely visible for that batch */
-	int			   unpruned;	  /* dead rows met since the start */
-	uint64		   vacuums_seen;
-	BlockNumber	   last_block;
+	bool		   started;		  /* the probes match the conditions' arguments */
+	bool		   cheap_recheck; /* the executor may be left to tell hashes from matches */
+	Vetting		   vetting;
+	int			   vetted;		 /* the items after the cursor's and before this one have passed */
+	uint64		   vacuums_seen; /* at the start */
+	int unpruned; /* for dash_entry_forget() */
+	BlockNumber	   prefetched;
 	Buffer		   vm_buffer;
-	MemoryContext  probe_context;
+	MemoryContext  context;
+	DashRows	  *rows; /* this and the next two are made on demand */
 	MemoryContext  tuple_context;
-	IndexTuple	   exact_tuple; /* reused for each row of an index-only scan */
+	IndexTuple	   exact_tuple;
 	DashScanCursor cursor;
 } DashScan;
 
@@ -57,25 +76,13 @@ dash_begin_scan(Relation relation, int nkeys, int norderbys)
 	DashScan	 *scan = palloc(sizeof(DashScan));
 
 	memset(scan, 0, offsetof(DashScan, cursor.items));
+	scan->context = CurrentMemoryContext;
 	scan->cursor.index = index;
-	scan->cursor.context = CurrentMemoryContext;
 	scan->cursor.lookup = (DashLookup){index, .context = CurrentMemoryContext};
-	scan->probe_context =
-		AllocSetContextCreate(CurrentMemoryContext, "dash probes", ALLOCSET_DEFAULT_SIZES);
 	desc->opaque = scan;
 	desc->xs_itupdesc = RelationGetDescr(relation);
 	desc->xs_hitupdesc = RelationGetDescr(relation);
 	return desc;
-}
-
-/* A join's next probe can be on its way from memory while the executor gets round to it. */
-static inline void
-prefetch_probe(const DashScanCursor *cursor, const ScanKeyData *keys)
-{
-	if (cursor->probes.usable && !cursor->probes.arrays &&
-		cursor->index->meta.key.kind == DASH_KEY_EXACT)
-		dash_lookup_prefetch(cursor->index, dash_widen(keys[cursor->probes.chosen[0]].sk_argument,
-													   cursor->probes.coders[0].length));
 }
 
 void
@@ -85,12 +92,16 @@ dash_rescan(IndexScanDesc desc, ScanKey keys, int nkeys, ScanKey orderbys, int n
 
 	if (keys != NULL)
 	{
-		prefetch_probe(&scan->cursor, keys);
+		uint64 word;
+
+		/* A join's next probe can be on its way from memory while the executor gets round to it. */
+		if (dash_probes_foresee(&scan->cursor.probes, keys, &word))
+			dash_lookup_prefetch(scan->cursor.index, word);
 		for (int i = 0; i < desc->numberOfKeys; i++)
 			desc->keyData[i] = keys[i];
 	}
 	scan->started = false;
-	scan->repeating = false;
+	scan->vetted = 0;
 }
 
 void
@@ -98,36 +109,56 @@ dash_end_scan(IndexScanDesc desc)
 {
 	DashScan *scan = desc->opaque;
 
-	if (scan->cursor.rows != NULL)
-		dash_rows_close(scan->cursor.rows);
+	if (scan->rows != NULL)
+		dash_rows_close(scan->rows);
 	if (BufferIsValid(scan->vm_buffer))
 		ReleaseBuffer(scan->vm_buffer);
 	if (scan->exact_tuple != NULL)
 		pfree(scan->exact_tuple);
 	if (scan->tuple_context != NULL)
 		MemoryContextDelete(scan->tuple_context);
-	if (scan->cursor.probes.prepared)
-		pfree(scan->cursor.probes.coders);
-	MemoryContextDelete(scan->probe_context);
+	if (scan->cursor.probes.keys != NULL)
+		dash_probes_free(&scan->cursor.probes);
 	dash_lookup_end(&scan->cursor.lookup);
 	pfree(scan->cursor.index);
 	pfree(scan);
+}
+
+/*
+ * An entry's row met the index's predicate, and an MVCC snapshot sees no other row at
+ * that TID.  So a query never runs the predicate, which its user may have no right to.
+ */
+static DashRows *
+open_rows(IndexScanDesc desc)
+{
+	DashScan *scan = desc->opaque;
+
+	if (unlikely(scan->rows == NULL))
+	{
+		const DashKeyDesc *keys = &scan->cursor.index->keys;
+		MemoryContext	   caller = MemoryContextSwitchTo(scan->context);
+
+		scan->rows =
+			IsMVCCSnapshot(desc->xs_snapshot) ? dash_rows_open_indexed(keys) : dash_rows_open(keys);
+		MemoryContextSwitchTo(caller);
+	}
+	return scan->rows;
 }
 
 /* The pages need not exist.  Writers check after they insert, so one of us sees the other. */
 static void
 lock_probes(IndexScanDesc desc, DashScanCursor *cursor)
 {
-	const DashIndex *index = cursor->index;
+	DashProbes *probes = &cursor->probes;
 
-	if (!cursor->probes.complete)
+	if (probes->search == DASH_SEARCH_HEAP)
 	{
-		PredicateLockRelation(dash_cursor_rows(cursor)->heap, desc->xs_snapshot);
+		PredicateLockRelation(open_rows(desc)->heap, desc->xs_snapshot);
 		return;
 	}
-	for (int i = 0; i < cursor->probes.count; i++)
-		PredicateLockPage(index->relation,
-						  dash_key_lock_page(&index->meta.key, &cursor->probes.keys[i]),
+	for (int64 i = 0; i < probes->count; i++)
+		PredicateLockPage(desc->indexRelation,
+						  dash_key_lock_page(&probes->keys->format, dash_probes_key(probes, i)),
 						  desc->xs_snapshot);
 }
 
@@ -136,78 +167,49 @@ start(IndexScanDesc desc)
 {
 	DashScan	   *scan = desc->opaque;
 	DashScanCursor *cursor = &scan->cursor;
-	MemoryContext	caller = MemoryContextSwitchTo(cursor->context);
+	DashProbes	   *probes = &cursor->probes;
 
-	if (unlikely(!cursor->probes.prepared))
-		dash_probes_prepare(&cursor->probes, cursor->index, desc->keyData, desc->numberOfKeys);
-	if (!scan->probe_context->isReset)
-		MemoryContextReset(scan->probe_context);
-	MemoryContextSwitchTo(scan->probe_context);
-	dash_probes_compute(&cursor->probes, cursor->index, desc->keyData, desc->numberOfKeys);
-	MemoryContextSwitchTo(caller);
+	if (unlikely(probes->keys == NULL))
+	{
+		MemoryContext caller = MemoryContextSwitchTo(scan->context);
 
-	dash_cursor_rewind(cursor);
+		dash_probes_init(probes, &cursor->index->keys, desc->keyData, desc->numberOfKeys);
+		MemoryContextSwitchTo(caller);
+	}
+	dash_probes_compute(probes);
+	dash_cursor_rewind(cursor, desc->xs_snapshot);
 	if (IsolationIsSerializable())
 		lock_probes(desc, cursor);
 
+	scan->cheap_recheck =
+		probes->search == DASH_SEARCH_KEY ||
+		(probes->narguments <= MAX_RECHECK_LENGTH && dash_probes_are_distinct(probes));
 	scan->vacuums_seen = dash_index_vacuums(cursor->index);
-	scan->mvcc = IsMVCCSnapshot(desc->xs_snapshot);
 	scan->unpruned = 0;
 	scan->started = true;
 	pgstat_count_index_scan(desc->indexRelation);
 }
 
-/* Can a row with the cursor's key still fail the conditions? */
-static inline bool
-needs_recheck(const DashScanCursor *cursor)
-{
-	const DashKey *key = dash_cursor_key(cursor);
-
-	return key == NULL || cursor->probes.leftover ||
-		   !dash_key_is_whole(&cursor->index->meta.key, key);
-}
-
-/* Arrays are left to the executor's recheck; the callers that skip it have none. */
-static bool
-passes_conditions(IndexScanDesc desc, DashRows *rows)
-{
-	MemoryContext caller = MemoryContextSwitchTo(rows->context);
-	bool		  passes = true;
-
-	for (int i = 0; i < desc->numberOfKeys && passes; i++)
-	{
-		ScanKey key = &desc->keyData[i];
-		int		column = key->sk_attno - 1;
-
-		passes = !rows->isnull[column] &&
-				 ((key->sk_flags & SK_SEARCHARRAY) ||
-				  DatumGetBool(FunctionCall2Coll(&key->sk_func, key->sk_collation,
-												 rows->values[column], key->sk_argument)));
-	}
-	MemoryContextSwitchTo(caller);
-	return passes;
-}
-
-/* Hand the executor a copy of these index values. */
+/* Hand an index-only scan these values, or those of this key.  They are copied. */
 static void
 return_values(IndexScanDesc desc, const DashKey *key, DashRows *rows)
 {
-	DashScan		*scan = desc->opaque;
-	const DashIndex *index = scan->cursor.index;
-	Datum			 values[INDEX_MAX_KEYS];
-	bool			 isnull[INDEX_MAX_KEYS] = {0};
-	MemoryContext	 caller;
+	DashScan		  *scan = desc->opaque;
+	const DashKeyDesc *keys = &scan->cursor.index->keys;
+	Datum			   values[INDEX_MAX_KEYS];
+	bool			   isnull[INDEX_MAX_KEYS] = {0};
+	MemoryContext	   caller;
 
 	if (scan->tuple_context == NULL)
 		scan->tuple_context =
-			AllocSetContextCreate(scan->cursor.context, "dash tuple", ALLOCSET_DEFAULT_SIZES);
+			AllocSetContextCreate(scan->context, "dash tuple", ALLOCSET_DEFAULT_SIZES);
 	MemoryContextReset(scan->tuple_context);
 	caller = MemoryContextSwitchTo(scan->tuple_context);
 	if (rows != NULL)
 		desc->xs_hitup = heap_form_tuple(desc->xs_hitupdesc, rows->values, rows->isnull);
 	else
 	{
-		dash_key_decompose(&index->meta.key, index->keys.ncolumns, key, values);
+		dash_key_decompose(&keys->format, keys->ncolumns, key, values);
 		desc->xs_hitup = heap_form_tuple(desc->xs_hitupdesc, values, isnull);
 	}
 	MemoryContextSwitchTo(caller);
@@ -217,200 +219,220 @@ return_values(IndexScanDesc desc, const DashKey *key, DashRows *rows)
 static inline void
 return_key(IndexScanDesc desc, const DashKey *key)
 {
-	DashScan		*scan = desc->opaque;
-	const DashIndex *index = scan->cursor.index;
+	DashScan		  *scan = desc->opaque;
+	const DashKeyDesc *keys = &scan->cursor.index->keys;
 
-	if (index->meta.key.kind != DASH_KEY_EXACT)
+	if (keys->format.kind != DASH_KEY_EXACT)
 	{
 		return_values(desc, key, NULL);
 		return;
 	}
 	if (unlikely(scan->exact_tuple == NULL))
 	{
-		MemoryContext caller = MemoryContextSwitchTo(scan->cursor.context);
+		MemoryContext caller = MemoryContextSwitchTo(scan->context);
 
 		scan->exact_tuple = index_form_tuple(desc->xs_itupdesc, &(Datum){0}, &(bool){false});
 		MemoryContextSwitchTo(caller);
 	}
 	store_att_byval((char *) scan->exact_tuple + IndexInfoFindDataOffset(0), key->word,
-					index->keys.coders[0].length);
+					keys->coders[0].length);
 	desc->xs_itup = scan->exact_tuple;
 	desc->xs_hitup = NULL;
 }
 
-/* We have looked at the cursor's row ourselves, so the executor will not report it as dead. */
-static void
-leave_row(DashScanCursor *cursor, DashRowStatus status)
-{
-	/* A pin of ours would keep the executor from pruning the page. */
-	dash_rows_release(cursor->rows);
-	if (status == DASH_ROW_PRUNED && cursor->probes.complete)
-		dash_entry_kill(cursor->index, cursor->rows->heap,
-						(DashEntry){dash_cursor_key(cursor)->word, dash_cursor_value(cursor)});
-}
-
-/*
- * Does the scan's snapshot see a row there, which this probe should find?  A
- * recycled TID may hold a row that another probe finds, so a recheck by the
- * executor is not enough.
- */
-static bool
-confirm(IndexScanDesc desc)
-{
-	DashScanCursor *cursor = &((DashScan *) desc->opaque)->cursor;
-	DashRows	   *rows = dash_cursor_rows(cursor);
-	const DashKey  *probe = dash_cursor_key(cursor);
-	uint64			value = dash_cursor_value(cursor);
-	DashRowStatus	status;
-	DashKey			key;
-	bool			found;
-
-	CHECK_FOR_INTERRUPTS();
-	status = dash_rows_fetch(rows, value, desc->xs_snapshot);
-	found = status == DASH_ROW_FOUND &&
-			(probe == NULL || (dash_rows_key(rows, &key) && dash_key_equal(&key, probe))) &&
-			(!needs_recheck(cursor) || passes_conditions(desc, rows));
-	if (found && desc->xs_want_itup)
-		return_values(desc, probe, rows);
-	leave_row(cursor, status);
-	return found;
-}
-
-/*
- * An index-only scan believes the visibility map.  But after we copied a dead
- * TID, VACUUM may free it and mark its page all-visible, even between our test
- * of the map and the executor's.  VACUUM raises the count before it does that.
- */
+/* Load the next batch, and decide how to vet it and whether the executor must recheck it. */
 static inline bool
-is_safely_visible(IndexScanDesc desc, uint64 value)
+next_batch(IndexScanDesc desc, bool forward)
 {
-	DashScan *scan = desc->opaque;
+	DashScan	   *scan = desc->opaque;
+	DashScanCursor *cursor = &scan->cursor;
+	bool			found = dash_cursor_load(cursor, forward);
+	bool			from_heap = cursor->probes.search == DASH_SEARCH_HEAP;
+	bool			hashed;
 
-	if (!VM_ALL_VISIBLE(desc->heapRelation, dash_value_block(value), &scan->vm_buffer))
+	/* After the lookup, so that no removal comes between the two. */
+	if (dash_prunes_early())
+		dash_test_for_old_snapshot(desc->xs_snapshot, open_rows(desc)->heap);
+	if (!found)
 		return false;
-	pg_read_barrier();
-	return dash_index_vacuums(scan->cursor.index) == scan->vacuums_seen;
-}
 
-/* A row that the scan's snapshot sees cannot be vacuumed away. */
-static bool
-is_visible_in_heap(IndexScanDesc desc, uint64 value)
-{
-	DashScanCursor *cursor = &((DashScan *) desc->opaque)->cursor;
-	DashRowStatus	status;
+	hashed = !from_heap && !dash_key_is_whole(&cursor->index->keys.format, dash_cursor_key(cursor));
+	if (!IsMVCCSnapshot(desc->xs_snapshot))
+		scan->vetting = VET_ROW;
+	else if (desc->xs_want_itup)
+		scan->vetting = hashed || from_heap ? VET_ROW : VET_TID;
+	else
+		scan->vetting = hashed && !scan->cheap_recheck ? VET_ROW : VET_NOTHING;
 
-	CHECK_FOR_INTERRUPTS();
-	status = dash_rows_find(dash_cursor_rows(cursor), value, desc->xs_snapshot);
-	leave_row(cursor, status);
-	return status == DASH_ROW_FOUND;
-}
-
-static inline void
-prefetch_row(IndexScanDesc desc, uint64 value)
-{
-	DashScan *scan = desc->opaque;
-
-	if (dash_value_block(value) != scan->last_block && dash_prefetch_pays(desc->heapRelation))
-		dash_prefetch_row(desc->heapRelation, value);
-	scan->last_block = dash_value_block(value);
-}
-
-static void
-kill_prior(IndexScanDesc desc)
-{
-	DashScan	   *scan = desc->opaque;
-	DashScanCursor *cursor = &scan->cursor;
-	DashEntry		entry = {dash_cursor_key(cursor)->word, dash_cursor_value(cursor)};
-
-	if (!dash_entry_kill(cursor->index, desc->heapRelation, entry) &&
-		++scan->unpruned > TOLERABLE_DEAD_ROWS)
-		dash_invite_pruning(desc->heapRelation, dash_value_block(entry.value));
-}
-
-/* May the executor have the cursor's candidate?  If so, any tuple that it wants is ready. */
-static inline bool
-accept_candidate(IndexScanDesc desc)
-{
-	DashScan	   *scan = desc->opaque;
-	DashScanCursor *cursor = &scan->cursor;
-	const DashKey  *key = dash_cursor_key(cursor);
-	uint64			value = dash_cursor_value(cursor);
-
-	/* Other snapshots can see a recycled TID, and some of their users never recheck. */
-	bool believed = cursor->probes.complete && scan->mvcc;
-
-	if (!believed || !desc->xs_want_itup || !dash_key_is_whole(&cursor->index->meta.key, key))
-	{
-		prefetch_row(desc, value);
-		return (believed && !desc->xs_want_itup) || confirm(desc);
-	}
-
-	scan->visible_block = dash_value_block(value);
-	if (!is_safely_visible(desc, value))
-	{
-		scan->visible_block = InvalidBlockNumber;
-		prefetch_row(desc, value);
-		if (!is_visible_in_heap(desc, value))
-			return false;
-	}
-	return_key(desc, key);
-	scan->repeating = true;
+	desc->xs_recheck = cursor->probes.leftover || (hashed && scan->vetting == VET_NOTHING);
+	if (scan->vetting == VET_TID)
+		return_key(desc, dash_cursor_key(cursor));
 	return true;
 }
 
+/* Nobody can see the cursor's row any more. */
+static void
+forget_candidate(DashScan *scan, Relation heap)
+{
+	DashScanCursor *cursor = &scan->cursor;
+
+	if (cursor->probes.search != DASH_SEARCH_HEAP)
+		dash_entry_forget(cursor->index, heap,
+						(DashEntry){dash_cursor_key(cursor)->word, dash_cursor_tid(cursor)}, &scan->unpruned);
+}
+
+static inline void
+prefetch_row(DashScan *scan, Relation heap)
+{
+	uint64 tid = dash_cursor_tid(&scan->cursor);
+
+	if (dash_value_block(tid) != scan->prefetched && dash_prefetch_pays(heap))
+		dash_prefetch_row(heap, tid);
+	scan->prefetched = dash_value_block(tid);
+}
+
+/* The page stays pinned, so the executor finds the same row there or none. */
+static bool
+vet_row(IndexScanDesc desc)
+{
+	DashScan	   *scan = desc->opaque;
+	DashScanCursor *cursor = &scan->cursor;
+	DashRows	   *rows = open_rows(desc);
+	DashRowStatus	status;
+	MemoryContext	caller;
+	bool			matches;
+
+	CHECK_FOR_INTERRUPTS();
+	prefetch_row(scan, rows->heap);
+	status = dash_rows_fetch(rows, dash_cursor_tid(cursor), desc->xs_snapshot);
+	if (status == DASH_ROW_DEAD)
+		forget_candidate(scan, rows->heap);
+	if (status != DASH_ROW_FOUND)
+		return false;
+
+	caller = MemoryContextSwitchTo(rows->context);
+	matches = dash_probes_match(&cursor->probes, cursor->probe, rows->values, rows->isnull);
+	MemoryContextSwitchTo(caller);
+	if (matches && desc->xs_want_itup)
+		return_values(desc, NULL, rows);
+	return matches;
+}
+
+/*
+ * The executor believes the visibility map.  But after we copied a dead TID, VACUUM may
+ * free it and mark its page all-visible.  Either of two things rules that out.  The page
+ * is all-visible now, and VACUUM, which raises a count first, has freed nothing.  Or the
+ * TID still leads to a row, which cannot be pruned while we keep the page pinned; if it is
+ * a newer row, our snapshot keeps the page from being all-visible.
+ *
+ * Returns how many of these candidates, which share a page, pass from the first on.
+ */
+static inline int
+vet_tids(IndexScanDesc desc, const uint64 *tids, int count)
+{
+	DashScan *scan = desc->opaque;
+
+	if (VM_ALL_VISIBLE(desc->heapRelation, dash_value_block(tids[0]), &scan->vm_buffer))
+	{
+		pg_read_barrier();
+		if (dash_index_vacuums(scan->cursor.index) == scan->vacuums_seen)
+			return count;
+	}
+
+	CHECK_FOR_INTERRUPTS();
+	prefetch_row(scan, desc->heapRelation);
+	count = dash_rows_pin(open_rows(desc), tids, count);
+	if (count == 0)
+		forget_candidate(scan, desc->heapRelation);
+	return count;
+}
+
+/* Returns how many candidates pass, from the cursor's on. */
+static inline int
+vet(IndexScanDesc desc)
+{
+	DashScan	 *scan = desc->opaque;
+	const uint64 *tids = &scan->cursor.items[scan->cursor.item];
+	int			  left = scan->cursor.nitems - scan->cursor.item;
+	int			  count = 1;
+
+	if (scan->vetting == VET_ROW)
+		return vet_row(desc) ? 1 : 0;
+
+	while (count < left && dash_value_block(tids[count]) == dash_value_block(tids[0]))
+		count++;
+	if (scan->vetting == VET_TID)
+		return vet_tids(desc, tids, count);
+	prefetch_row(scan, desc->heapRelation);
+	return count;
+}
+
 static pg_noinline bool
-next_tuple(IndexScanDesc desc, ScanDirection direction)
+next_tuple(IndexScanDesc desc, bool forward)
 {
 	DashScan	   *scan = desc->opaque;
 	DashScanCursor *cursor = &scan->cursor;
 
-	scan->repeating = false;
+	scan->vetted = 0;
 	if (!scan->started)
 		start(desc);
-	else if (unlikely(desc->kill_prior_tuple) && cursor->positioned && cursor->probes.complete)
-		kill_prior(desc);
+	else if (unlikely(desc->kill_prior_tuple) && cursor->positioned)
+		forget_candidate(scan, desc->heapRelation);
 
-	while (dash_cursor_step(cursor, ScanDirectionIsForward(direction)))
+	while (dash_cursor_step(cursor, forward) || next_batch(desc, forward))
 	{
-		if (accept_candidate(desc))
+		int passed = vet(desc);
+
+		if (passed > 0)
 		{
-			desc->xs_heaptid = dash_value_to_tid(dash_cursor_value(cursor));
-			desc->xs_recheck = needs_recheck(cursor);
+			scan->vetted = cursor->item + passed;
+			desc->xs_heaptid = dash_value_to_tid(dash_cursor_tid(cursor));
 			return true;
 		}
 	}
+	if (scan->rows != NULL)
+		dash_rows_release(scan->rows);
 	return false;
 }
 
-/* In an index-only scan of a common value, most rows differ from the last only in their TID. */
 bool
 dash_get_tuple(IndexScanDesc desc, ScanDirection direction)
 {
 	DashScan	   *scan = desc->opaque;
 	DashScanCursor *cursor = &scan->cursor;
-	uint64			value;
 
-	if (!scan->repeating || cursor->item + 1 == cursor->nitems ||
-		!ScanDirectionIsForward(direction) || desc->kill_prior_tuple)
-		return next_tuple(desc, direction);
-
-	value = cursor->items[cursor->item + 1];
-	if (dash_value_block(value) != scan->visible_block && !is_safely_visible(desc, value))
-		return next_tuple(desc, direction);
-	scan->visible_block = dash_value_block(value);
-	cursor->item++;
-	desc->xs_heaptid = dash_value_to_tid(value);
+	if (cursor->item + 1 >= scan->vetted || !ScanDirectionIsForward(direction) ||
+		desc->kill_prior_tuple)
+		return next_tuple(desc, ScanDirectionIsForward(direction));
+	desc->xs_heaptid = dash_value_to_tid(cursor->items[++cursor->item]);
 	return true;
+}
+
+/*
+ * The arms of an OR fill one bitmap in turn, and a recheck walks through them all.
+ * Returns a guess at how many came before this one.  Only speed depends on it.
+ */
+static int64
+count_earlier_arms(const TIDBitmap *bitmap)
+{
+	static int64 arms;
+
+	arms = tbm_is_empty(bitmap) ? 0 : arms + 1;
+	return arms;
 }
 
 int64
 dash_get_bitmap(IndexScanDesc desc, TIDBitmap *bitmap)
 {
-	DashScanCursor *cursor = &((DashScan *) desc->opaque)->cursor;
+	DashScan	   *scan = desc->opaque;
+	DashScanCursor *cursor = &scan->cursor;
 	int64			total = 0;
 
 	start(desc);
-	while (dash_cursor_load(cursor, true))
+	if (count_earlier_arms(bitmap) > MAX_RECHECK_LENGTH)
+		scan->cheap_recheck = false;
+
+	while (next_batch(desc, true))
 	{
 		ItemPointerData tids[DASH_CURSOR_BATCH];
 		int				count = 0;
@@ -419,11 +441,13 @@ dash_get_bitmap(IndexScanDesc desc, TIDBitmap *bitmap)
 		for (int i = 0; i < cursor->nitems; i++)
 		{
 			cursor->item = i;
-			if (cursor->probes.complete || confirm(desc))
+			if (scan->vetting == VET_NOTHING || vet_row(desc))
 				tids[count++] = dash_value_to_tid(cursor->items[i]);
 		}
-		tbm_add_tuples(bitmap, tids, count, needs_recheck(cursor));
+		tbm_add_tuples(bitmap, tids, count, desc->xs_recheck);
 		total += count;
 	}
+	if (scan->rows != NULL)
+		dash_rows_release(scan->rows);
 	return total;
 }

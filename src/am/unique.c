@@ -32,11 +32,12 @@ typedef struct Insertion
 	IndexUniqueCheck check;
 } Insertion;
 
+/* What a look at the key's rows has shown. */
 typedef enum Rivalry
 {
 	NO_RIVAL,
 	POSSIBLE_RIVAL, /* and the caller asked us not to wait */
-	LOOK_AGAIN,
+	LOOK_AGAIN,		/* we have waited for a rival's transaction */
 } Rivalry;
 
 static bool
@@ -51,6 +52,7 @@ find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *can
 		   Snapshot dirty)
 {
 	uint64 own = dash_tid_to_value(insertion->tid);
+	int unpruned = 0;
 
 	for (size_t i = 0; i < candidates->count; i++)
 	{
@@ -60,8 +62,8 @@ find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *can
 		if (value == own)
 			continue;
 		status = dash_rows_fetch(rows, value, dirty);
-		if (status == DASH_ROW_PRUNED)
-			dash_entry_kill(insertion->index, rows->heap, (DashEntry){insertion->key->word, value});
+		if (status == DASH_ROW_DEAD)
+			dash_entry_forget(insertion->index, rows->heap, (DashEntry){insertion->key->word, value}, &unpruned);
 		else if (status == DASH_ROW_FOUND && !has_null(rows) &&
 				 dash_values_equal(&insertion->index->keys, rows->values, insertion->values))
 			return true;
@@ -128,6 +130,23 @@ check_candidates(const Insertion *insertion, const DashCandidates *candidates)
 	return rivalry;
 }
 
+/* Check the key's rows, waiting as need be.  *checked gets their TIDs. */
+static Rivalry
+settle_rivalry(const Insertion *insertion, DashCandidates *checked)
+{
+	Rivalry rivalry;
+
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (checked->tids != NULL)
+			pfree(checked->tids);
+		*checked = dash_entry_candidates(insertion->index, insertion->key);
+		rivalry = check_candidates(insertion, checked);
+	} while (rivalry == LOOK_AGAIN);
+	return rivalry;
+}
+
 bool
 dash_insert_unique(DashIndex *index, const DashKey *key, Datum *values, bool *isnull,
 				   ItemPointer tid, IndexUniqueCheck check)
@@ -137,22 +156,16 @@ dash_insert_unique(DashIndex *index, const DashKey *key, Datum *values, bool *is
 	DashCandidates checked = {0};
 
 	/* A deferred check finds its entry there already. */
-	while (check == UNIQUE_CHECK_EXISTING || !dash_entry_insert_unless(index, key, own, &checked))
+	if (check == UNIQUE_CHECK_EXISTING)
+		return settle_rivalry(&insertion, &checked) == NO_RIVAL;
+
+	while (!dash_entry_insert_unless(index, key, own, &checked))
 	{
-		Rivalry rivalry;
-
-		do
+		if (settle_rivalry(&insertion, &checked) == POSSIBLE_RIVAL)
 		{
-			CHECK_FOR_INTERRUPTS();
-			if (checked.tids != NULL)
-				pfree(checked.tids);
-			checked = dash_entry_candidates(index, key);
-		} while ((rivalry = check_candidates(&insertion, &checked)) == LOOK_AGAIN);
-
-		if (rivalry == POSSIBLE_RIVAL)
 			dash_entry_insert(index, key, own);
-		if (rivalry == POSSIBLE_RIVAL || check == UNIQUE_CHECK_EXISTING)
-			return rivalry == NO_RIVAL;
+			return false;
+		}
 	}
 	return true;
 }

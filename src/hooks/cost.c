@@ -18,13 +18,14 @@
 
 #include "compat.h"
 #include "hooks/hooks.h"
+#include "index/lookup.h"
 #include "key/choices.h"
 
 /* A probe reads a few cache lines of a mapping, where the others search a buffer. */
 #define PROBE_COST_FACTOR 0.5
 
 /* A pass over the heap takes this many times as long as a sequential scan. */
-#define HEAP_PASS_FACTOR 3
+#define HEAP_PASS_FACTOR 4
 
 /* And with no whole key it is never the better plan, however small the table seems. */
 #define PARTIAL_KEY_PENALTY 10000
@@ -171,6 +172,21 @@ cost_of_pages(PlannerInfo *root, const IndexOptInfo *info, double pages, double 
 	return pages * page_cost;
 }
 
+/* While a large index can have no pool, each probe reads all its pages. */
+static Cost
+cost_without_pool(const IndexOptInfo *info)
+{
+	Relation	index;
+	BlockNumber pages;
+
+	if (info->hypothetical)
+		return 0;
+	index = index_open(info->indexoid, NoLock);
+	pages = dash_pages_per_lookup(index);
+	index_close(index, NoLock);
+	return pages * seq_page_cost;
+}
+
 void
 dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup_cost,
 				   Cost *total_cost, Selectivity *selectivity, double *correlation, double *pages)
@@ -182,6 +198,7 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	double			  probes = count_probes(root, path, &longest);
 	double			  entries;
 	Cost			  page_cost;
+	Cost search_cost;
 
 	*selectivity = clauselist_selectivity(root, add_predicate_to_index_quals(info, quals),
 										  (int) heap->relid, JOIN_INNER, NULL);
@@ -199,15 +216,21 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 		return;
 	}
 
-	entries = info->unique ? probes : fmax(probes, *selectivity * heap->tuples);
+	entries = clamp_row_est(*selectivity * heap->tuples);
+	if (info->unique)
+		entries = fmin(entries, probes);
 	*pages = fmax(1, ceil(entries / probes * info->pages / fmax(1, info->tuples)));
 	page_cost = cost_of_pages(root, info, *pages * probes, loop_count);
 
-	/* Making a key costs about as much as comparing each column twice. */
+	/* A probe counts as one operator for each column, and one for the lookup. */
 	*total_cost =
-		*startup_cost + probes * info->nkeycolumns * 2 * cpu_operator_cost +
+		*startup_cost + probes * (info->nkeycolumns + 1) * cpu_operator_cost +
 		PROBE_COST_FACTOR *
 			(page_cost + entries * (cpu_index_tuple_cost + list_length(quals) * cpu_operator_cost));
+	search_cost = cost_without_pool(info);
+	*startup_cost += search_cost;
+	*total_cost += search_cost * probes;
+
 	if (has_surer_rival(path, quals))
 	{
 		*startup_cost += page_cost + DESCENT_COST;

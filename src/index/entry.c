@@ -19,6 +19,9 @@
 /* Visiting this many dead rows in vain costs about as much as flushing WAL. */
 #define POSTPONED_KILLS_PER_FLUSH 2048
 
+/* Pruning a page for the sake of each dead row would cost more than skipping them. */
+#define TOLERABLE_DEAD_ROWS 2
+
 #define RECHECK_BATCH 64
 
 typedef struct Insertion
@@ -193,7 +196,11 @@ dash_entry_remove(DashIndex *index, Buffer buffer, const DashEntry *entries, int
 	END_CRIT_SECTION();
 }
 
-/* With no pool to hide it in, a dead entry would be visited by every lookup until VACUUM. */
+/*
+ * With no pool to hide it in, a dead entry would be visited by every lookup until VACUUM.
+ * This follows the row's pruning in the WAL, and a loader makes the page's WAL durable.  So
+ * nothing need be flushed, provided that no loader has been here yet.
+ */
 static void
 remove_from_small_index(DashIndex *index, DashEntry entry)
 {
@@ -210,7 +217,7 @@ remove_from_small_index(DashIndex *index, DashEntry entry)
 
 		while (found >= 0 && dash_page_tid(page, found) != entry.value)
 			found = dash_page_find(page, entry.word, found + 1);
-		if (found >= 0)
+		if (found >= 0 && dash_is_small(&index->meta, dash_count_blocks(index->relation)))
 		{
 			dash_buffer_check_keys(index->relation, buffer);
 			dash_entry_remove(index, buffer, &entry, 1);
@@ -221,52 +228,25 @@ remove_from_small_index(DashIndex *index, DashEntry entry)
 
 /*
  * That a row is dead may rest on a commit that a crash would undo.  Once it has been
- * pruned and the page's WAL is durable, that is not so.  The page lock keeps its TID
- * from being reused meanwhile.
+ * pruned and the page's WAL is durable, that is not so.  Returns false if it is not yet.
  */
-bool
-dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry)
+static bool
+remove_from_pools(DashIndex *index, Relation heap, Buffer heap_buffer, DashEntry entry)
 {
-	static int		postponed;
-	ItemPointerData tid = dash_value_to_tid(entry.value);
-	XLogRecPtr		lsn = InvalidXLogRecPtr;
-	bool			pruned;
-	bool			durable;
-	Buffer			buffer;
-	Page			page;
+	XLogRecPtr lsn = RelationIsPermanent(heap) ? BufferGetLSNAtomic(heap_buffer) : InvalidXLogRecPtr;
 
-	if (RecoveryInProgress())
-		return true;
-
-	buffer = ReadBuffer(heap, ItemPointerGetBlockNumber(&tid));
-	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	page = BufferGetPage(buffer);
-	pruned = tid.ip_posid <= PageGetMaxOffsetNumber(page) &&
-			 ItemIdIsDead(PageGetItemId(page, tid.ip_posid));
-	if (pruned && RelationIsPermanent(heap))
-		lsn = BufferGetLSNAtomic(buffer);
-	durable = lsn <= dash_relied() || !XLogNeedsFlush(lsn);
-	if (pruned && durable)
-	{
-		dash_rely_on(lsn);
-		if (dash_handle_read(index->handle) != NULL)
-			(void) dash_pools_remove(index->handle, &entry, 1);
-		else
-			remove_from_small_index(index, entry);
-	}
-	UnlockReleaseBuffer(buffer);
-
-	if (!durable && ++postponed % POSTPONED_KILLS_PER_FLUSH == 0)
-		dash_rely_on_all();
-	return pruned;
+	if (lsn > dash_relied() && XLogNeedsFlush(lsn))
+		return false;
+	dash_rely_on(lsn);
+	(void) dash_pools_remove(index->handle, &entry, 1);
+	return true;
 }
 
-/* The flag is only a hint, and makes the next reader prune the page if it can. */
-void
-dash_invite_pruning(Relation heap, BlockNumber block)
+/* Core prunes only pages that are nearly full.  This hint makes the next reader try anyway. */
+static void
+invite_pruning(Buffer buffer)
 {
-	Buffer buffer = ReadBuffer(heap, block);
-	Page   page = BufferGetPage(buffer);
+	Page page = BufferGetPage(buffer);
 
 	if (!PageIsFull(page) && ConditionalLockBuffer(buffer))
 	{
@@ -274,5 +254,36 @@ dash_invite_pruning(Relation heap, BlockNumber block)
 			PageSetFull(page);
 		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 	}
+}
+
+/* The heap page's lock keeps the TID from being reused meanwhile. */
+void
+dash_entry_forget(DashIndex *index, Relation heap, DashEntry entry, int *unpruned)
+{
+	static int		npostponed;
+	ItemPointerData tid = dash_value_to_tid(entry.value);
+	bool			pruned;
+	bool			postponed = false;
+	Buffer			buffer;
+	Page			page;
+
+	if (RecoveryInProgress())
+		return;
+
+	buffer = ReadBuffer(heap, ItemPointerGetBlockNumber(&tid));
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	page = BufferGetPage(buffer);
+	pruned = tid.ip_posid <= PageGetMaxOffsetNumber(page) &&
+			 ItemIdIsDead(PageGetItemId(page, tid.ip_posid));
+	if (pruned && dash_handle_read(index->handle) == NULL)
+		remove_from_small_index(index, entry);
+	else if (pruned)
+		postponed = !remove_from_pools(index, heap, buffer, entry);
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+
+	if (!pruned && ++*unpruned > TOLERABLE_DEAD_ROWS)
+		invite_pruning(buffer);
 	ReleaseBuffer(buffer);
+	if (postponed && ++npostponed % POSTPONED_KILLS_PER_FLUSH == 0)
+		dash_rely_on_all();
 }

@@ -39,13 +39,10 @@ extern void dash_entry_remove(DashIndex *index, Buffer buffer, const DashEntry *
 
 /*
  * Remove an entry whose row seems dead, if that is safe and cheap right now: from the pools
- * alone, with no WAL, or from the pages of a small index.  Returns false if the row has to be
- * pruned first.
+ * alone, with no WAL, or from the pages of a small index.  *unpruned counts the rows that had to
+ * be pruned first; start it at 0 for each search.
  */
-extern bool dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry);
-
-/* Core prunes only pages that are nearly full, unless it is asked to. */
-extern void dash_invite_pruning(Relation heap, BlockNumber block);
+extern void dash_entry_forget(DashIndex *index, Relation heap, DashEntry entry, int *unpruned);
 
 /* The pools' part of these changes, for redo too.  See dash_handle_change(). */
 extern bool dash_pools_insert(DashHandle *handle, const DashKey *key, uint64 tid, XLogRecPtr lsn);

@@ -9,8 +9,16 @@
 
 #include "index/load.h"
 #include "index/lookup.h"
+#include "table/hash.h"
 
 #define FIRST_CAPACITY 16
+
+/* Fewer keys than this are sought in the pages faster one by one. */
+#define MIN_PAGE_BATCH 16
+
+/* Of a sparse hash table of a batch's keys. */
+#define BATCH_SLOT_BITS 11
+#define BATCH_SLOTS		(1 << BATCH_SLOT_BITS)
 
 static inline int
 compare_distances(const void *a, const void *b)
@@ -184,6 +192,70 @@ dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 
 	search_pages(lookup, key, nblocks, max);
 	recall(lookup, forward, from, tids, max, &count);
 	return count;
+}
+
+static inline size_t
+first_slot(const DashIndex *index, uint64 word)
+{
+	return dash_hash(word, index->meta.key.seed) >> (64 - BATCH_SLOT_BITS);
+}
+
+/* Each slot has a position in "keys", counted from 1, or 0. */
+static void
+answer_from_page(DashIndex *index, Buffer buffer, const DashKey *keys, const uint8 *slots,
+				 uint64 *answers)
+{
+	Page page = BufferGetPage(buffer);
+	int	 count = dash_page_count(page);
+
+	dash_buffer_check_keys(index->relation, buffer);
+	for (int i = 0; i < count; i++)
+	{
+		DashKey key = dash_page_key(page, i);
+
+		for (size_t slot = first_slot(index, key.word); slots[slot] != 0;
+			 slot = (slot + 1) % BATCH_SLOTS)
+		{
+			uint64 *answer = &answers[slots[slot] - 1];
+
+			if (dash_key_equal(&keys[slots[slot] - 1], &key))
+				*answer = *answer == DASH_NO_VALUE ? dash_page_tid(page, i) : DASH_MANY_VALUES;
+		}
+	}
+}
+
+/* One pass over a small index serves all the keys.  A large one is better off getting its pool. */
+bool
+dash_lookup_batch_in_pages(DashIndex *index, const DashKey *keys, size_t count, uint64 *answers)
+{
+	uint8		slots[BATCH_SLOTS];
+	BlockNumber nblocks;
+
+	if (count < MIN_PAGE_BATCH)
+		return false;
+	nblocks = dash_count_blocks(index->relation);
+	if (!dash_is_small(&index->meta, nblocks))
+		return false;
+
+	memset(slots, 0, sizeof(slots));
+	for (size_t i = 0; i < count; i++)
+	{
+		size_t slot = first_slot(index, keys[i].word);
+
+		while (slots[slot] != 0)
+			slot = (slot + 1) % BATCH_SLOTS;
+		slots[slot] = (uint8) (i + 1);
+		answers[i] = DASH_NO_VALUE;
+	}
+	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
+	{
+		Buffer buffer =
+			dash_buffer_read(index->relation, &index->meta, block, BUFFER_LOCK_SHARE, NULL);
+
+		answer_from_page(index, buffer, keys, slots, answers);
+		UnlockReleaseBuffer(buffer);
+	}
+	return true;
 }
 
 bool

@@ -67,6 +67,12 @@ dash_lookup(DashLookup *lookup, const DashKey *key, bool forward, uint64 bound, 
 	return dash_lookup_slowly(lookup, key, forward, bound, tids, max);
 }
 
+/* The most keys of one batch. */
+#define DASH_LOOKUP_BATCH 128
+
+extern bool dash_lookup_batch_in_pages(DashIndex *index, const DashKey *keys, size_t count,
+									   uint64 *answers);
+
 /*
  * Look up many keys, overlapping their cache misses.  Each answer is the key's only TID,
  * DASH_NO_VALUE, or else calls for dash_lookup().  Returns false if all of them do.
@@ -76,7 +82,9 @@ dash_lookup_batch(DashIndex *index, const DashKey *keys, size_t count, uint64 *a
 {
 	DashTable *table = dash_handle_read(index->handle);
 
-	return table != NULL && dash_table_lookup_batch(table, keys, count, answers) == DASH_OK;
+	if (unlikely(table == NULL))
+		return dash_lookup_batch_in_pages(index, keys, count, answers);
+	return dash_table_lookup_batch(table, keys, count, answers) == DASH_OK;
 }
 
 /* Start loading the buckets that a lookup or an insert of this word will need. */

@@ -33,25 +33,25 @@ dash_condition_init(DashCondition *condition, Relation index, const DashKeyForma
 
 /* NULL equals nothing, and is left out. */
 static Values
-list_arguments(ScanKey key)
+list_arguments(ScanKey key, int *count)
 {
 	Values	   values = {&key->sk_argument, 1};
 	ArrayType *array;
 	bool	  *isnull;
-	int		   count;
 	int16	   length;
 	bool	   by_value;
 	char	   alignment;
 
+	*count = 1;
 	if (!(key->sk_flags & SK_SEARCHARRAY))
 		return values;
 
 	array = DatumGetArrayTypeP(key->sk_argument);
 	get_typlenbyvalalign(ARR_ELEMTYPE(array), &length, &by_value, &alignment);
 	deconstruct_array(array, ARR_ELEMTYPE(array), length, by_value, alignment, &values.items,
-					  &isnull, &count);
+					  &isnull, count);
 	values.count = 0;
-	for (int i = 0; i < count; i++)
+	for (int i = 0; i < *count; i++)
 	{
 		if (!isnull[i])
 			values.items[values.count++] = values.items[i];
@@ -130,7 +130,8 @@ void
 dash_choices_init(DashChoices *choices, const DashCondition *condition, const DashKeyFormat *format,
 				  ScanKey key)
 {
-	Values values = list_arguments(key);
+	int narguments;
+	Values values = list_arguments(key, &narguments);
 	size_t nslots;
 
 	if (OidIsValid(condition->convert_to))
@@ -141,6 +142,7 @@ dash_choices_init(DashChoices *choices, const DashCondition *condition, const Da
 		.key = key,
 		.format = format,
 		.hashed = condition->coder.form >= DASH_COLUMN_HASH,
+		.narguments = narguments,
 		.items = palloc_extended(values.count * sizeof(DashChoice), MCXT_ALLOC_HUGE),
 		.slots = palloc_extended(nslots * sizeof(uint32), MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO),
 		.mask = (uint32) (nslots - 1)};

@@ -33,6 +33,7 @@ typedef struct DashChoices
 	ScanKey				 key;
 	const DashKeyFormat *format;
 	bool				 hashed; /* unequal values may have one part */
+	int narguments; /* with NULLs and repeats */
 	int					 count;
 	DashChoice			*items;
 	uint32				*slots; /* a hash table of positions in items, counted from 1 */
@@ -51,12 +52,12 @@ extern bool dash_choices_allow(const DashChoices *choices, Datum value, DashKeyP
 
 /*
  * Lists on several columns multiply.  Is it faster to test every row of the heap
- * against them?  A row takes about as long as two probes.
+ * against them?  A row takes about as long as four probes.
  */
 static inline bool
 dash_pass_beats_probes(double probes, double longest_list, double rows)
 {
-	return probes > Max(longest_list, 1024) + 2 * rows;
+	return probes > Max(longest_list, 1024) + 4 * rows;
 }
 
 #endif /* DASH_KEY_CHOICES_H */

@@ -2,13 +2,14 @@
  * composite_hash.c
  *	  Hash arrays, records and ranges so that equal values hash alike, for good.
  *
- * Core's hash functions fall short of that in three ways, at any depth of a type,
+ * Core's hash functions fall short of that in four ways, at any depth of a type,
  * so we walk containers ourselves:
  *
  * - ALTER TYPE ... ADD ATTRIBUTE gives every stored value a further NULL field, and
  *   rebuilds no index.  hash_record() counts that field, and would lose them all.
  * - hashname() ignores the collation, though equality does not.
  * - hash_range() ignores the operator class that a range compares its bounds by.
+ * - hashint8() folds its halves together, so numbers that pack two small ones collide.
  */
 #include "postgres.h"
 
@@ -111,6 +112,15 @@ dash_find_unhashed_range(Oid type)
 	return found;
 }
 
+/* Members are compared only with their own type, so need not hash like a narrower one. */
+static uint32
+hash_member(FmgrInfo *hash, Oid collation, Datum value)
+{
+	if (hash->fn_oid == F_HASHINT8)
+		return murmurhash32(murmurhash32((uint32) (value >> 32)) + (uint32) value);
+	return dash_call_hash(hash, collation, value);
+}
+
 static uint32
 hash_fields(Datum value)
 {
@@ -133,7 +143,7 @@ hash_fields(Datum value)
 		datum = heap_getattr(&tuple, i + 1, description, &isnull);
 		if (!isnull)
 			result = murmurhash32(result + position) ^
-					 dash_call_hash(hash_function(field->atttypid), field->attcollation, datum);
+					 hash_member(hash_function(field->atttypid), field->attcollation, datum);
 	}
 	ReleaseTupleDesc(description);
 	return result;
@@ -149,7 +159,7 @@ hash_elements(ArrayType *array, Oid collation)
 	bool		  isnull;
 
 	while (array_iterate(iterator, &element, &isnull))
-		result = murmurhash32(result + 1) ^ (isnull ? 0 : dash_call_hash(hash, collation, element));
+		result = murmurhash32(result + 1) ^ (isnull ? 0 : hash_member(hash, collation, element));
 	array_free_iterator(iterator);
 	return result;
 }
@@ -170,7 +180,7 @@ hash_bounds(const RangeType *range)
 	{
 		if (!bounds[i].infinite)
 			result = murmurhash32(result + 1) ^
-					 dash_call_hash(hash_function(bound_type), type->rng_collation, bounds[i].val);
+					 hash_member(hash_function(bound_type), type->rng_collation, bounds[i].val);
 	}
 	return result;
 }

@@ -15,6 +15,7 @@
 
 #include "compat.h"
 #include "key/rows.h"
+#include "key/untoast.h"
 
 /* Expressions and TOAST need one.  A worker holds each only briefly, for VACUUM's sake. */
 static void
@@ -24,10 +25,9 @@ push_snapshot(void)
 }
 
 static bool
-is_plain(Relation index)
+index_has(Relation index, AttrNumber attribute)
 {
-	return heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL) &&
-		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL);
+	return !heap_attisnull(index->rd_indextuple, attribute, NULL);
 }
 
 static DashRows *
@@ -44,17 +44,20 @@ open_heap(const DashKeyDesc *keys)
 
 /* Even this can run the user's functions, to fold constants. */
 static void
-prepare_expressions(DashRows *rows)
+prepare_expressions(DashRows *rows, bool test_predicate)
 {
+	Relation index = rows->keys->relation;
 	MemoryContext caller;
 
-	if (is_plain(rows->keys->relation))
+	if (!index_has(index, Anum_pg_index_indexprs) &&
+!(test_predicate && index_has(index, Anum_pg_index_indpred)))
 		return;
 	rows->estate = CreateExecutorState();
 	caller = MemoryContextSwitchTo(rows->estate->es_query_cxt);
-	rows->info = BuildIndexInfo(rows->keys->relation);
+	rows->info = BuildIndexInfo(index);
 	rows->slot = MakeSingleTupleTableSlot(RelationGetDescr(rows->heap), &TTSOpsHeapTuple);
-	rows->predicate = ExecPrepareQual(rows->info->ii_Predicate, rows->estate);
+	if (test_predicate)
+		rows->predicate = ExecPrepareQual(rows->info->ii_Predicate, rows->estate);
 	GetPerTupleExprContext(rows->estate)->ecxt_scantuple = rows->slot;
 	MemoryContextSwitchTo(caller);
 }
@@ -64,7 +67,18 @@ dash_rows_open(const DashKeyDesc *keys)
 {
 	DashRows *rows = open_heap(keys);
 
-	prepare_expressions(rows);
+	rows->prunes = true;
+	prepare_expressions(rows, true);
+	return rows;
+}
+
+DashRows *
+dash_rows_open_indexed(const DashKeyDesc *keys)
+{
+	DashRows *rows = open_heap(keys);
+
+	rows->prunes = true;
+	prepare_expressions(rows, false);
 	return rows;
 }
 
@@ -81,7 +95,7 @@ dash_rows_open_as_owner(const DashKeyDesc *keys)
 	rows->strategy = GetAccessStrategy(BAS_BULKREAD);
 
 	push_snapshot();
-	prepare_expressions(rows);
+	prepare_expressions(rows, true);
 	PopActiveSnapshot();
 	return rows;
 }
@@ -131,6 +145,10 @@ lock_page(DashRows *rows, BlockNumber block)
 		dash_rows_release(rows);
 		rows->buffer =
 			ReadBufferExtended(rows->heap, MAIN_FORKNUM, block, RBM_NORMAL, rows->strategy);
+
+		/* The executor cannot while we have a pin. */
+		if (rows->prunes)
+			heap_page_prune_opt(rows->heap, rows->buffer);
 	}
 	LockBuffer(rows->buffer, BUFFER_LOCK_SHARE);
 	return BufferGetPage(rows->buffer);
@@ -146,24 +164,43 @@ dash_rows_max_offset(DashRows *rows, BlockNumber block)
 	return Min(offset, MaxHeapTuplesPerPage);
 }
 
+int
+dash_rows_pin(DashRows *rows, const uint64 *tids, int count)
+{
+	Page page = lock_page(rows, dash_value_block(tids[0]));
+	int	 passed = 0;
+
+	for (; passed < count; passed++)
+	{
+		OffsetNumber offset = (OffsetNumber) tids[passed];
+
+		if (offset > PageGetMaxOffsetNumber(page) || !ItemIdIsUsed(PageGetItemId(page, offset)) ||
+			ItemIdIsDead(PageGetItemId(page, offset)))
+			break;
+	}
+	LockBuffer(rows->buffer, BUFFER_LOCK_UNLOCK);
+	return passed;
+}
+
 static DashRowStatus
 follow_chain(DashRows *rows, Page page, ItemPointerData tid, Snapshot snapshot)
 {
 	HeapTupleData member;
 	ItemId		  root;
+	bool dead;
 
 	if (tid.ip_posid > PageGetMaxOffsetNumber(page))
 		return DASH_ROW_ABSENT;
 	root = PageGetItemId(page, tid.ip_posid);
 	if (ItemIdIsDead(root))
-		return DASH_ROW_PRUNED;
+		return DASH_ROW_DEAD;
 	if (!ItemIdIsUsed(root) ||
 		(ItemIdIsNormal(root) &&
 		 HeapTupleHeaderIsHeapOnly((HeapTupleHeader) PageGetItem(page, root))))
 		return DASH_ROW_ABSENT;
 
-	if (!heap_hot_search_buffer(&tid, rows->heap, rows->buffer, snapshot, &rows->tuple, NULL, true))
-		return DASH_ROW_INVISIBLE;
+	if (!heap_hot_search_buffer(&tid, rows->heap, rows->buffer, snapshot, &rows->tuple, &dead, true))
+		return dead ? DASH_ROW_DEAD : DASH_ROW_INVISIBLE;
 
 	/* Members that are older than the index may have another key: take the last. */
 	while (snapshot == &rows->surviving && HeapTupleIsHotUpdated(&rows->tuple) &&
@@ -201,7 +238,6 @@ evaluate(DashRows *rows)
 {
 	const int16 *columns = rows->keys->relation->rd_index->indkey.values;
 
-	MemoryContextReset(rows->context);
 	if (rows->estate != NULL)
 		return evaluate_expressions(rows);
 	for (int i = 0; i < rows->keys->ncolumns; i++)
@@ -223,13 +259,41 @@ dash_rows_find(DashRows *rows, uint64 value, Snapshot snapshot)
 	return status;
 }
 
+/* Returns false if a value has gone. */
+static bool
+secure_long_values(DashRows *rows)
+{
+	MemoryContext caller = MemoryContextSwitchTo(rows->context);
+	HeapTuple	  copy = dash_untoast(rows->heap, rows->keys->relation, &rows->tuple);
+
+	MemoryContextSwitchTo(caller);
+	if (copy == NULL)
+		return false;
+	rows->tuple.t_len = copy->t_len;
+	rows->tuple.t_data = copy->t_data;
+	return true;
+}
+
+/*
+ * The pin keeps the tuple in place.  If its long values have gone, so has that version of
+ * the row, and we look again.  Should we find it once more, core will report the damage.
+ */
 DashRowStatus
 dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot)
 {
-	DashRowStatus status = dash_rows_find(rows, value, snapshot);
+	OffsetNumber  failed = InvalidOffsetNumber;
+	DashRowStatus status;
 
-	/* The pin keeps the tuple in place. */
-	return status == DASH_ROW_FOUND ? evaluate(rows) : status;
+	if (!rows->context->isReset)
+		MemoryContextReset(rows->context);
+	while ((status = dash_rows_find(rows, value, snapshot)) == DASH_ROW_FOUND)
+	{
+		if (likely(IsMVCCSnapshot(snapshot) || !dash_toast_may_vanish(&rows->tuple)) ||
+			rows->tuple.t_self.ip_posid == failed || secure_long_values(rows))
+			return evaluate(rows);
+		failed = rows->tuple.t_self.ip_posid;
+	}
+	return status;
 }
 
 bool

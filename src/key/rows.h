@@ -15,7 +15,7 @@
 typedef enum DashRowStatus
 {
 	DASH_ROW_ABSENT,	/* no chain starts there, so no entry may point there */
-	DASH_ROW_PRUNED,	/* the line pointer is dead, and waits for VACUUM */
+	DASH_ROW_DEAD,	/* no snapshot sees the chain, which waits for VACUUM */
 	DASH_ROW_INVISIBLE, /* the snapshot sees no member of the chain */
 	DASH_ROW_EXCLUDED,	/* the row fails the index's predicate */
 	DASH_ROW_FOUND,
@@ -35,6 +35,7 @@ typedef struct DashRows
 	/* private */
 	Buffer				 buffer;
 	BufferAccessStrategy strategy;
+	bool prunes; /* as a query does */
 	HeapTupleData		 tuple;
 	BlockNumber			 nblocks;
 	IndexInfo			*info; /* this and the rest only with expressions or a predicate */
@@ -48,6 +49,9 @@ typedef struct DashRows
 
 /* The heap must be locked already. */
 extern DashRows *dash_rows_open(const DashKeyDesc *keys);
+
+/* The same for rows that are known to meet the index's predicate, which is then never run. */
+extern DashRows *dash_rows_open_indexed(const DashKeyDesc *keys);
 
 /*
  * For maintenance: until closed, run as the table's owner and restricted, as an
@@ -64,6 +68,9 @@ extern OffsetNumber dash_rows_max_offset(DashRows *rows, BlockNumber block);
 extern DashRowStatus dash_rows_find(DashRows *rows, uint64 value, Snapshot snapshot);
 extern DashRowStatus dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot);
 extern void			 dash_rows_release(DashRows *rows);
+
+/* Pin the one page of these TIDs.  Returns how many, from the first on, lead to a row. */
+extern int dash_rows_pin(DashRows *rows, const uint64 *tids, int count);
 
 /* The key of the row last found; false if it has none. */
 extern bool dash_rows_key(DashRows *rows, DashKey *key);

@@ -1,5 +1,6 @@
 # Random tables, indexes, changes and queries: a dash plan must return what a
-# sequential scan returns, and a unique index must refuse what a btree refuses.
+# sequential scan returns, with at most ten times the work of a btree's plan, and a
+# unique index must refuse what a btree refuses.
 #
 # DASH_SEED picks the run (default 1).  It has a fixed number of tables, or goes on
 # for DASH_SECONDS.  Each table has its own seed, so a failure is replayed by setting
@@ -8,12 +9,19 @@ use strict;
 use warnings FATAL => 'all';
 
 use DashNode;
-use List::Util qw(shuffle);
+use List::Util qw(max shuffle);
 use Test::More;
 
 my $FIRST_SEED = $ENV{DASH_SEED} // 1;
 my $TABLES = 10;
 my $STEPS = 40;
+
+# Work is counted in buffers and rows.  Less than this is too little to compare.
+my $LEAST_WORK = 10;
+
+my $HALF_DAYS = q{CASE N WHEN 1 THEN '-infinity' ELSE '2000-01-05'::timestamp - N * interval '12h' END};
+my $ANY_CASE = q{CASE V WHEN 0 THEN 'key' ELSE 'KEY' END || N};
+my $PADDED = q{padded_range(N || repeat(' ', V), 'z')};
 
 # How each type makes a value from a small integer N, and the types it can be
 # probed with.  Where equal values can differ, the integer V picks the spelling.
@@ -25,8 +33,11 @@ my %TYPES = (
 	float4 => { value => q{CASE N WHEN 1 THEN 'NaN' ELSE N / 4.0 END}, probes => ['float8'] },
 	float8 => { value => q{CASE WHEN N = 0 AND V = 0 THEN '-0' ELSE N / 8.0::float8 END}, probes => ['float4'] },
 	numeric => { value => 'round(N / 2 * (N % 2 * 2 - 1), V)' },
-	date => { value => q{'2000-01-05'::date - N} },
-	timestamptz => { value => 'to_timestamp(N)' },
+	date => {
+		value => q{CASE N WHEN 1 THEN 'infinity' ELSE '2000-01-05'::date - N END},
+		probes => [qw(timestamp timestamptz)] },
+	timestamp => { value => $HALF_DAYS, probes => [qw(date timestamptz)] },
+	timestamptz => { value => $HALF_DAYS, probes => [qw(date timestamp)] },
 	interval => { value => 'make_interval(days => N - V, hours => 24 * V)' },
 	uuid => { value => 'md5(N::text)' },
 	text => { value => q{CASE WHEN N % 50 = 3 THEN repeat('x', 1990 + N / 50 % 15) || N ELSE ltrim(N::text, '0') END} },
@@ -34,7 +45,13 @@ my %TYPES = (
 	name => { value => q{'n' || N}, probes => ['text'] },
 	bpchar => { value => q{N || repeat(' ', V)} },
 	bytea => { value => 'substr(int4send(N), 1 + N % 2)' },
-	citext => { value => q{CASE V WHEN 0 THEN 'key' ELSE 'KEY' END || N} },
+	citext => { value => $ANY_CASE },
+	caseless_text => { value => $ANY_CASE, probes => ['caseless_name'] },
+	caseless_name => { value => $ANY_CASE, probes => ['caseless_text'] },
+	'caseless_name[]' => { value => "ARRAY[$ANY_CASE, NULL]" },
+	padded_range => { value => $PADDED },
+	padded_multirange => { value => "padded_multirange($PADDED)" },
+	nest => { value => "ROW($ANY_CASE, ARRAY[$PADDED], round(N % 2, V))" },
 	jsonb => { value => q{jsonb_build_object('n', round(N, V))} },
 	int4range => { value => q{int4range(N, N + 1 + V % 2, CASE V % 2 WHEN 0 THEN '[]' ELSE '[)' END)} },
 	'int8[]' => { value => 'ARRAY[N::int8 % 8 << 32 | N / 8]' },);
@@ -51,6 +68,25 @@ $session->sql(<<~'SQL');
 	SET client_min_messages = warning;
 	CREATE EXTENSION citext;
 	SELECT dash_add_type('citext');
+	SET timezone = 'Asia/Kolkata';
+	SET plan_cache_mode = force_generic_plan;
+	CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+	CREATE DOMAIN caseless_text AS text COLLATE caseless;
+	CREATE DOMAIN caseless_name AS name COLLATE caseless;
+	CREATE TYPE padded_range AS RANGE (subtype = text, subtype_opclass = bpchar_ops);
+	CREATE TYPE nest AS (name caseless_name, spans padded_range[], n numeric);
+
+	-- The buffers that a query touches, and the rows that its scans return or reject.
+	CREATE FUNCTION work_of(query text) RETURNS numeric LANGUAGE plpgsql AS $$
+	DECLARE
+		plan jsonb;
+	BEGIN
+		EXECUTE 'EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT JSON) ' || query INTO plan;
+		RETURN (SELECT sum(value::numeric) FROM jsonb_each(plan->0->'Plan') WHERE key ~ '(Hit|Read) Blocks')
+			+ (SELECT coalesce(sum(value::numeric * (node->'Actual Loops')::numeric), 0)
+				FROM jsonb_path_query(plan, 'strict $.** ? (exists (@."Relation Name"))') node, jsonb_each(node)
+				WHERE key ~ 'Actual Rows|Rows Removed');
+	END $$;
 	SQL
 
 sub pick
@@ -86,7 +122,7 @@ sub scattered_value
 	  . value($column, "$mixed / 20 % $column->{range}", 'id % 3') . ' END';
 }
 
-# Makes the table t, and its twin, which has a btree where t has a unique index.
+# Makes the table t, and its twin, which has a btree where t has a dash index.
 sub create_table
 {
 	my @columns =
@@ -98,7 +134,8 @@ sub create_table
 	$session->sql(<<~"SQL");
 		DROP TABLE IF EXISTS t, twin;
 		CREATE $kind TABLE t (id int, $definition, spare int) WITH (fillfactor = $fillfactor);
-		CREATE TEMP TABLE twin (LIKE t);
+		CREATE TEMP TABLE twin (LIKE t) WITH (fillfactor = $fillfactor);
+		CREATE INDEX ON t (id);
 		CREATE INDEX ON twin (id);
 		SQL
 	return { columns => \@columns, indexes => [], last_id => 0 };
@@ -131,47 +168,115 @@ sub create_index
 
 	return
 	  unless apply("CREATE $manner ON t USING dash ($list) WITH ($options) WHERE $index->{where}",
-		$unique ? "CREATE $manner ON twin ($list) WHERE $index->{where}" : 'SELECT');
+		"CREATE $manner ON twin ($list) WHERE $index->{where}");
 	push @{ $table->{indexes} }, $index;
 	$table->{arbiter} = "($list) WHERE $index->{where}" if $unique;
 	$counts{indexes}++;
 	return;
 }
 
-# A comparison of one key with a value or a list.  To have hits with several
-# columns too, most values are those of one row.
-sub comparison
+# A value or an array to compare a column with, as its SQL and its type.  To have
+# hits with several columns too, most have the value of one row.
+sub operand
 {
-	my ($column, $key, $id) = @_;
-	my $type = pick($column->{type}, @{ $TYPES{ $column->{type} }{probes} // [] });
-	my $length = $type =~ /\[/ ? 1 : pick(1, 1, 1, 2, 12);
-	my @values = map { value($column, int rand $column->{range} + 1, int rand 3) } 1 .. $length;
+	my ($column, $type, $id, $length) = @_;
+	my @values = map { value($column, int rand $column->{range} + 1, int rand 3) } 1 .. $length || 1;
 
 	$values[-1] = '(SELECT NULL)' if chance(0.05);
 	$values[0] = "(SELECT $column->{name} FROM twin AS other WHERE other.id = $id)" if chance(0.7);
-	@values = map { $_ . "::$type" } @values;
-	return $length == 1 ? "$key = $values[0]" : "$key = ANY (ARRAY[" . join(', ', @values) . '])';
+	return [ "$values[0]::$type", $type ] unless $length;
+	return [ 'ARRAY[' . join(', ', map { $_ . "::$type" } @values) . ']', "$type\[]" ] if $length < 20;
+	return [
+		"ARRAY(SELECT $column->{name}::$type FROM twin AS other WHERE other.id BETWEEN $id - $length AND $id)",
+		"$type\[]" ];
+}
+
+# A comparison of one key with a value, a list, or either of several.  It has
+# parameters, whose operands are added to the array.
+sub comparison
+{
+	my ($column, $key, $id, $operands) = @_;
+	my $type = pick($column->{type}, @{ $TYPES{ $column->{type} }{probes} // [] });
+	my $parameter = sub { '$' . push @$operands, operand($column, $type, $id, @_) };
+	my $equal = sub { chance(0.8) ? "$key = " . $parameter->() : $parameter->() . " = $key" };
+	my $list = sub { "$key = ANY (" . $parameter->(pick(2, 12, 40)) . ')' };
+
+	return $equal->() if $type =~ /\[/;
+	return pick(
+		($equal) x 4,
+		($list) x 3,
+		sub { $list->() . ' AND ' . pick($list, $equal)->() },
+		sub { '(' . join(' OR ', map { $equal->() } 0 .. pick(1, 3)) . ')' })->();
 }
 
 sub condition
 {
-	my ($table, $index) = @_;
+	my ($table, $index, $operands) = @_;
 	my $id = $table->{last_id} - int rand pick(20, $table->{last_id});
 
 	return join ' AND ', $index->{where},
-	  map { comparison($index->{columns}[$_], $index->{keys}[$_], $id) } 0 .. $#{ $index->{keys} };
+	  map { comparison($index->{columns}[$_], $index->{keys}[$_], $id, $operands) } 0 .. $#{ $index->{keys} };
+}
+
+sub without_parameters
+{
+	my ($sql, $operands) = @_;
+
+	return $sql =~ s/\$(\d+)/$operands->[$1 - 1][0]/gr;
+}
+
+# The first runs forget dead entries and fill caches.
+sub compare_work
+{
+	my ($query, $twin_query) = @_;
+	my $measure = "SELECT work_of(\$q\$$query\$q\$), work_of(\$q\$$twin_query\$q\$)";
+
+	for my $run (1 .. 3)
+	{
+		my ($work, $twin_work) = split / \| /, $session->sql($measure);
+
+		return if $work <= 10 * max($twin_work, $LEAST_WORK);
+		die "did $work units of work, and the twin $twin_work, in $query\n",
+		  map { $session->sql("EXPLAIN (ANALYZE, BUFFERS) $_") . "\n" } $query, $twin_query
+		  if $run == 3;
+	}
+	return;
+}
+
+# A generic plan knows nothing of the operands.
+sub compare_generic_plan
+{
+	my ($query, $operands, $rows) = @_;
+	my $types = join ', ', map { $_->[1] } @$operands;
+	my $quoted = join ', ', map { "quote_nullable(($_->[0])::text)" } @$operands;
+	my $arguments = $session->sql(<<~"SQL");
+		DEALLOCATE ALL;
+		PREPARE on_t ($types) AS SELECT count(*) FROM ($query OFFSET 0) q;
+		PREPARE on_twin ($types) AS @{[ $query =~ s/\bt\b/twin/r ]};
+		SELECT concat_ws(', ', $quoted)
+		SQL
+	my $generic_rows = $session->sql("EXECUTE on_t ($arguments)");
+
+	die "a generic plan found $generic_rows rows, not $rows, in $query with $arguments\n"
+	  if $generic_rows != $rows;
+	compare_work(map { "EXECUTE $_ ($arguments)" } qw(on_t on_twin));
+	$counts{'generic plans'}++;
+	return;
 }
 
 sub compare_scans
 {
 	my ($table) = @_;
 
-	for my $index ((@{ $table->{indexes} }) x 2)
+	for my $index (@{ $table->{indexes} })
 	{
 		my $output = pick('*', join ', ', @{ $index->{keys} });
-		my $rows = $session->sql(
-			"SELECT agreed_rows(\$\$SELECT $output FROM t WHERE " . condition($table, $index) . '$$)');
+		my $generic = "SELECT $output FROM t WHERE " . condition($table, $index, \my @operands);
+		my $query = without_parameters($generic, \@operands);
+		my $rows = $session->sql("SELECT agreed_rows(\$\$$query\$\$)");
 
+		if   (chance(0.3)) { compare_generic_plan($generic, \@operands, $rows) }
+		else               { compare_work($query, $query =~ s/\bt\b/twin/r) }
 		$counts{queries}++;
 		$counts{'queries with rows'}++ if $rows;
 		$counts{rows} += $rows;
@@ -198,9 +303,10 @@ sub insert
 sub some_rows
 {
 	my ($table) = @_;
+	my @operands;
 
-	return condition($table, pick(@{ $table->{indexes} })) if @{ $table->{indexes} } && chance(0.6);
-	return sprintf 'id %% 10 < %d', pick(1, 5, 9);
+	return sprintf 'id %% 10 < %d', pick(1, 5, 9) if !@{ $table->{indexes} } || chance(0.4);
+	return without_parameters(condition($table, pick(@{ $table->{indexes} }), \@operands), \@operands);
 }
 
 # Whether new keys for many rows conflict on the way depends on the order of the
@@ -241,8 +347,9 @@ sub transaction
 
 sub maintain
 {
-	$session->sql(
-		pick(('VACUUM (INDEX_CLEANUP ON) t') x 5, 'ANALYZE t', 'VACUUM FULL t', 'REINDEX TABLE t'));
+	my $command = pick(('VACUUM (INDEX_CLEANUP ON)') x 5, 'ANALYZE', 'VACUUM FULL', 'REINDEX TABLE');
+
+	$session->sql("$command t; $command twin");
 	return;
 }
 

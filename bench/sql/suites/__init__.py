@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..harness import Bench
-from . import headline, load, scale, shapes, standby, storage
+from . import headline, load, plans, scale, shapes, standby, storage
 
 SUITES: dict[str, Callable[[Bench], None]] = {
     "bigint": headline.bigint,
@@ -13,6 +13,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "standby": standby.standby,
     "clients": load.clients,
     "duplicates": shapes.duplicates,
+    "plans": plans.plans,
     "churn": shapes.churn,
     "growth": storage.growth,
     "memory": storage.memory,
