@@ -26,7 +26,7 @@ SELECT * FROM signed ORDER BY k;
 SELECT dash_verify('signed_idx');
 
 -- All of these arrays have one hash.
-CREATE FUNCTION folded(i int8) RETURNS xid8[] IMMUTABLE RETURN ARRAY[(i << 32 | i)::text::xid8];
+CREATE FUNCTION folded(i int8) RETURNS pg_lsn[] IMMUTABLE RETURN ARRAY[pg_lsn(i << 32 | i)];
 CREATE TABLE crowd AS SELECT folded(i) AS k FROM generate_series(1, 300) i;
 CREATE UNIQUE INDEX crowd_idx ON crowd USING dash (k) WITH (:layout);
 INSERT INTO crowd SELECT folded(i) FROM generate_series(301, 600) i;

@@ -18,27 +18,30 @@ CREATE TABLE queries AS SELECT unnest(ARRAY[
 SELECT scans(query), pages_read('jobs', query) > 40 FROM queries;
 CHECKPOINT;
 SELECT count(pages_read('jobs', query)) FROM queries;
-SELECT pages_read('jobs', query) FROM queries;
+SELECT pages_read('jobs', query) < 5 FROM queries;
 
--- So does a unique check.  The rows are deleted without the index.
-CREATE TABLE locks (k int) WITH (autovacuum_enabled = off);
-INSERT INTO locks SELECT generate_series(1, 10000);
-CREATE UNIQUE INDEX ON locks USING dash (k) WITH (:layout);
+-- So does a unique check, in an index with a pool or without.  A build takes in the rows
+-- that its own transaction has deleted.
+CREATE TABLE many_locks (k int) WITH (autovacuum_enabled = off);
+CREATE TABLE few_locks (k int, filler char(500) DEFAULT '') WITH (autovacuum_enabled = off);
 BEGIN;
-DO $$
-DECLARE
-    place tid;
-BEGIN
-    FOR i IN 1..1000 LOOP
-        INSERT INTO locks VALUES (0) RETURNING ctid INTO place;
-        DELETE FROM locks WHERE ctid = place;
-    END LOOP;
-END $$;
+INSERT INTO many_locks SELECT 0 FROM generate_series(1, 10000);
+INSERT INTO few_locks SELECT 0 FROM generate_series(1, 600);
+DELETE FROM many_locks;
+DELETE FROM few_locks;
+CREATE UNIQUE INDEX ON many_locks USING dash (k) WITH (:layout);
+CREATE UNIQUE INDEX ON few_locks USING dash (k) WITH (:layout);
 COMMIT;
 CALL await_horizon();
-INSERT INTO locks VALUES (0);
-SELECT entries, dash_verify('locks_k_idx') FROM dash_index_stats('locks_k_idx');
-INSERT INTO locks VALUES (0);
+CREATE VIEW relocks AS
+    SELECT locks, pages_read(locks, format('INSERT INTO %s VALUES (0)', locks)) > 30 AS many_pages
+    FROM unnest('{many_locks, few_locks}'::regclass[]) locks;
+BEGIN; TABLE relocks; ROLLBACK;
+CHECKPOINT;
+BEGIN; SELECT count(many_pages) FROM relocks; ROLLBACK;
+TABLE relocks;
+INSERT INTO many_locks VALUES (0);
+SELECT dash_verify('many_locks_k_idx'), dash_verify('few_locks_k_idx');
 
 -- An index-only scan of a common value visits a page once, not once for each row.
 DROP INDEX jobs_s_idx;

@@ -1,20 +1,20 @@
 -- The work for a list grows with its length and with the rows found, not with their product.
 \i sql/include/prologue.sql
 
-SET track_functions = pl;
 -- An equality that counts its calls, and a hash under which neighbours collide.
+CREATE SEQUENCE calls;
 CREATE FUNCTION counted_eq(a int, b int) RETURNS bool LANGUAGE plpgsql IMMUTABLE STRICT
-    AS 'BEGIN RETURN a = b; END';
+    AS $$ BEGIN PERFORM nextval('calls'); RETURN a = b; END $$;
 CREATE FUNCTION half(a int) RETURNS int IMMUTABLE STRICT RETURN a / 2;
 CREATE OPERATOR === (leftarg = int, rightarg = int, function = counted_eq, restrict = eqsel);
 CREATE OPERATOR CLASS counted_ops FOR TYPE int USING dash AS OPERATOR 3 ===, FUNCTION 1 half(int);
 CREATE FUNCTION compared(scan text, condition text, OUT rows int, OUT comparisons bigint)
 LANGUAGE plpgsql AS $$
 DECLARE
-    before bigint := coalesce(pg_stat_get_xact_function_calls('counted_eq'::regproc), 0);
+    before bigint := nextval('calls');
 BEGIN
     rows := cardinality(rows_by(scan, 'SELECT * FROM numbers WHERE ' || condition));
-    comparisons := pg_stat_get_xact_function_calls('counted_eq'::regproc) - before;
+    comparisons := nextval('calls') - before - 1;
 END $$;
 
 CREATE TABLE numbers WITH (autovacuum_enabled = off) AS
@@ -46,7 +46,7 @@ FROM unnest(ARRAY['w IN (1, 3) AND w IN (0, 1, 5)', 'w IN (0, 1, 5) AND w IN (1,
                   'w IN (0, 1) AND w IN (1::int8, 5000000000) AND w IN (0, 1, 3)']) condition,
      concat('SELECT * FROM numbers WHERE ', condition) query;
 
--- Lists on two columns are probed while that beats a pass over the table's 32 pages.
+-- Lists on two columns are probed while that beats a pass over the table.
 CREATE INDEX ON numbers USING dash (a, b) WITH (:layout);
 SET enable_seqscan = off;
 SELECT n, agreed_rows(query), pages_read('numbers', query) < 10

@@ -47,6 +47,7 @@ typedef struct DashScan
 {
 	bool		   started;		  /* the probes match the conditions' arguments */
 	bool		   cheap_recheck; /* the executor may be left to tell hashes from matches */
+	bool forward; /* the direction of the present call */
 	Vetting		   vetting;
 	int			   vetted;		 /* the items after the cursor's and before this one have passed */
 	uint64		   vacuums_seen; /* at the start */
@@ -242,11 +243,11 @@ return_key(IndexScanDesc desc, const DashKey *key)
 
 /* Load the next batch, and decide how to vet it and whether the executor must recheck it. */
 static inline bool
-next_batch(IndexScanDesc desc, bool forward)
+next_batch(IndexScanDesc desc)
 {
 	DashScan	   *scan = desc->opaque;
 	DashScanCursor *cursor = &scan->cursor;
-	bool			found = dash_cursor_load(cursor, forward);
+	bool			found = dash_cursor_load(cursor, scan->forward);
 	bool			from_heap = cursor->probes.search == DASH_SEARCH_HEAP;
 	bool			hashed;
 
@@ -270,15 +271,19 @@ next_batch(IndexScanDesc desc, bool forward)
 	return true;
 }
 
-/* Nobody can see the cursor's row any more. */
+/* Nobody can see the cursor's row any more.  Going forward, skip any dead ones beside it too. */
 static void
 forget_candidate(DashScan *scan, Relation heap)
 {
 	DashScanCursor *cursor = &scan->cursor;
+	int				pruned;
 
-	if (cursor->probes.search != DASH_SEARCH_HEAP)
-		dash_entry_forget(cursor->index, heap,
-						(DashEntry){dash_cursor_key(cursor)->word, dash_cursor_tid(cursor)}, &scan->unpruned);
+	if (cursor->probes.search == DASH_SEARCH_HEAP)
+		return;
+	pruned = dash_entry_forget(cursor->index, heap, dash_cursor_key(cursor)->word,
+							   &cursor->items[cursor->item],
+							   scan->forward ? cursor->nitems - cursor->item : 1, &scan->unpruned);
+	cursor->item += Max(pruned - 1, 0);
 }
 
 static inline void
@@ -374,12 +379,13 @@ next_tuple(IndexScanDesc desc, bool forward)
 	DashScanCursor *cursor = &scan->cursor;
 
 	scan->vetted = 0;
+	scan->forward = forward;
 	if (!scan->started)
 		start(desc);
 	else if (unlikely(desc->kill_prior_tuple) && cursor->positioned)
 		forget_candidate(scan, desc->heapRelation);
 
-	while (dash_cursor_step(cursor, forward) || next_batch(desc, forward))
+	while (dash_cursor_step(cursor, forward) || next_batch(desc))
 	{
 		int passed = vet(desc);
 
@@ -429,21 +435,21 @@ dash_get_bitmap(IndexScanDesc desc, TIDBitmap *bitmap)
 	int64			total = 0;
 
 	start(desc);
+	scan->forward = true;
 	if (count_earlier_arms(bitmap) > MAX_RECHECK_LENGTH)
 		scan->cheap_recheck = false;
 
-	while (next_batch(desc, true))
+	while (next_batch(desc))
 	{
 		ItemPointerData tids[DASH_CURSOR_BATCH];
 		int				count = 0;
 
 		CHECK_FOR_INTERRUPTS();
-		for (int i = 0; i < cursor->nitems; i++)
+		do
 		{
-			cursor->item = i;
 			if (scan->vetting == VET_NOTHING || vet_row(desc))
-				tids[count++] = dash_value_to_tid(cursor->items[i]);
-		}
+				tids[count++] = dash_value_to_tid(dash_cursor_tid(cursor));
+		} while (dash_cursor_step(cursor, true));
 		tbm_add_tuples(bitmap, tids, count, desc->xs_recheck);
 		total += count;
 	}

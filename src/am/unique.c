@@ -56,14 +56,20 @@ find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *can
 
 	for (size_t i = 0; i < candidates->count; i++)
 	{
-		uint64		  value = candidates->tids[i];
+		const uint64 *tids = &candidates->tids[i];
 		DashRowStatus status;
 
-		if (value == own)
+		CHECK_FOR_INTERRUPTS();
+		if (*tids == own)
 			continue;
-		status = dash_rows_fetch(rows, value, dirty);
+		status = dash_rows_fetch(rows, *tids, dirty);
 		if (status == DASH_ROW_DEAD)
-			dash_entry_forget(insertion->index, rows->heap, (DashEntry){insertion->key->word, value}, &unpruned);
+		{
+			int pruned = dash_entry_forget(insertion->index, rows->heap, insertion->key->word, tids,
+										   candidates->count - i, &unpruned);
+
+			i += Max(pruned - 1, 0);
+		}
 		else if (status == DASH_ROW_FOUND && !has_null(rows) &&
 				 dash_values_equal(&insertion->index->keys, rows->values, insertion->values))
 			return true;

@@ -16,8 +16,9 @@
 #include "pool/hooks.h"
 #include "table/hash.h"
 
-/* Visiting this many dead rows in vain costs about as much as flushing WAL. */
-#define POSTPONED_KILLS_PER_FLUSH 2048
+/* In units of the time that it takes to skip one more dead entry of a heap page. */
+#define PAGE_VISIT_COST 16
+#define WAL_FLUSH_COST	131072
 
 /* Pruning a page for the sake of each dead row would cost more than skipping them. */
 #define TOLERABLE_DEAD_ROWS 2
@@ -231,14 +232,14 @@ remove_from_small_index(DashIndex *index, DashEntry entry)
  * pruned and the page's WAL is durable, that is not so.  Returns false if it is not yet.
  */
 static bool
-remove_from_pools(DashIndex *index, Relation heap, Buffer heap_buffer, DashEntry entry)
+remove_from_pools(DashIndex *index, Relation heap, Buffer heap_buffer, const DashEntry *entries, int count)
 {
 	XLogRecPtr lsn = RelationIsPermanent(heap) ? BufferGetLSNAtomic(heap_buffer) : InvalidXLogRecPtr;
 
 	if (lsn > dash_relied() && XLogNeedsFlush(lsn))
 		return false;
 	dash_rely_on(lsn);
-	(void) dash_pools_remove(index->handle, &entry, 1);
+	(void) dash_pools_remove(index->handle, entries, count);
 	return true;
 }
 
@@ -256,34 +257,56 @@ invite_pruning(Buffer buffer)
 	}
 }
 
-/* The heap page's lock keeps the TID from being reused meanwhile. */
-void
-dash_entry_forget(DashIndex *index, Relation heap, DashEntry entry, int *unpruned)
+static int
+list_pruned(Buffer buffer, uint64 word, const uint64 *tids, size_t count, DashEntry *entries)
 {
-	static int		npostponed;
-	ItemPointerData tid = dash_value_to_tid(entry.value);
-	bool			pruned;
-	bool			postponed = false;
-	Buffer			buffer;
-	Page			page;
+	Page		page = BufferGetPage(buffer);
+	BlockNumber block = BufferGetBlockNumber(buffer);
+	size_t		i = 0;
+
+	for (; i < Min(count, MaxHeapTuplesPerPage) && dash_value_block(tids[i]) == block; i++)
+	{
+		OffsetNumber offset = (OffsetNumber) tids[i];
+
+		if (offset > PageGetMaxOffsetNumber(page) || !ItemIdIsDead(PageGetItemId(page, offset)))
+			break;
+		entries[i] = (DashEntry){word, tids[i]};
+	}
+	return (int) i;
+}
+
+/* The heap page's lock keeps the TIDs from being reused meanwhile. */
+int
+dash_entry_forget(DashIndex *index, Relation heap, uint64 word, const uint64 *tids, size_t count,
+				  int *unpruned)
+{
+	static int wasted; /* on entries that wait for the WAL, since we last flushed it */
+	DashEntry  entries[MaxHeapTuplesPerPage];
+	Buffer	   buffer;
+	int		   pruned;
 
 	if (RecoveryInProgress())
-		return;
+		return 0;
 
-	buffer = ReadBuffer(heap, ItemPointerGetBlockNumber(&tid));
+	buffer = ReadBuffer(heap, dash_value_block(tids[0]));
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	page = BufferGetPage(buffer);
-	pruned = tid.ip_posid <= PageGetMaxOffsetNumber(page) &&
-			 ItemIdIsDead(PageGetItemId(page, tid.ip_posid));
-	if (pruned && dash_handle_read(index->handle) == NULL)
-		remove_from_small_index(index, entry);
-	else if (pruned)
-		postponed = !remove_from_pools(index, heap, buffer, entry);
+	pruned = list_pruned(buffer, word, tids, count, entries);
+	if (pruned > 0 && dash_handle_read(index->handle) == NULL)
+	{
+		for (int i = 0; i < pruned; i++)
+			remove_from_small_index(index, entries[i]);
+	}
+	else if (pruned > 0 && !remove_from_pools(index, heap, buffer, entries, pruned))
+		wasted += PAGE_VISIT_COST + pruned;
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 
-	if (!pruned && ++*unpruned > TOLERABLE_DEAD_ROWS)
+	if (pruned == 0 && ++*unpruned > TOLERABLE_DEAD_ROWS)
 		invite_pruning(buffer);
 	ReleaseBuffer(buffer);
-	if (postponed && ++npostponed % POSTPONED_KILLS_PER_FLUSH == 0)
+	if (wasted >= WAL_FLUSH_COST)
+	{
+		wasted = 0;
 		dash_rely_on_all();
+	}
+	return pruned;
 }

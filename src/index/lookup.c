@@ -206,9 +206,8 @@ answer_from_page(DashIndex *index, Buffer buffer, const DashKey *keys, const uin
 				 uint64 *answers)
 {
 	Page page = BufferGetPage(buffer);
-	int	 count = dash_page_count(page);
+	int	 count = dash_buffer_check_keys(index->relation, buffer);
 
-	dash_buffer_check_keys(index->relation, buffer);
 	for (int i = 0; i < count; i++)
 	{
 		DashKey key = dash_page_key(page, i);

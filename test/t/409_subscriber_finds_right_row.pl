@@ -10,12 +10,12 @@ use DashNode;
 my $publisher = DashNode->create('publisher', conf => 'wal_level = logical');
 my $subscriber = DashNode->create('subscriber');
 
-# An xid8's hash folds its halves together, so all these arrays have one hash.
+# A pg_lsn's hash folds its halves together, so all these arrays have one hash.
 my %keys = (
 	exact => [ 'bigint', 'n', '' ],
 	linear => [ 'bigint', 'n', 'WITH (scheme = linear)' ],
 	stored => [ 'text', 'n::text', 'WITH (store_keys = on)' ],
-	colliding => [ 'xid8[]', 'ARRAY[(n::bigint << 32 | n)::text::xid8]', '' ]);
+	colliding => [ 'pg_lsn[]', 'ARRAY[pg_lsn(n::bigint << 32 | n)]', '' ]);
 my @tables = sort keys %keys;
 
 # From PostgreSQL 16 on, a replica identity must be a btree or a hash index.
