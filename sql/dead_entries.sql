@@ -43,6 +43,20 @@ TABLE relocks;
 INSERT INTO many_locks VALUES (0);
 SELECT dash_verify('many_locks_k_idx'), dash_verify('few_locks_k_idx');
 
+-- Nothing prunes the rows of an insert that was rolled back.
+TRUNCATE many_locks, few_locks;
+BEGIN;
+INSERT INTO many_locks SELECT generate_series(1, 10000);
+INSERT INTO few_locks SELECT generate_series(1, 600);
+ROLLBACK;
+CREATE VIEW searches AS
+    SELECT locks, pages_read(locks, format('SELECT FROM %s WHERE k = ANY (ARRAY(SELECT generate_series(1, 10000)))', locks))
+    FROM unnest('{many_locks, few_locks}'::regclass[]) locks;
+SELECT locks, pages_read > 30 FROM searches;
+CHECKPOINT;
+SELECT count(pages_read) FROM searches;
+TABLE searches;
+
 -- An index-only scan of a common value visits a page once, not once for each row.
 DROP INDEX jobs_s_idx;
 INSERT INTO jobs SELECT -1, 0 FROM generate_series(1, 10000);

@@ -21,7 +21,7 @@
 #include "am/cursor.h"
 #include "am/prefetch.h"
 #include "compat.h"
-#include "index/entry.h"
+#include "index/dead.h"
 #include "key/rows.h"
 
 /* The executor's recheck walks through every list.  Beyond this, reading the row is faster. */
@@ -51,7 +51,7 @@ typedef struct DashScan
 	Vetting		   vetting;
 	int			   vetted;		 /* the items after the cursor's and before this one have passed */
 	uint64		   vacuums_seen; /* at the start */
-	int unpruned; /* for dash_entry_forget() */
+	int unpruned; /* for dash_forget_dead() */
 	BlockNumber	   prefetched;
 	Buffer		   vm_buffer;
 	MemoryContext  context;
@@ -276,14 +276,14 @@ static void
 forget_candidate(DashScan *scan, Relation heap)
 {
 	DashScanCursor *cursor = &scan->cursor;
-	int				pruned;
+	int dead;
 
 	if (cursor->probes.search == DASH_SEARCH_HEAP)
 		return;
-	pruned = dash_entry_forget(cursor->index, heap, dash_cursor_key(cursor)->word,
+	dead = dash_forget_dead(cursor->index, heap, dash_cursor_key(cursor)->word,
 							   &cursor->items[cursor->item],
 							   scan->forward ? cursor->nitems - cursor->item : 1, &scan->unpruned);
-	cursor->item += Max(pruned - 1, 0);
+	cursor->item += Max(dead - 1, 0);
 }
 
 static inline void

@@ -18,6 +18,7 @@
 #include "utils/snapmgr.h"
 
 #include "am/unique.h"
+#include "index/dead.h"
 #include "index/entry.h"
 #include "key/rows.h"
 #include "index/walk.h"
@@ -65,10 +66,10 @@ find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *can
 		status = dash_rows_fetch(rows, *tids, dirty);
 		if (status == DASH_ROW_DEAD)
 		{
-			int pruned = dash_entry_forget(insertion->index, rows->heap, insertion->key->word, tids,
+			int dead = dash_forget_dead(insertion->index, rows->heap, insertion->key->word, tids,
 										   candidates->count - i, &unpruned);
 
-			i += Max(pruned - 1, 0);
+			i += Max(dead - 1, 0);
 		}
 		else if (status == DASH_ROW_FOUND && !has_null(rows) &&
 				 dash_values_equal(&insertion->index->keys, rows->values, insertion->values))

@@ -33,18 +33,9 @@ extern bool dash_entry_insert_unless(DashIndex *index, const DashKey *key, uint6
 
 /*
  * Remove entries, given in the page's order, from a page that is locked exclusively.  Their
- * rows have been pruned, and the WAL of that is relied on.
+ * rows have been pruned or rolled back.  If there may be a pool, the WAL of that is relied on.
  */
 extern void dash_entry_remove(DashIndex *index, Buffer buffer, const DashEntry *entries, int count);
-
-/*
- * The first of these TIDs of one key seems dead.  Returns how many of them, from the first on,
- * are pruned rows of its page.  Their entries are removed if that is safe and cheap right now:
- * from the pools alone, with no WAL, or from the pages of a small index.
- *
- * *unpruned counts the calls that returned 0.  Start it at 0 for each search.
- */
-extern int dash_entry_forget(DashIndex *index, Relation heap, uint64 word, const uint64 *tids, size_t count, int *unpruned);
 
 /* The pools' part of these changes, for redo too.  See dash_handle_change(). */
 extern bool dash_pools_insert(DashHandle *handle, const DashKey *key, uint64 tid, XLogRecPtr lsn);
