@@ -5,8 +5,8 @@
 #ifndef DASH_COMPAT_H
 #define DASH_COMPAT_H
 
-#if PG_VERSION_NUM < 150004 || PG_VERSION_NUM >= 180000
-#error "dash supports PostgreSQL 15, from 15.4, and 17"
+#if PG_VERSION_NUM < 150004 || PG_VERSION_NUM >= 200000
+#error "dash supports PostgreSQL 15, from 15.4, to 19"
 #endif
 
 /* The library is compiled with hidden visibility, which 15's PGDLLEXPORT does not undo. */
@@ -23,10 +23,14 @@
 #define dash_new_file_subid(rel)	 ((rel)->rd_firstRelfilelocatorSubid)
 #define dash_init_buffer_tag(tag, rel, block)                                                      \
 	InitBufferTag(tag, &(rel)->rd_locator, MAIN_FORKNUM, block)
+#define dash_may_execute(function)                                                                 \
+	(object_aclcheck(ProcedureRelationId, function, GetUserId(), ACL_EXECUTE) == ACLCHECK_OK)
 #define dash_resolve_snapshot_conflict(xid, locator)                                               \
 	ResolveRecoveryConflictWithSnapshot(xid, false, locator)
 #else
-#define DashLocator					 RelFileNode
+#define DashLocator RelFileNode
+#define dash_may_execute(function)                                                                 \
+	(pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE) == ACLCHECK_OK)
 #define DASH_LOCATOR_FIELDS(locator) (locator).spcNode, (locator).dbNode, (locator).relNode
 #define dash_locator(rel)			 ((rel)->rd_node)
 #define dash_new_file_subid(rel)	 ((rel)->rd_firstRelfilenodeSubid)
@@ -42,6 +46,13 @@
 	 dash_new_file_subid(rel) != InvalidSubTransactionId)
 
 /* Copy the path of a relation's main fork into a buffer of MAXPGPATH bytes. */
+#if PG_VERSION_NUM >= 180000
+#define dash_file_path(buffer, database, tablespace, number, backend)                              \
+	strlcpy(buffer, GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM).str,      \
+			MAXPGPATH)
+#define dash_vacuum_delay_point()	vacuum_delay_point(false)
+#define dash_read_worker_messages() ProcessParallelMessages()
+#else
 #define dash_file_path(buffer, database, tablespace, number, backend)                              \
 	do                                                                                             \
 	{                                                                                              \
@@ -50,8 +61,9 @@
 		strlcpy(buffer, made, MAXPGPATH);                                                          \
 		pfree(made);                                                                               \
 	} while (0)
-
-#define dash_vacuum_delay_point() vacuum_delay_point()
+#define dash_vacuum_delay_point()	vacuum_delay_point()
+#define dash_read_worker_messages() HandleParallelMessages()
+#endif
 
 /* Before 16, "WHERE flag" is matched only to the built-in families for boolean. */
 #define DASH_MUST_POSE_AS_BOOL_FAMILY (PG_VERSION_NUM < 160000)
