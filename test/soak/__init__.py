@@ -1,0 +1,1 @@
+"""A primary and a standby under load, through seeded faults.  "make soak" runs it."""

@@ -1,0 +1,110 @@
+"""Strikes the pair with one fault after another, and checks both nodes after each.
+
+The seed fixes the faults, their order and their targets.  Timing decides where each lands.
+"""
+
+import argparse
+import os
+import random
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+from .check import check
+from .faults import FAST, FAULTS, IMMEDIATE
+from .node import Disconnected, Failure
+from .pair import Pair
+from .schema import TABLES
+
+
+def strike(pair: Pair, number: int, chooser: random.Random) -> str | None:
+    """One fault, and the checks.  Returns the fault's name, unless it found no victim."""
+    fault, = chooser.choices(list(FAULTS), list(FAULTS.values()))
+    target = chooser.choice([pair.primary, *pair.nodes])
+    name = fault.__name__.replace("_", " ")
+
+    # The writers turn to other tables, so that idle pools have to make way.
+    if chooser.random() < 0.3:
+        pair.busy_tables = chooser.sample(TABLES, 2)
+    time.sleep(chooser.choice([0, 0, 0, 0, 0.1, 0.1, 0.2, 1.5]))
+
+    for node in pair.nodes:
+        node.read_log()
+        node.note(f"fault {number}: {name}; the primary is {pair.primary.name}")
+    struck = fault(pair, target, chooser)
+
+    # The checks come at once, so that they often meet a pool that is still being loaded.
+    pair.primary.wait_until_up()
+    check(pair.primary, False, chooser)
+    pair.wait_for_writes()
+    pair.standby.wait_until_up()
+    pair.catch_up()
+    check(pair.standby, True, chooser)
+    return name if struck else None
+
+
+def events(pair: Pair) -> dict[str, int]:
+    for node in pair.nodes:
+        node.read_log()
+    return {name: sum(node.events[name] for node in pair.nodes) for name in pair.primary.events}
+
+
+def listing(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items())
+
+
+def soak(pair: Pair, faults: int, seed: int) -> None:
+    struck: Counter[str] = Counter()
+    start = time.monotonic()
+
+    for attempt in range(2 * faults + 10):
+        name = strike(pair, struck.total() + 1, random.Random(f"{seed} {attempt}"))
+        if name is None:
+            continue
+        struck[name] += 1
+        if struck.total() == faults:
+            break
+        if struck.total() % 25 == 0:
+            print(f"{struck.total()} faults in {time.monotonic() - start:.0f} s; "
+                  f"{listing(events(pair))}")
+    else:
+        raise Failure("most faults found no victim")
+
+    pair.stop(FAST)
+    pair.raise_client_failure()
+    if left := [path.name for path in pair.memory.iterdir()]:
+        raise Failure(f"the stopped servers still hold memory: {left}")
+    counts = events(pair)
+    if not all(counts.values()):
+        raise Failure(f"the pools did not keep moving: {listing(counts)}")
+    print(f"survived {faults:,} faults with seed {seed} in {time.monotonic() - start:.0f} s\n"
+          f"faults: {listing(dict(struck.most_common()))}\n"
+          f"pools: {listing(counts)}\n"
+          f"transactions: {sum(writer.done for writer in pair.writers):,}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="make soak")
+    parser.add_argument("--faults", type=int, required=True)
+    parser.add_argument("--seed", type=int, required=True)
+    parser.add_argument("--memory-directory", type=Path, required=True)
+    options = parser.parse_args()
+    if options.faults < 1:
+        parser.error("there must be at least one fault")
+
+    pair = Pair(options.memory_directory, random.Random(options.seed))
+    try:
+        pair.start(os.environ["DASH_HOOKS_LIBDIR"])
+        soak(pair, options.faults, options.seed)
+    except (Failure, Disconnected) as failure:
+        print(f"FAILED with seed {options.seed}: {failure}\n"
+              "The servers' logs, with a mark at each fault, are in build/soak.")
+        return 1
+    finally:
+        pair.stop(IMMEDIATE)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,193 @@
+"""The faults.  Each returns whether it struck, and leaves both nodes up or starting."""
+
+import os
+import random
+import shutil
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from signal import SIGINT, SIGKILL, SIGQUIT, SIGTERM, Signals
+
+from .node import Node, Session, happens, wait_until
+from .pair import Pair
+
+FAST, IMMEDIATE = SIGINT, SIGQUIT
+
+WRITE_POINTS = ["page-appended", "insert", "append", "commit", "delete", "vacuum-page"]
+LOAD_POINTS = ["load-chunk", "load-switch", "split-copied", "split-linked"]
+
+
+def signal_process(node: Node, title: str, number: Signals) -> bool:
+    """Signals the first process with that title that turns up within a second."""
+    def send() -> bool:
+        for pid in node.processes(title):
+            with suppress(ProcessLookupError):
+                os.kill(pid, number)
+                return True
+        return False
+
+    return happens(send, 1)
+
+
+def see_crash_through(node: Node) -> bool:
+    """After a SIGKILL, waits until the postmaster has reacted.  It exits if it was replaying.
+
+    The victim may have been on its way out, in which case there is no crash.
+    """
+    if not happens(lambda: "terminated by signal 9" in node.unread_log(), 2):
+        return False
+    wait_until(f"{node.name} reacts to the crash",
+               lambda: not node.running or "reinitializing" in node.unread_log())
+    if not node.running:
+        node.wait_until_down()
+        node.start()
+    return True
+
+
+def kill(node: Node, title: str) -> bool:
+    return signal_process(node, title, SIGKILL) and see_crash_through(node)
+
+
+def kill_backend(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    return kill(node, "[local]")
+
+
+def kill_launcher(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    return kill(node, "dash launcher")
+
+
+def kill_worker(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    immediate_stop(pair, node, chooser)
+    node.wait_until_up()
+    return kill(node, "dash worker")
+
+
+def terminate_worker(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    immediate_stop(pair, node, chooser)
+    node.wait_until_up()
+    return signal_process(node, "dash worker", SIGTERM)
+
+
+def kill_replay(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    return kill(pair.standby, "startup")
+
+
+def disarm(node: Node, point: str) -> bool:
+    """Returns whether some process has reached the point."""
+    try:
+        (node.kill_points / point).unlink()
+    except FileNotFoundError:
+        return True
+    return False
+
+
+def kill_at(node: Node, point: str) -> bool:
+    (node.kill_points / point).touch()
+    happens(lambda: not (node.kill_points / point).exists(), 1)
+    return disarm(node, point) and see_crash_through(node)
+
+
+def kill_in_write(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    return kill_at(pair.primary, chooser.choice(WRITE_POINTS))
+
+
+def kill_in_load(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    point = chooser.choice(LOAD_POINTS)
+    immediate_stop(pair, node, chooser)
+    return kill_at(node, point)
+
+
+def kill_postmaster(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    node.stop(SIGKILL)
+    node.start()
+    return True
+
+
+def immediate_stop(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    node.stop(IMMEDIATE)
+    node.start()
+    return True
+
+
+def stop_in_recovery(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    immediate_stop(pair, node, chooser)
+    time.sleep(chooser.uniform(0.05, 0.2))
+    return immediate_stop(pair, node, chooser)
+
+
+def restart(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    node.stop(FAST)
+    node.start()
+    return True
+
+
+def killed_stop(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    (pair.primary.kill_points / "seal").touch()
+    pair.primary.stop(FAST)
+    struck = disarm(pair.primary, "seal")
+    pair.primary.start()
+    return struck
+
+
+def empty_memory(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    """What systemd's RemoveIPC does at a logout."""
+    entries = list(pair.memory.iterdir())
+    for entry in entries:
+        shutil.rmtree(entry, ignore_errors=True)
+    return bool(entries)
+
+
+def promote(pair: Pair, how: Signals, rejoin: Callable[[Node, Node], None] | None) -> bool:
+    old, new = pair.nodes
+    old.stop(how)
+    with Session(new, "promote") as session:
+        session.rows("SELECT pg_promote(wait => false)")
+        wait_until("the promotion ends", lambda: not session.value("SELECT pg_is_in_recovery()"))
+        pair.primary, pair.standby = new, old
+        # pg_rewind reads the timeline from the control file.
+        session.rows("CHECKPOINT")
+    if rejoin:
+        rejoin(old, new)
+    old.follow(new)
+    old.start()
+    return True
+
+
+def switch_over(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    return promote(pair, FAST, None)
+
+
+def fail_over_and_rewind(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    def rewind(old: Node, new: Node) -> None:
+        # pg_rewind's own recovery would not keep the WAL that it then needs.
+        old.start()
+        old.wait_until_up()
+        old.stop(FAST)
+        old.rewind_to(new)
+
+    return promote(pair, IMMEDIATE, rewind)
+
+
+def fail_over_and_copy(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    return promote(pair, IMMEDIATE, Node.copy_from)
+
+
+# With their weights.
+FAULTS: dict[Callable[[Pair, Node, random.Random], bool], int] = {
+    kill_backend: 14,
+    kill_launcher: 6,
+    kill_worker: 5,
+    terminate_worker: 3,
+    kill_replay: 4,
+    kill_in_write: 12,
+    kill_in_load: 6,
+    kill_postmaster: 3,
+    immediate_stop: 8,
+    stop_in_recovery: 3,
+    restart: 12,
+    killed_stop: 3,
+    empty_memory: 14,
+    switch_over: 3,
+    fail_over_and_rewind: 2,
+    fail_over_and_copy: 2,
+}

@@ -1,0 +1,107 @@
+"""The primary and its standby, with their clients."""
+
+import random
+import signal
+from pathlib import Path
+
+from .clients import READER, WRITER, Client
+from .node import PATIENCE, Failure, Node, Session, wait_until
+from .schema import TABLES
+
+WRITERS = 3
+
+
+def settings(memory: Path, hooks: str) -> dict[str, str]:
+    return {
+        "shared_preload_libraries": "dash",
+        "dynamic_library_path": f"{hooks}:$libdir",
+        # Both nodes have the one directory, as two clusters on a machine do by default.
+        "dash.memory_directory": str(memory),
+        "dash.memory_limit": "4MB",
+        "listen_addresses": "",
+        "log_line_prefix": "%m [%p] %a %e ",
+        "log_min_error_statement": "panic",
+        "log_checkpoints": "off",
+        "shared_buffers": "16MB",
+        "max_connections": "20",
+        "max_wal_size": "16MB",
+        "checkpoint_warning": "0",
+        "wal_keep_size": "48MB",
+        "wal_retrieve_retry_interval": "20ms",
+        "max_standby_streaming_delay": "-1",
+        # No fault here loses the page cache.
+        "fsync": "off",
+        "autovacuum": "off",
+        "deadlock_timeout": "50ms",
+        "statement_timeout": f"{PATIENCE}s",
+        "enable_seqscan": "off",
+        "enable_bitmapscan": "off",
+        "jit": "off",
+    }
+
+
+class Pair:
+    def __init__(self, memory: Path, chooser: random.Random) -> None:
+        self.memory = memory
+        self.primary = Node("one")
+        self.standby = Node("two")
+        self.busy_tables = TABLES
+        self.writers = [
+            Client("writer", WRITER, lambda: self.primary, lambda: self.busy_tables,
+                   chooser.random()) for _ in range(WRITERS)]
+        self.reader = Client("reader", READER, lambda: self.standby, lambda: TABLES,
+                             chooser.random())
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [self.primary, self.standby]
+
+    @property
+    def clients(self) -> list[Client]:
+        return [*self.writers, self.reader]
+
+    def start(self, hooks: str) -> None:
+        self.primary.create(settings(self.memory, hooks))
+        self.primary.start()
+        self.primary.wait_until_up()
+        with Session(self.primary, "setup") as session:
+            session.rows("CREATE EXTENSION dash")
+            # Only a library that is named without a directory is sought along the path.
+            session.rows("UPDATE pg_proc SET probin = 'dash' WHERE probin = '$libdir/dash'")
+        with Session(self.primary, "setup") as session:
+            for table in TABLES:
+                session.rows(";".join(table.definition()))
+            session.rows("VACUUM ANALYZE")
+        self.standby.copy_from(self.primary)
+        self.standby.follow(self.primary)
+        self.standby.start()
+        self.standby.wait_until_up()
+        for client in self.clients:
+            client.start()
+
+    def raise_client_failure(self) -> None:
+        for client in self.clients:
+            if client.failure:
+                raise Failure(f"{client.name}: {client.failure}")
+
+    def wait_for_writes(self) -> None:
+        goal = sum(writer.done for writer in self.writers) + WRITERS
+
+        def reached() -> bool:
+            self.raise_client_failure()
+            return sum(writer.done for writer in self.writers) >= goal
+
+        wait_until("the writers get on", reached)
+
+    def catch_up(self) -> None:
+        with Session(self.primary, "check") as primary, Session(self.standby, "check") as standby:
+            position = primary.value("SELECT pg_current_wal_flush_lsn()")
+            wait_until("the standby has caught up",
+                       lambda: standby.value(f"SELECT pg_last_wal_replay_lsn() >= '{position}'"))
+
+    def stop(self, number: signal.Signals) -> None:
+        for client in self.clients:
+            client.stopping = True
+        for node in self.nodes:
+            if node.running:
+                node.stop(number)
