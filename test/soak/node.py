@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import psycopg2
+from psycopg2 import errorcodes
 
 PATIENCE = 60  # Seconds after which anything counts as hung.
 
@@ -80,7 +81,8 @@ class Session:
                 cursor.execute(sql)
                 return list(cursor) if cursor.description else []
         except psycopg2.Error as error:
-            if self.connection.closed:
+            # Only libpq's own errors have no code.
+            if self.connection.closed or error.pgcode in (None, errorcodes.ADMIN_SHUTDOWN):
                 raise Disconnected(str(error)) from error
             raise
 
