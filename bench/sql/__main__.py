@@ -1,4 +1,4 @@
-"""Runs suites on a new server.  Each leaves out/SUITE.json."""
+"""Runs suites on new servers.  Each leaves out/SUITE.json."""
 
 import argparse
 import inspect
@@ -10,37 +10,11 @@ from pathlib import Path
 
 import psycopg2
 
-from .harness import DATABASE, Bench
+from .disk import Device, Writeback
+from .harness import DATABASE, Bench, Options
 from .results import METHODS, Results
-from .server import BenchError, Server, kernel_figure, run
-from .suites import QUICK, SUITES
-
-
-def settings(rows: int, methods: list[str], pools: str) -> dict[str, str]:
-    memory = kernel_figure("/proc/meminfo", "MemTotal:") * 1024
-    return {
-        "shared_preload_libraries": "dash" if "dash" in methods else "",
-        "dash.pool_directory": pools,
-        "listen_addresses": "",
-        "log_line_prefix": "%n ",
-        # Everything is cached, btree sorts in memory, and nothing runs behind a measurement.
-        "shared_buffers": f"{min(rows * 300 + 2**28, memory // 3) // 1024}kB",
-        "maintenance_work_mem": f"{min(2**31, memory // 8) // 1024}kB",
-        "work_mem": "256MB",
-        "max_wal_size": "16GB",
-        "checkpoint_timeout": "1h",
-        "autovacuum": "off",
-        # Or else whichever method runs first pays for the WAL files that the others recycle.
-        "wal_init_zero": "off",
-        "wal_recycle": "off",
-        # Joins are nested loops over the index, in one process.
-        "enable_bitmapscan": "off",
-        "enable_hashjoin": "off",
-        "enable_mergejoin": "off",
-        "enable_memoize": "off",
-        "max_parallel_workers_per_gather": "0",
-        "jit": "off",
-    }
+from .server import BenchError, Server, Session, kernel_figure, run
+from .suites import GROUPS, ON_DEVICE, SUITES
 
 
 def describe_machine(rows: int, pools: str) -> str:
@@ -48,7 +22,7 @@ def describe_machine(rows: int, pools: str) -> str:
     memory = kernel_figure("/proc/meminfo", "MemTotal:") / 2**20
     return (f"{rows:,} rows; PostgreSQL {run('postgres', '--version').split()[2]}; "
             f"{model[1] if model else os.uname().machine}, {os.cpu_count()} cores, "
-            f"{memory:.0f} GB; pool on {run('df', '--output=fstype', pools or '.').split()[-1]}")
+            f"{memory:.0f} GB; disk: {run('df', '--output=fstype', pools or '.').split()[-1]}")
 
 
 def row_count(text: str) -> int:
@@ -59,38 +33,79 @@ def row_count(text: str) -> int:
     return rows
 
 
-def main() -> int:
+def positive(text: str) -> int:
+    if not text.isdigit() or int(text) == 0:
+        raise argparse.ArgumentTypeError("give a number from 1 up")
+    return int(text)
+
+
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="make bench")
     parser.add_argument("--rows", type=row_count, required=True)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--suites", nargs="+", choices=[*SUITES, "all"], default=QUICK)
+    parser.add_argument("--suites", nargs="+", choices=[*SUITES, *GROUPS], default=["quick"])
+    parser.add_argument("--runs", type=positive, default=3)
+    parser.add_argument("--duration", type=positive, default=120)
     parser.add_argument("--pool-directory", default="")
-    options = parser.parse_args()
-    names = list(SUITES) if "all" in options.suites else options.suites
+    parser.add_argument("--memory-directory", required=True)
+    parser.add_argument("--device", type=Path)
+    return parser.parse_args()
 
-    server = Server("primary")
-    server.create(settings(options.rows, options.methods, options.pool_directory))
+
+def drop_leftovers(server: Server) -> None:
+    """After a failure, leaves only the templates."""
+    if server.running:
+        server.stop("immediate")
+    server.start()
+    session = Session(server, "postgres")
+    for name, in session.rows(f"SELECT datname FROM pg_database WHERE datname ~ '^{DATABASE}'"):
+        session.execute(f"DROP DATABASE {name}")
+    session.execute("ALTER SYSTEM RESET ALL")
+    session.close()
+
+
+def run_suite(bench: Bench) -> bool:
+    name = bench.results.suite
+    start = time.monotonic()
+    bench.server.start()
+    try:
+        SUITES[name](bench)
+    except (BenchError, psycopg2.Error) as error:
+        print(f"  {name} FAILED: {error}")
+        drop_leftovers(bench.server)
+        return False
+    finally:
+        bench.server.stop()
+    bench.results.seconds = time.monotonic() - start
+    if bench.results.figures:
+        bench.results.save(Path("out"))
+    print(f"  {name} took {bench.results.seconds:.0f} s")
+    return True
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    options = Options(arguments.rows, arguments.methods, arguments.runs, arguments.duration,
+                      arguments.pool_directory, arguments.memory_directory)
+    names = list(dict.fromkeys(
+        name for word in arguments.suites for name in GROUPS.get(word, [word])))
+    device = Device(arguments.device) if arguments.device else None
+    writeback = Writeback([Path(path) for path in (arguments.device, options.pool_directory, ".")
+                           if path])
     machine = describe_machine(options.rows, options.pool_directory)
+
+    server = options.create_server("primary", options.rows)
+    on_device = device and options.create_server("on-device", options.rows, device.directory)
     failed = []
     for position, name in enumerate(names, 1):
         print(f"[{position}/{len(names)}] {name}")
-        suite = SUITES[name]
-        results = Results(name, inspect.getdoc(suite) or "", machine)
-        start = time.monotonic()
-        server.start()
-        try:
-            suite(Bench(server, options.rows, options.methods, results))
-            results.seconds = time.monotonic() - start
-            results.save(Path("out"))
-            print(f"  {name} took {results.seconds:.0f} s")
-        except (BenchError, psycopg2.Error) as error:
-            print(f"  {name} FAILED: {error}")
+        results = Results(name, inspect.getdoc(SUITES[name]) or "", machine)
+        if not (chosen := on_device if name in ON_DEVICE else server):
+            print(f"  {name} is skipped, for want of a loop device")
+        elif not run_suite(Bench(options, chosen, writeback, device, results)):
             failed.append(name)
-            server.restart()
-        server.execute(f"DROP DATABASE IF EXISTS {DATABASE}", "DROP DATABASE IF EXISTS other")
-        server.stop()
     if failed:
-        print(f"failed: {' '.join(failed)}; the server's log is in build/bench")
+        print(f"failed: {' '.join(failed)}; the servers' logs are in build/bench")
     return 1 if failed else 0
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .server import Session
 
 # Each timed round has keys of its own, so that none is in the CPU's cache.  Round 0 warms up.
-ROUNDS = range(6)
+ROUNDS = range(4)
 LIST_LENGTH = 100
 ABSENT_IDS = 3_000_000_000  # No table is loaded with ids from here up.
 
@@ -51,7 +51,7 @@ class Dataset:
     @property
     def probes(self) -> int:
         """The number of keys in each round."""
-        return min(self.rows // 5, 300_000) // LIST_LENGTH * LIST_LENGTH
+        return min(max(self.rows // 5, 20_000), 100_000) // LIST_LENGTH * LIST_LENGTH
 
     def select(self, first: int, count: int, to_id: str = "i") -> str:
         """A query for consecutive rows, or for those whose ids to_id makes from i."""
@@ -63,7 +63,6 @@ class Dataset:
     def load(self, session: Session) -> None:
         """Makes t, extra and, for each round, hits_N, misses_N and lists_N."""
         session.execute(
-            "CREATE EXTENSION pg_prewarm",
             f"CREATE TABLE t AS {self.select(1, self.rows)}",
             f"CREATE TABLE extra AS {self.select(self.rows + 1, self.extra)}")
         present = f"1 + (hashint8extended(i, 2) & 9223372036854775807) % {self.rows}"

@@ -1,83 +1,201 @@
 """Gives each method its own copy of the same database, with one index on t, to be measured."""
 
 import statistics
+import time
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .datasets import ROUNDS, Dataset
-from .results import METHODS, Results, number
-from .server import BenchError, Server, Session, run
+from .disk import Device, Writeback, space
+from .results import DASH_ON_DISK, METHODS, Results
+from .server import BenchError, Server, Session, kernel_figure, wait_until
 
 DATABASE = "subject"
 
 FETCH = "SELECT count(*), sum(t.id) FROM hits_{n} p JOIN t ON t.k = p.k"
 
+T = TypeVar("T")
 
+
+@dataclass(frozen=True)
+class Options:
+    rows: int
+    methods: list[str]
+    runs: int
+    duration: float
+    pool_directory: str
+    memory_directory: str
+
+    def settings(self, rows: int) -> dict[str, str]:
+        """Those of a server for so many rows."""
+        memory = kernel_figure("/proc/meminfo", "MemTotal:") * 1024
+        return {
+            "shared_preload_libraries": "dash" if "dash" in self.methods else "",
+            "dash.pool_directory": self.pool_directory,
+            "dash.memory_directory": self.memory_directory,
+            "listen_addresses": "",
+            "log_line_prefix": "%n ",
+            # Everything is cached, btree sorts in memory, and nothing runs behind a measurement.
+            "shared_buffers": f"{min(rows * 300 + 2**28, memory // 3) // 1024}kB",
+            "maintenance_work_mem": f"{min(2**31, memory // 8) // 1024}kB",
+            "work_mem": "256MB",
+            "max_wal_size": "16GB",
+            "checkpoint_timeout": "1h",
+            "autovacuum": "off",
+            # Or else whichever method runs first pays for the WAL files that the others recycle.
+            "wal_init_zero": "off",
+            "wal_recycle": "off",
+            # Joins are nested loops over the index, in one process.
+            "enable_bitmapscan": "off",
+            "enable_hashjoin": "off",
+            "enable_mergejoin": "off",
+            "enable_memoize": "off",
+            "max_parallel_workers_per_gather": "0",
+            "jit": "off",
+        }
+
+    def create_server(self, name: str, rows: int, parent: Path = Path()) -> Server:
+        """A stopped server, whose new databases have the extensions."""
+        server = Server(name, parent)
+        server.create(self.settings(rows))
+        server.start()
+        session = Session(server, "template1")
+        session.execute("CREATE EXTENSION pg_prewarm")
+        if "dash" in self.methods:
+            session.execute("CREATE EXTENSION dash")
+        session.close()
+        server.stop()
+        return server
+
+
+@dataclass
 class Bench:
     """What one suite works with."""
 
-    def __init__(self, server: Server, rows: int, methods: list[str], results: Results) -> None:
-        self.server = server
-        self.rows = rows
-        self.methods = methods
-        self.results = results
-        self.main = Dataset("bigint", rows)
+    options: Options
+    server: Server
+    writeback: Writeback
+    device: Device | None
+    results: Results
+
+    def __post_init__(self) -> None:
+        self.rows = self.options.rows
+        self.methods = self.options.methods
+        self.main = Dataset("bigint", self.rows)
         self.answers: dict[tuple[Dataset, str], object] = {}
 
     def seconds(self, at_full_size: float) -> float:
         """The length of a run that is bounded by time: shorter below ten million rows."""
         return max(1, at_full_size * min(1, self.rows / 10e6))
 
-    def template(self, dataset: Dataset) -> str:
-        """Loads a dataset.  The main one stays for the later suites; another goes for the next."""
-        name = "main" if dataset == self.main else "other"
+    def among(self, methods: Sequence[str]) -> list[str]:
+        """Those of some methods that were asked for."""
+        return [method for method in methods if method.split()[0] in self.methods]
+
+    def turns(self, players: Sequence[T], runs: int | None = None) -> Iterator[T]:
+        """Yields each once for each run.  Each run starts with another."""
+        for run in range(runs or self.options.runs):
+            for turn in range(len(players)):
+                yield players[(run + turn) % len(players)]
+
+    @contextmanager
+    def own_server(self, name: str, rows: int) -> Iterator["Bench"]:
+        """For a suite that copies or crashes a whole cluster, and so wants nothing else in it."""
+        server = self.options.create_server(name, rows)
+        try:
+            server.start()
+            yield replace(self, server=server)
+        finally:
+            server.destroy()
+
+    def template(self, dataset: Dataset, method: str | None = None) -> str:
+        """The database with a dataset, and with a method's index.  Later suites find it there."""
+        name = f'"{dataset}, {method or "no index"}"'
         session = Session(self.server, "postgres")
-        loaded = session.rows(f"""SELECT shobj_description(oid, 'pg_database')
-                                  FROM pg_database WHERE datname = '{name}'""")
-        if loaded != [(str(dataset),)]:
-            print(f"  loading {dataset}")
-            session.execute(f"DROP DATABASE IF EXISTS {name}", f"CREATE DATABASE {name}")
-            loader = Session(self.server, name)
-            dataset.load(loader)
-            loader.close()
-            session.execute(f"COMMENT ON DATABASE {name} IS '{dataset}'")
+        if not session.rows(f"SELECT FROM pg_database WHERE datname = '{name[1:-1]}'"):
+            print(f"  making {name}")
+            if method:
+                subject = self.copy(dataset, method, self.template(dataset))
+                subject.build()
+            else:
+                subject = self.copy(dataset, "", "template1")
+                dataset.load(subject.session)
+            subject.session.close()
+            session.execute(f"ALTER DATABASE {DATABASE} RENAME TO {name}")
         session.close()
         return name
 
-    def subjects(self, dataset: Dataset, methods: Sequence[str] = METHODS) -> Iterator["Subject"]:
-        """Yields a cached, checkpointed copy of the dataset, with no index yet, for each method."""
-        for method in self.methods:
-            if method not in methods:
-                continue
-            self.server.execute(
-                f"CREATE DATABASE {DATABASE} TEMPLATE {self.template(dataset)} STRATEGY FILE_COPY")
-            subject = Subject(self, dataset, method)
-            if method == "dash":
-                subject.session.execute("CREATE EXTENSION dash")
-            tables = subject.session.rows("SELECT relname FROM pg_stat_user_tables")
-            subject.prewarm(*(name for name, in tables))
-            yield subject
-            subject.session.close()
-            self.server.execute(f"DROP DATABASE {DATABASE} WITH (FORCE)")
+    def copy(self, dataset: Dataset, label: str, template: str,
+             database: str = DATABASE) -> "Subject":
+        """A cached, checkpointed copy of a database."""
+        self.server.execute(f"CREATE DATABASE {database} TEMPLATE {template} STRATEGY FILE_COPY")
+        subject = Subject(self, dataset, label, database)
+        subject.prewarm(*(name for name, in subject.session.rows(
+            "SELECT relname FROM pg_class WHERE relnamespace = 'public'::regnamespace"
+            " AND relkind IN ('r', 'i')")))
+        return subject
+
+    def indexed_copy(self, dataset: Dataset, label: str, database: str = DATABASE) -> "Subject":
+        subject = self.copy(dataset, label, self.template(dataset, label.split()[0]), database)
+        subject.wait_for_pool()
+        return subject
+
+    @contextmanager
+    def memory_limit_of(self, label: str) -> Iterator[None]:
+        if label != DASH_ON_DISK:
+            yield
+            return
+        self.server.execute("ALTER SYSTEM SET dash.memory_limit = 0", "SELECT pg_reload_conf()")
+        try:
+            yield
+        finally:
+            self.server.execute("ALTER SYSTEM RESET dash.memory_limit", "SELECT pg_reload_conf()")
+
+    def subjects(self, dataset: Dataset, methods: Sequence[str] = METHODS, *,
+                 indexed: bool = False, runs: int | None = None) -> Iterator["Subject"]:
+        """Yields a new copy of the dataset for each turn, with its index or with none yet."""
+        for label in self.turns(self.among(methods), runs):
+            template = self.template(dataset, label.split()[0] if indexed else None)
+            with self.memory_limit_of(label):
+                subject = (self.indexed_copy(dataset, label) if indexed
+                           else self.copy(dataset, label, template))
+                yield subject
+                subject.drop()
+
+    def lasting_subjects(self, dataset: Dataset,
+                         methods: Sequence[str] = METHODS) -> Iterator["Subject"]:
+        """Yields a method the same indexed copy at each turn, for work that changes little."""
+        subjects = [self.indexed_copy(dataset, method, f"{DATABASE}_{method}")
+                    for method in self.among(methods)]
+        yield from self.turns(subjects)
+        for subject in subjects:
+            subject.drop()
 
 
 class Subject:
     """One method's copy of a dataset.  Its index is t_k."""
 
-    def __init__(self, bench: Bench, dataset: Dataset, method: str) -> None:
+    def __init__(self, bench: Bench, dataset: Dataset, label: str, database: str) -> None:
         self.bench = bench
         self.dataset = dataset
-        self.method = method
-        self.session = Session(bench.server, DATABASE)
+        self.label = label
+        self.method = label.partition(" ")[0]
+        self.database = database
+        self.session = Session(bench.server, database)
 
     def reconnect(self, server: Server | None = None) -> None:
         self.session.close()
-        self.session = Session(server or self.bench.server, DATABASE)
+        self.session = Session(server or self.bench.server, self.database)
+
+    def drop(self) -> None:
+        self.session.close()
+        self.bench.server.execute(f"DROP DATABASE {self.database} WITH (FORCE)")
 
     def record(self, work: str, unit: str, value: float) -> None:
-        self.bench.results.figure(work, unit).values[self.method] = value
-        print(f"  {self.method:<6}{work:<52}{number(value):>12} {unit}")
+        self.bench.results.record(self.label, work, unit, value)
 
     def agree(self, question: str, answer: object) -> None:
         """Checks that every method gives the same answer."""
@@ -88,26 +206,49 @@ class Subject:
     def prewarm(self, *relations: str) -> None:
         self.session.execute(*(f"SELECT pg_prewarm('{name}')" for name in relations))
 
-    def build(self, unique: bool = False) -> float:
+    def build(self, unique: bool = False, options: str = "") -> float:
         """Creates the index and caches it.  Returns the seconds that the creation took."""
         kind = "UNIQUE INDEX" if unique else "INDEX"
-        seconds, _ = self.session.timed(f"CREATE {kind} t_k ON t USING {self.method} (k)")
+        seconds, _ = self.session.timed(
+            f"CREATE {kind} t_k ON t USING {self.method} (k) {options and f'WITH ({options})'}")
         self.prewarm("t_k")
         return seconds
 
-    def files(self) -> list[Path]:
-        """The files of the index, with its pool."""
-        data = self.bench.server.data
-        main = data / self.session.value("SELECT pg_relation_filepath('t_k')")
-        files = [main, *main.parent.glob(f"{main.name}[._]*")]
-        if self.method == "dash":
-            pool = self.session.value("SELECT pool_path FROM dash_indexes")
-            files += (data / pool).iterdir()
-        return files
+    def wait_for_pool(self) -> float:
+        """Looks a key up until dash has its pool.  Returns the seconds that this took."""
+        lookup = f"SELECT FROM t WHERE k = (SELECT k FROM ({self.dataset.select(1, 1)}) s)"
 
-    def size(self) -> float:
-        """The bytes that the index takes on disk, by du."""
-        return int(run("du", "-cB1", *self.files()).splitlines()[-1].split()[0])
+        def ready() -> bool:
+            self.session.execute(lookup)
+            return bool(self.session.value("SELECT state = 'ready' FROM dash_index_status('t_k')"))
+
+        start = time.perf_counter()
+        if self.method == "dash":
+            wait_until("the pool", ready)
+        return time.perf_counter() - start
+
+    def files_of(self, relation: str) -> list[Path]:
+        path = self.session.value(f"SELECT pg_relation_filepath('{relation}')")
+        main = self.bench.server.data / path
+        return [main, *main.parent.glob(f"{main.name}[._]*")]
+
+    def pool_files(self) -> list[Path]:
+        path = self.method == "dash" and self.session.value(
+            "SELECT pool_path FROM dash_index_status('t_k')")
+        return list((self.bench.server.data / path).iterdir()) if path else []
+
+    def size(self) -> int:
+        """The bytes of the index's pages and pool, wherever that is."""
+        return space(self.files_of("t_k") + self.pool_files())
+
+    def record_sizes(self, when: str, rows: int) -> None:
+        pages, pool = space(self.files_of("t_k")), space(self.pool_files())
+        self.record(f"{when}: pages, on disk", "bytes a row", pages / rows)
+        self.record(f"{when}: memory that lookups need", "bytes a row", (pool or pages) / rows)
+        self.record(f"{when}: pages and pool", "bytes a row", (pages + pool) / rows)
+
+    def wal_position(self) -> int:
+        return int(self.session.value("SELECT pg_current_wal_insert_lsn() - '0/0'"))
 
     def uses_index(self, query: str) -> bool:
         plan = "".join(line for line, in self.session.rows(f"EXPLAIN {query}"))

@@ -8,20 +8,27 @@ from pathlib import Path
 
 from matplotlib import figure as plot, ticker
 
-from .results import METHODS, Figure, Results, number
+from .disk import WRITEBACK_SECONDS
+from .results import DASH_ON_DISK, METHODS, Figure, Results, number
 from .suites import SUITES
 
 
+def spread(figure: Figure) -> str:
+    ratios = figure.ratios()
+    low, high = (f"{pick(ratios, default=0):.2f}" for pick in (min, max))
+    return f"{low} to {high}" if low != high else ""
+
+
 def table(figures: list[Figure]) -> list[str]:
-    methods = [m for m in METHODS if any(m in figure.values for figure in figures)]
+    methods = [m for m in [*METHODS, DASH_ON_DISK] if any(m in figure.runs for figure in figures)]
     compared = any(figure.ratio() for figure in figures)
-    heading = ["Work", "Unit", *methods] + ["Times better"] * compared
+    heading = ["Work", "Unit", *methods] + ["Times better", "Range"] * compared
     rows = [heading, ["---", "---"] + ["--:"] * (len(heading) - 2)]
     for figure in figures:
         ratio = figure.ratio()
         rows.append([figure.work, figure.unit]
                     + [number(figure.values[m]) if m in figure.values else "" for m in methods]
-                    + [f"{ratio:.2f}" if ratio else ""] * compared)
+                    + [f"{ratio:.2f}" if ratio else "", spread(figure)] * compared)
     widths = [max(len(cell) for cell in column) for column in zip(*rows)]
     return ["| " + " | ".join(cell.ljust(width) if column < 2 else cell.rjust(width)
                               for column, (cell, width) in enumerate(zip(row, widths))) + " |"
@@ -30,10 +37,14 @@ def table(figures: list[Figure]) -> list[str]:
 
 def markdown(suites: list[Results]) -> str:
     lines = ["# Benchmark results", "", *sorted({f"{suite.setting}." for suite in suites}), "",
-             '"Times better" compares dash with the better of hash and btree.']
+             f"Dirty pages were written back at least every {WRITEBACK_SECONDS} s, as a stock "
+             "kernel does.  The methods take turns, and a figure is the median of its runs.  "
+             '"Times better" compares dash with the better of hash and btree, and "Range" is '
+             "that of the same ratio within each run."]
     for suite in suites:
+        runs = max(len(runs) for figure in suite.figures for runs in figure.runs.values())
         lines += ["", f"## {suite.suite}", "", suite.description, "", *table(suite.figures),
-                  "", f"The suite took {suite.seconds:.0f} s."]
+                  "", f"{runs} run{'s' * (runs > 1)} in {suite.seconds:.0f} s."]
     return "\n".join(lines) + "\n"
 
 

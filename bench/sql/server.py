@@ -48,7 +48,7 @@ class Session:
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
         with self.connection.cursor() as cursor:
             cursor.execute(sql)
-            return list(cursor) if cursor.description else []
+            return list(cursor) if cursor.description is not None else []
 
     def value(self, sql: str) -> Any:
         return self.rows(sql)[0][0]
@@ -65,10 +65,10 @@ class Session:
 
 
 class Server:
-    """A cluster under the current directory, which logs to out/."""
+    """A cluster, by default under the current directory, which logs to out/."""
 
-    def __init__(self, name: str) -> None:
-        self.directory = Path(name).resolve()
+    def __init__(self, name: str, parent: Path = Path()) -> None:
+        self.directory = (parent / name).resolve()
         self.log = Path("out", f"{name}.log")
         self.directory.mkdir()
         self.data = self.directory / "data"
@@ -84,21 +84,41 @@ class Server:
     def client_options(self) -> list[object]:
         return ["-h", self.directory, "-p", PORT, "-U", "bench"]
 
-    def start(self, **settings: str) -> None:
-        """Starts the server; the settings last until it stops."""
+    def launch(self, **settings: str) -> None:
+        """Starts the server without waiting for it; the settings last until it stops."""
         settings |= {"unix_socket_directories": str(self.directory), "port": str(PORT)}
         options = " ".join(f"-c {name}={value}" for name, value in settings.items())
-        run("pg_ctl", "start", "-D", self.data, "-l", self.log, "-t", 600, "-o", options)
+        run("pg_ctl", "start", "-D", self.data, "-l", self.log, "--no-wait", "-o", options)
+
+    def connect(self, database: str) -> Session:
+        """Connects as soon as the server lets it.  pg_ctl would only look ten times a second."""
+        launched = time.monotonic()
+        while True:
+            try:
+                return Session(self, database)
+            except psycopg2.OperationalError as error:
+                if time.monotonic() > launched + (600 if self.running else 10):
+                    raise BenchError(f"the server did not start; see {self.log}") from error
+                time.sleep(0.005)
+
+    def start(self, **settings: str) -> None:
+        self.launch(**settings)
+        self.connect("postgres").close()
+
+    @property
+    def running(self) -> bool:
+        return (self.data / "postmaster.pid").exists()
 
     def stop(self, mode: str = "fast") -> None:
-        run("pg_ctl", "stop", "-D", self.data, "-m", mode, "-t", 600)
+        run("pg_ctl", "stop", "-D", self.data, "-m", mode, "--no-wait")
+        wait_until("the server to stop", lambda: not self.running)
 
     def restart(self, **settings: str) -> None:
         self.stop()
         self.start(**settings)
 
     def destroy(self) -> None:
-        if (self.data / "postmaster.pid").exists():
+        if self.running:
             self.stop("immediate")
         shutil.rmtree(self.directory)
 

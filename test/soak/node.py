@@ -79,7 +79,7 @@ class Session:
         try:
             with self.connection.cursor() as cursor:
                 cursor.execute(sql)
-                return list(cursor) if cursor.description else []
+                return list(cursor) if cursor.description is not None else []
         except psycopg2.Error as error:
             # Only libpq's own errors have no code.
             if self.connection.closed or error.pgcode in (None, errorcodes.ADMIN_SHUTDOWN):

@@ -3,21 +3,39 @@
 from collections.abc import Callable
 
 from ..harness import Bench
-from . import headline, load, scale, shapes, standby, storage
+from . import headline, load, recovery, scale, shapes, small, standby, storage, writes
 
 SUITES: dict[str, Callable[[Bench], None]] = {
     "bigint": headline.bigint,
     "uuid": headline.uuid,
     "url": headline.url,
     "unique": headline.unique,
-    "standby": standby.standby,
+    "copy": headline.copy,
+    "small": small.small,
+    "tiny": small.tiny,
     "clients": load.clients,
+    "tpcb": load.tpcb,
+    "writers": load.writers,
+    "standby": standby.standby,
+    "recovery": recovery.recovery,
+    "stop": recovery.stop,
     "duplicates": shapes.duplicates,
     "churn": shapes.churn,
     "growth": storage.growth,
     "memory": storage.memory,
-    "sustained": load.sustained,
+    "cold": storage.cold,
+    "written": writes.written,
+    "throttled": writes.throttled,
+    "sustained": writes.sustained,
+    "connections": load.connections,
     "scale": scale.scale,
 }
 
-QUICK = ["bigint", "uuid", "url", "unique"]
+GROUPS = {
+    "quick": ["bigint", "uuid", "url", "unique"],
+    "writes": ["written", "throttled", "sustained", "connections", "scale"],
+    "all": list(SUITES),
+}
+
+# scripts/bench knows these names too.
+ON_DEVICE = ["written", "throttled"]

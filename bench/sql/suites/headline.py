@@ -1,19 +1,14 @@
 """Building, probing and inserting, with distinct keys and one client."""
 
+from pathlib import Path
+
 from ..datasets import LIST_LENGTH, Dataset
 from ..harness import Bench, Subject
+from ..server import Session
 
 EXISTS = "SELECT count(*) FROM hits_{n} p JOIN t ON t.k = p.k"
 MISS = "SELECT count(*), sum(t.id) FROM misses_{n} p JOIN t ON t.k = p.k"
 LISTS = "SELECT count(*), sum(t.id) FROM lists_{n} p JOIN t ON t.k = ANY (p.keys)"
-
-
-def build_and_probe(subject: Subject) -> None:
-    dataset = subject.dataset
-    subject.record("CREATE INDEX", "s", subject.build())
-    subject.record("Disk space after the build", "bytes a row", subject.size() / dataset.rows)
-    subject.record("Join probes that fetch the row", "ns a key", subject.fetch())
-    subject.record("Probes that miss", "ns a key", subject.probe(MISS, 0) / dataset.probes * 1e9)
 
 
 def insert(subject: Subject) -> None:
@@ -21,35 +16,66 @@ def insert(subject: Subject) -> None:
     subject.check_inserted()
 
 
+def load_pool(subject: Subject) -> float:
+    """A pool belongs to one file, so an index that changes tablespace has to load another."""
+    subject.session.execute("ALTER INDEX t_k SET TABLESPACE elsewhere")
+    return subject.wait_for_pool()
+
+
+def measure(subject: Subject) -> None:
+    dataset = subject.dataset
+    per_key = 1e9 / dataset.probes
+
+    wal = subject.wal_position()
+    build = subject.build()
+    subject.record("CREATE INDEX", "s", build)
+    subject.record("WAL of the build", "bytes a row", (subject.wal_position() - wal) / dataset.rows)
+    subject.record_sizes("Built", dataset.rows)
+
+    subject.record("Join probes that fetch the row", "ns a key", subject.fetch())
+    subject.record("Probes that miss", "ns a key", subject.probe(MISS, 0) * per_key)
+    if dataset.key == "bigint":
+        subject.record("Index-only probes", "ns a key",
+                       subject.probe(EXISTS, dataset.probes) * per_key)
+    subject.record(f"= ANY of {LIST_LENGTH} keys, as a parameter", "ns a key",
+                   subject.probe_best_scan(LISTS) * per_key)
+    insert(subject)
+
+    work = "Loading the pool, against btree's CREATE INDEX"
+    if subject.method == "dash":
+        subject.record(work, "ns a row", load_pool(subject) / (dataset.rows + dataset.extra) * 1e9)
+        subject.check_inserted()
+    elif subject.method == "btree":
+        subject.record(work, "ns a row", build / dataset.rows * 1e9)
+
+
+def distinct_keys(bench: Bench, key: str) -> None:
+    session = Session(bench.server, "postgres")
+    if not session.rows("SELECT FROM pg_tablespace WHERE spcname = 'elsewhere'"):
+        session.execute("SET allow_in_place_tablespaces = on",
+                        "CREATE TABLESPACE elsewhere LOCATION ''")
+    session.close()
+    for subject in bench.subjects(Dataset(key, bench.rows)):
+        measure(subject)
+
+
 def bigint(bench: Bench) -> None:
     """Random bigint keys, everything cached.  No checkpoint comes between the build and the
     inserts, so hash and btree write few full-page images.  Hash has no index-only scan and
     visits the heap.  Lists go by index scan or bitmap scan, whichever is faster for the method.
+    The pool is loaded from pages in the kernel's cache, while one client looks keys up.
     """
-    probes = bench.main.probes
-    for subject in bench.subjects(bench.main):
-        build_and_probe(subject)
-        subject.record("Index-only probes", "ns a key",
-                       subject.probe(EXISTS, probes) / probes * 1e9)
-        subject.record(f"= ANY of {LIST_LENGTH} keys", "ns a key",
-                       subject.probe_best_scan(LISTS) / probes * 1e9)
-        insert(subject)
-
-
-def hashed_keys(bench: Bench, key: str) -> None:
-    for subject in bench.subjects(Dataset(key, bench.rows)):
-        build_and_probe(subject)
-        insert(subject)
+    distinct_keys(bench, "bigint")
 
 
 def uuid(bench: Bench) -> None:
     """Random uuid keys, everything cached."""
-    hashed_keys(bench, "uuid")
+    distinct_keys(bench, "uuid")
 
 
 def url(bench: Bench) -> None:
     """URLs of 80 bytes on one site, in the C collation, which is btree's fastest."""
-    hashed_keys(bench, "url")
+    distinct_keys(bench, "url")
 
 
 def unique(bench: Bench) -> None:
@@ -71,3 +97,21 @@ def unique(bench: Bench) -> None:
             subject.record(f"ON CONFLICT {action.split(' SET')[0]}", "ns a row",
                            seconds / count * 1e9)
             subject.ask(f"SELECT count(*), sum(t.id) FROM upserts_{n} p JOIN t ON t.k = p.k", count)
+
+
+def copy(bench: Bench) -> None:
+    """COPY from a file of text into a table with a unique index on random uuid keys.  The file
+    has a tenth of the rows.  It goes into the full table, and into an empty one.
+    """
+    dataset = Dataset("uuid", bench.rows)
+    file = Path("rows.txt").resolve()
+    for subject in bench.subjects(dataset, ["dash", "btree"]):
+        if not file.exists():
+            subject.session.execute(f"COPY extra TO '{file}'")
+        subject.build(unique=True)
+        for work in "COPY into the full table", "COPY into an empty table":
+            seconds, _ = subject.session.timed(f"COPY t FROM '{file}'")
+            subject.record(work, "ns a row", seconds / dataset.extra * 1e9)
+            subject.session.execute("SET enable_seqscan = off")
+            subject.check_inserted()
+            subject.session.execute("TRUNCATE t")

@@ -1,97 +1,126 @@
-"""Load that lasts: many clients, and inserts without a pause."""
+"""Several clients at once, and clients that come and go."""
 
-import os
 import statistics
-import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from ..datasets import ABSENT_IDS, bigint_key
+from ..datasets import ABSENT_IDS, Dataset, bigint_key
 from ..harness import DATABASE, Bench, Subject
-from ..server import BenchError, kernel_figure, run
+from ..server import BenchError, Session, run
 
 LOOKUP = "SELECT id FROM t WHERE k = " + bigint_key("{id}")
 # \gset makes pgbench fail unless exactly one row comes back.
 READ = "\\set id random(1, :rows)\n" + LOOKUP.format(id=":id") + " \\gset\n"
 WRITE = (f"\\set id random(:rows + 1, {ABSENT_IDS})\n"
          f"INSERT INTO t VALUES (:id, {bigint_key(':id')});\n")
-BATCH = 1000
+
+TPCB_KEYS = {"pgbench_accounts": "aid", "pgbench_tellers": "tid", "pgbench_branches": "bid"}
 
 
 def p99(samples: list[float]) -> float:
     return statistics.quantiles(samples, n=100, method="inclusive")[-1]
 
 
-def pgbench(subject: Subject, work: str, script: str, clients: int, *options: str) -> None:
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count > 1)}"
+
+
+def script(text: str) -> str:
+    """The option that has pgbench run a script."""
+    Path("script.sql").write_text(text)
+    return "--file=script.sql"
+
+
+def pgbench(subject: Subject, work: str, clients: int, seconds: float, *options: str) -> None:
     bench = subject.bench
-    Path("script.sql").write_text(script)
-    output = run("pgbench", *bench.server.client_options(), "--no-vacuum", "--file=script.sql",
-                 f"--client={clients}", f"--jobs={min(clients, 2)}", "--random-seed=1",
-                 f"--time={bench.seconds(3):.0f}", f"--define=rows={bench.rows}",
-                 "--log", "--log-prefix=latencies", *options, DATABASE)
+    # Each run has other keys, but the same for every method.
+    seed = 1 + len(bench.results.figure(work, "transactions/s").runs.get(subject.label, []))
+    output = run("pgbench", *bench.server.client_options(), "--no-vacuum", f"--client={clients}",
+                 f"--jobs={min(clients, 2)}", f"--random-seed={seed * 100 + clients}",
+                 f"--time={bench.seconds(seconds):.0f}", f"--define=rows={bench.rows}",
+                 "--log", "--log-prefix=latencies", *options, subject.database)
     latencies = []
     for log in Path().glob("latencies.*"):
         latencies += [float(line.split()[2]) for line in log.read_text().splitlines()]
         log.unlink()
     if len(latencies) < 2:
         raise BenchError(f"the machine is too busy to measure: {work}")
-    subject.record(work, "queries/s", float(output.split("tps = ")[1].split()[0]))
+    subject.record(work, "transactions/s", float(output.split("tps = ")[1].split()[0]))
     subject.record(f"{work}, p99 latency", "µs", p99(latencies))
 
 
 def clients(bench: Bench) -> None:
     """pgbench on the same machine, one row for each query, prepared.  Each run starts with new
     backends, so their page faults count.  synchronous_commit is off, or the disk would hide the
-    index.  With a connection for each query, the rate includes connecting and the latency does not.
+    index.
     """
     bench.server.restart(synchronous_commit="off")
-    for subject in bench.subjects(bench.main):
-        subject.build()
+    for subject in bench.lasting_subjects(bench.main):
         subject.require_index(LOOKUP.format(id=1))
-        pgbench(subject, "Reads, a new connection for each", READ, 1, "--connect")
-        for work, script in ("Reads", READ), ("Inserts", WRITE):
+        for work, text in ("Reads", READ), ("Inserts", WRITE):
             for count in 1, 2, 32:
-                pgbench(subject, f"{work}, {count} client{'s' * (count > 1)}", script, count,
+                pgbench(subject, f"{work}, {plural(count, 'client')}", count, 2, script(text),
                         "--protocol=prepared")
 
 
-def sync_every(seconds: float, stop: threading.Event) -> None:
-    while not stop.wait(seconds):
-        os.sync()
-
-
-def sustained(bench: Bench) -> None:
-    """One client commits batches of 1,000 random keys for two minutes (less below ten million
-    rows).  The kernel is made to write back all dirty pages after each quarter, whatever its
-    settings.  Bytes written are the whole machine's, heap and WAL included, up to the end of a
-    final checkpoint and sync.
+def connections(bench: Bench) -> None:
+    """pgbench with a new connection for each lookup.  The rate includes connecting, and the
+    latency does not.
     """
-    duration = bench.seconds(120)
-    for subject in bench.subjects(bench.main):
-        subject.build()
-        subject.session.execute("CHECKPOINT")
-        os.sync()
-        written = kernel_figure("/proc/vmstat", "pgpgout")
+    for subject in bench.lasting_subjects(bench.main):
+        subject.require_index(LOOKUP.format(id=1))
+        pgbench(subject, "A new connection for each query", 1, 3, script(READ), "--connect")
 
-        stop = threading.Event()
-        syncer = threading.Thread(target=sync_every, args=(duration / 4, stop))
-        syncer.start()
-        batches: list[float] = []
-        start = time.monotonic()
-        try:
-            while time.monotonic() < start + duration:
-                batch = bench.main.select(bench.rows + 1 + len(batches) * BATCH, BATCH)
-                batches.append(subject.session.timed(f"INSERT INTO t {batch}")[0])
-        finally:
-            stop.set()
-            syncer.join()
 
-        subject.session.execute("CHECKPOINT")
-        os.sync()
-        written = kernel_figure("/proc/vmstat", "pgpgout") - written
-        rows = len(batches) * BATCH
-        subject.record("Inserts", "rows/s", rows / sum(batches))
-        subject.record("A batch, p99", "ms", p99(batches) * 1e3)
-        subject.record("A batch, longest stall", "ms", max(batches) * 1e3)
-        subject.record("Written to disk", "bytes a row", written * 1024 / rows)
-        subject.check_inserted()
+def tpcb(bench: Bench) -> None:
+    """pgbench's own TPC-B script, prepared, with a unique index of the method in place of each
+    primary key.  There are as many accounts as rows, and synchronous_commit is off.
+    """
+    bench.server.restart(synchronous_commit="off")
+    bench.server.execute(f"CREATE DATABASE {DATABASE}")
+    run("pgbench", *bench.server.client_options(), "--initialize", "--init-steps=dtgv",
+        f"--scale={max(1, bench.rows // 100_000)}", DATABASE)
+    subjects = [bench.copy(bench.main, method, DATABASE, f"{DATABASE}_{method}")
+                for method in bench.among(["dash", "btree"])]
+    bench.server.execute(f"DROP DATABASE {DATABASE}")
+    for subject in subjects:
+        for table, key in TPCB_KEYS.items():
+            subject.session.execute(
+                f"CREATE UNIQUE INDEX {table}_key ON {table} USING {subject.method} ({key})")
+            subject.prewarm(f"{table}_key")
+    bench.server.execute("CHECKPOINT")
+    for subject in bench.turns(subjects):
+        for count in 1, 2:
+            pgbench(subject, f"TPC-B, {plural(count, 'client')}", count, 4, "--protocol=prepared")
+    for subject in subjects:
+        subject.drop()
+
+
+def insert_together(subject: Subject, first: int, count: int, each: int) -> float:
+    """Has some sessions insert so many rows each.  Returns the rows a second."""
+    sessions = [Session(subject.bench.server, subject.database) for _ in range(count)]
+    inserts = [f"INSERT INTO t {subject.dataset.select(first + n * each, each)}"
+               for n in range(count)]
+    start = time.perf_counter()
+    with ThreadPoolExecutor() as threads:
+        list(threads.map(Session.execute, sessions, inserts))
+    seconds = time.perf_counter() - start
+    for session in sessions:
+        session.close()
+    return count * each / seconds
+
+
+def writers(bench: Bench) -> None:
+    """One session, and then two at once, run INSERT ... SELECT into a table with a tenth of the
+    rows.  Each adds a fifth to it.  For URLs, dash has store_keys on.
+    """
+    bench.server.restart(synchronous_commit="off")
+    for key in "bigint", "1,000 values", "url":
+        dataset = Dataset(key, bench.rows // 10)
+        each = dataset.rows // 5
+        for subject in bench.subjects(dataset, ["dash", "btree"]):
+            subject.build(options="store_keys" if (key, subject.method) == ("url", "dash") else "")
+            for count in 1, 2:
+                subject.record(f"{key}, {plural(count, 'writer')}", "rows/s",
+                               insert_together(subject, dataset.rows * count + 1, count, each))

@@ -1,11 +1,10 @@
-"""How dash's costs change with the number of rows."""
+"""Ten times the rows."""
 
-import statistics
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 
 from ..datasets import ABSENT_IDS, Dataset, bigint_key, short
-from ..harness import Bench, Subject
+from ..harness import DATABASE, Bench, Subject
 
 
 def build_watching_memory(subject: Subject) -> tuple[float, int]:
@@ -34,24 +33,45 @@ def first_lookup_after_kill(subject: Subject, attempt: int) -> float:
     return seconds
 
 
+def measure(subject: Subject) -> None:
+    bench, dataset = subject.bench, subject.dataset
+    size = f"{short(dataset.rows)} rows"
+    batch = dataset.rows // 100
+
+    subject.prewarm("t")
+    seconds, memory = build_watching_memory(subject)
+    subject.record(f"{size}, CREATE INDEX", "s", seconds)
+    subject.record(f"{size}, private memory of the build", "MB", memory / 2**20)
+    subject.record_sizes(size, dataset.rows)
+    subject.record(f"{size}, join probes", "ns a key", subject.fetch())
+
+    subject.session.execute("CHECKPOINT", "BEGIN")
+    for run in range(bench.options.runs):
+        rows = dataset.select(dataset.rows + 1 + run * batch, batch)
+        seconds, _ = subject.session.timed(f"INSERT INTO t {rows}")
+        subject.record(f"{size}, inserts", "rows/s", batch / seconds)
+    subject.check_inserted()
+    subject.session.execute("ROLLBACK")
+
+    if subject.method == "dash":
+        for run in range(bench.options.runs):
+            subject.record(f"{size}, first lookup after a kill", "ms",
+                           first_lookup_after_kill(subject, run) * 1e3)
+    subject.session.execute("DROP INDEX t_k", "VACUUM t")
+
+
 def scale(bench: Bench) -> None:
-    """Dash alone, at a tenth of the rows, all of them, and ten times as many, with
-    maintenance_work_mem at 256 MB.  The first lookup is timed from the server's "ready to accept
-    connections" after a backend is killed, and includes connecting; it is the median of three.
+    """Ten times the rows, with maintenance_work_mem at 256 MB.  Each index is built once, on the
+    one table, so here the methods do not alternate; hash, whose build would take many minutes, is
+    left out.  A run inserts a hundredth more, and the first follows a checkpoint.  The first
+    lookup is timed from the server's "ready to accept connections" after a backend is killed,
+    and includes connecting.
     """
-    for rows in bench.rows // 10, bench.rows, bench.rows * 10:
-        size = short(rows)
-        # Room for the heap, which has 44 bytes a row.
-        bench.server.restart(shared_buffers=f"{rows * 56 // 1024 + 2**17}kB",
-                             maintenance_work_mem="256MB")
-        for subject in bench.subjects(Dataset("bigint", rows), ["dash"]):
-            seconds, memory = build_watching_memory(subject)
-            subject.record(f"{size} rows, CREATE INDEX", "ns a row", seconds / rows * 1e9)
-            subject.record(f"{size} rows, private memory of the build", "MB", memory / 2**20)
-            subject.record(f"{size} rows, disk space", "bytes a row", subject.size() / rows)
-            subject.record(f"{size} rows, join probes", "ns a key", subject.fetch())
-            subject.record(f"{size} rows, INSERT ... SELECT", "ns a row", subject.insert())
-            lookup = statistics.median(first_lookup_after_kill(subject, n) for n in range(3))
-            subject.record(f"{size} rows, first lookup after a kill", "ms", lookup * 1e3)
-            subject.record(f"{size} rows, that as a share of the build", "%",
-                           lookup / seconds * 100)
+    dataset = Dataset("bigint", bench.rows * 10)
+    with bench.own_server("large", dataset.rows) as bench:
+        bench.server.restart(wal_level="minimal", max_wal_senders="0")
+        bench.server.execute(f"ALTER DATABASE {bench.template(dataset)} RENAME TO {DATABASE}")
+        bench.server.restart(maintenance_work_mem="256MB")
+        # The kills come last, as they empty shared_buffers.
+        for method in bench.among(["btree", "dash"]):
+            measure(Subject(bench, dataset, method, DATABASE))

@@ -16,7 +16,7 @@ def duplicates(bench: Bench) -> None:
                          ("Zipf", ["dash", "btree"])):
         for subject in bench.subjects(Dataset(key, bench.rows), methods):
             subject.record(f"{key}, CREATE INDEX", "s", subject.build())
-            subject.record(f"{key}, disk space", "bytes a row", subject.size() / bench.rows)
+            subject.record(f"{key}, pages and pool", "bytes a row", subject.size() / bench.rows)
             subject.session.execute("SET enable_seqscan = off")
             lookup = "SELECT count(*) FROM t WHERE k = 2"
             subject.record(f"{key}, lookup", "ms", subject.probe_best_scan(lookup) * 1e3)
@@ -36,8 +36,7 @@ def churn(bench: Bench) -> None:
     hot_key = bigint_key(f"1 + i % {HOT_KEYS}")
     lookups = f"""SELECT count(*), sum(t.id) FROM generate_series(1, {20 * HOT_KEYS}) i
                   JOIN t ON t.k = {hot_key}"""
-    for subject in bench.subjects(bench.main):
-        subject.build()
+    for subject in bench.subjects(bench.main, indexed=True):
         # An index on the updated column, even an empty one, rules out heap-only updates.
         subject.session.execute("CREATE INDEX ON t (id) WHERE id < 0",
                                 "SET synchronous_commit = off")

@@ -19,16 +19,12 @@ def wait_for(replica: Session, stage: str, position: str) -> None:
 def measure(subject: Subject, server: Server, replica: Session) -> None:
     rows = subject.dataset.extra
     primary = Session(subject.bench.server, "postgres")
-    subject.build()
-    subject.fetch()
-    primary.execute("CHECKPOINT")
     start = flushed_position(primary)
     wait_for(replica, "replay", start)
 
     subject.reconnect(server)
     subject.prewarm("t", "t_k")
-    wait_until("the standby's index",
-               lambda: subject.uses_index("SELECT id FROM t WHERE k = 1"))
+    subject.wait_for_pool()
     subject.record("Join probes on the standby", "ns a key", subject.fetch())
 
     # Replay is timed alone, once the standby has received everything.
@@ -45,7 +41,7 @@ def measure(subject: Subject, server: Server, replica: Session) -> None:
     (total, index), = primary.rows(f"""
         SELECT sum(combined_size),
                sum(combined_size) FILTER (WHERE "resource_manager/record_type"
-                                          ILIKE '{subject.method}')
+                                          ILIKE '{subject.method}%')
         FROM pg_get_wal_stats('{start}', '{end}')""")
     subject.record("WAL of the index", "bytes a row", float(index) / rows)
     subject.record("WAL with the heap's", "bytes a row", float(total) / rows)
@@ -59,15 +55,17 @@ def standby(bench: Bench) -> None:
     """A hot standby on the same machine.  WAL and replay are those of inserting a tenth more
     random bigint keys just after a checkpoint.
     """
-    bench.template(bench.main)
-    bench.server.restart(wal_keep_size="8GB")
-    bench.server.execute("CREATE EXTENSION IF NOT EXISTS pg_walinspect")
-    server = Server("standby")
-    try:
-        server.create_standby_of(bench.server)
-        server.start()
-        replica = Session(server, "postgres")
-        for subject in bench.subjects(bench.main):
-            measure(subject, server, replica)
-    finally:
-        server.destroy()
+    with bench.own_server("upstream", bench.rows) as bench:
+        for method in bench.methods:
+            bench.template(bench.main, method)
+        bench.server.restart(wal_keep_size="8GB")
+        bench.server.execute("CREATE EXTENSION pg_walinspect")
+        server = Server("standby")
+        try:
+            server.create_standby_of(bench.server)
+            server.start()
+            replica = Session(server, "postgres")
+            for subject in bench.subjects(bench.main, indexed=True):
+                measure(subject, server, replica)
+        finally:
+            server.destroy()

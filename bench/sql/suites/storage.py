@@ -1,4 +1,4 @@
-"""The index on disk: its size as it grows, and its speed when it is not cached."""
+"""The index on disk: its size as it grows, and its speed when nothing is cached."""
 
 import os
 import random
@@ -6,8 +6,8 @@ import statistics
 from pathlib import Path
 
 from ..datasets import Dataset, short
+from ..disk import bytes_read, evict, space
 from ..harness import Bench, Subject
-from ..server import kernel_figure
 
 STEPS = 10
 CHUNK = 2**21
@@ -15,34 +15,43 @@ CACHED_SHARE = 0.25
 
 
 def growth(bench: Bench) -> None:
-    """Disk space at other row counts than the headline's, and as inserts double an index from
-    half the rows, averaged over ten steps.
+    """Size at other row counts than the headline's, and as inserts double an index from half the
+    rows, averaged over ten steps.  "At rest" is the disk that pages and pool take after a stop.
     """
     for rows in bench.rows * 7 // 10, bench.rows // 2:
-        dataset = Dataset("bigint", rows)
-        for subject in bench.subjects(dataset):
+        for subject in bench.subjects(Dataset("bigint", rows), runs=1):
             subject.build()
-            subject.record(f"Disk space after a build of {short(rows)} rows", "bytes a row",
-                           subject.size() / rows)
+            subject.record_sizes(f"Built with {short(rows)} rows", rows)
             if rows == bench.rows // 2:
-                double(subject)
+                rows_now = double(subject)
+            else:
+                rows_now = rows
+            bench.server.restart()
+            subject.reconnect()
+            subject.record(f"{'Built' if rows_now == rows else 'Doubled'}: at rest", "bytes a row",
+                           subject.size() / rows_now)
 
 
-def double(subject: Subject) -> None:
+def double(subject: Subject) -> int:
+    """Returns the number of rows afterwards."""
     rows = subject.dataset.rows
     step = rows // STEPS
-    seconds, sizes = 0.0, []
+    seconds, pages, wholes = 0.0, [], []
     for _ in range(STEPS):
         batch = subject.dataset.select(rows + 1, step)
         seconds += subject.session.timed(f"INSERT INTO t {batch}")[0]
         rows += step
-        sizes.append(subject.size() / rows)
+        pages.append(space(subject.files_of("t_k")) / rows)
+        wholes.append(subject.size() / rows)
     subject.check_inserted()
-    subject.record("Disk space over a doubling", "bytes a row", statistics.mean(sizes))
-    subject.record("Inserts over a doubling", "ns a row", seconds / (step * STEPS) * 1e9)
+    subject.record("Over a doubling: pages, on disk", "bytes a row", statistics.mean(pages))
+    subject.record("Over a doubling: pages and pool", "bytes a row", statistics.mean(wholes))
+    subject.record("Over a doubling: inserts", "ns a row", seconds / (step * STEPS) * 1e9)
+    subject.record_sizes("Doubled", rows)
+    return rows
 
 
-def evict(files: list[Path], chooser: random.Random) -> None:
+def evict_most(files: list[Path], chooser: random.Random) -> None:
     """Drops most of the files from the page cache.  That spares pages which are mapped."""
     for path in files:
         with open(path, "rb") as file:
@@ -58,21 +67,24 @@ def memory(bench: Bench) -> None:
     """An index of which only a quarter fits in memory, emulated without privileges:
     shared_buffers is a twentieth of btree's size, and before each short round, in a new session,
     a random three quarters of the index leave the page cache.  The heap stays cached.
+    dash.memory_limit is 0.
     """
     keys = max(bench.rows // 5000, 10)
     rounds = range(5)
-    for subject in bench.subjects(bench.main):
-        subject.build()
-        files = subject.files()
-        bench.server.restart(shared_buffers=f"{max(bench.rows // 1000, 1024)}kB")
+    for subject in bench.subjects(bench.main, indexed=True):
+        settings = {"shared_buffers": f"{max(bench.rows // 1000, 1024)}kB",
+                    "dash.memory_limit": "0"}
+        bench.server.restart(**settings)
+        subject.reconnect()
+        files = subject.files_of("t_k") + subject.pool_files()
         chooser = random.Random(1)
         for work in "Join probes", "Inserts":
-            seconds, kilobytes = 0.0, 0
+            seconds, read = 0.0, 0
             for n in rounds:
                 subject.reconnect()
                 subject.session.execute("CHECKPOINT")
-                evict(files, chooser)
-                kilobytes -= kernel_figure("/proc/vmstat", "pgpgin")
+                evict_most(files, chooser)
+                read -= bytes_read()
                 if work == "Inserts":
                     batch = bench.main.select(bench.rows + 1 + n * keys, keys)
                     seconds += subject.session.timed(f"INSERT INTO t {batch}")[0]
@@ -80,7 +92,20 @@ def memory(bench: Bench) -> None:
                     seconds += subject.ask(
                         f"""SELECT count(*), sum(t.id) FROM (TABLE hits_{n} LIMIT {keys}) p
                             JOIN t ON t.k = p.k""", keys)
-                kilobytes += kernel_figure("/proc/vmstat", "pgpgin")
+                read += bytes_read()
             subject.record(work, "µs a key", seconds / (keys * len(rounds)) * 1e6)
-            subject.record(f"{work}, read from disk", "kB a key", kilobytes / (keys * len(rounds)))
+            subject.record(f"{work}, read from disk", "kB a key",
+                           read / 1024 / (keys * len(rounds)))
         bench.server.restart()
+
+
+def cold(bench: Bench) -> None:
+    """CREATE INDEX on bigint keys when the table is neither in shared_buffers nor in the page
+    cache.  Hash is left out, as the disk is not what holds up its build.
+    """
+    for subject in bench.subjects(bench.main, ["dash", "btree"]):
+        heap = subject.files_of("t")
+        bench.server.restart()
+        subject.reconnect()
+        evict(heap)
+        subject.record("CREATE INDEX", "s", subject.build())

@@ -1,0 +1,132 @@
+"""Stopping and starting."""
+
+import shutil
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from ..datasets import bigint_key
+from ..disk import bytes_read, evict
+from ..harness import DATABASE, Bench
+from ..server import BenchError, Server, Session, run, wait_until
+
+INDEXES_ON_A_TABLE = 50
+ROWS_FOR_A_POOL = 2500
+
+
+def add_rows(session: Session, first: int, count: int) -> None:
+    key = bigint_key("id")
+    session.execute(f"""INSERT INTO t SELECT id, {key}, {key}, {key}, repeat('x', 960)
+                        FROM generate_series({first}::bigint, {first + count - 1}) id""")
+
+
+def start_cold(bench: Bench, server: Server, method: str, event: str) -> None:
+    """Starts a server with nothing cached, and looks one key up."""
+    lookup = f"SELECT id FROM t WHERE {method}_key = {bigint_key(1)}"
+    bench.writeback.now()
+    evict(server.data.rglob("*"))
+    read = bytes_read()
+    start = time.perf_counter()
+    server.launch()
+    session = server.connect(DATABASE)
+    answer = session.rows(lookup)
+    bench.results.record(method, f"{event}, first answer", "ms",
+                         (time.perf_counter() - start) * 1e3)
+
+    if method == "dash":
+        wait_until("the pool", lambda: session.rows(lookup) and session.value(
+            "SELECT state = 'ready' FROM dash_index_status('t_dash')"))
+        bench.results.record(method, f"{event}, pool loaded", "ms",
+                             (time.perf_counter() - start) * 1e3)
+        bench.results.record(method, f"{event}, read until then", "% of the table",
+                             (bytes_read() - read) / session.value("SELECT pg_table_size('t')")
+                             * 100)
+    if answer != [(1,)] or f"t_{method}" not in str(session.rows(f"EXPLAIN {lookup}")):
+        raise BenchError(f"the {method} index did not answer: {lookup}")
+    session.close()
+
+
+def restore(bench: Bench, backup: Path, method: str) -> None:
+    server = Server("restored")
+    try:
+        run("cp", "-a", backup, server.data)
+        (server.data / "standby.signal").unlink()
+        start_cold(bench, server, method, "Restore")
+    finally:
+        server.destroy()
+
+
+def recovery(bench: Bench) -> None:
+    """The time from starting the server to the first answer, with nothing cached.  The table has
+    a tenth of the rows, of 1 kB each, and an index of each method, so the start itself is the
+    same for all.  The power loss is an immediate stop 1,000 inserts after a checkpoint.  Reads
+    are those of the whole machine.
+    """
+    rows = bench.rows // 10
+    with bench.own_server("wide", rows) as bench, ExitStack() as cleanup:
+        primary = bench.server
+        primary.execute(f"CREATE DATABASE {DATABASE}")
+        session = Session(primary, DATABASE)
+        session.execute("""CREATE TABLE t (id bigint, dash_key bigint, hash_key bigint,
+                                           btree_key bigint, filler text)""")
+        add_rows(session, 1, rows)
+        session.execute("VACUUM ANALYZE t", *(
+            f"CREATE INDEX t_{method} ON t USING {method} ({method}_key)"
+            for method in bench.methods))
+
+        standby = Server("standby")
+        cleanup.callback(standby.destroy)
+        standby.create_standby_of(primary)
+        backup = standby.directory / "backup"
+        shutil.copytree(standby.data, backup)
+        for method in bench.turns(bench.methods):
+            restore(bench, backup, method)
+
+        standby.start()
+        for method in bench.turns(bench.methods):
+            standby.stop()
+            start_cold(bench, standby, method, "Standby's restart")
+        standby.stop()
+
+        for method in bench.turns(bench.methods):
+            session = Session(primary, DATABASE)
+            session.execute("CHECKPOINT")
+            add_rows(session, rows + 1, 1000)
+            rows += 1000
+            primary.stop("immediate")
+            start_cold(bench, primary, method, "Power loss")
+
+
+def timed_stop(bench: Bench, method: str, work: str) -> None:
+    bench.server.execute("CHECKPOINT")
+    start = time.perf_counter()
+    bench.server.stop()
+    bench.results.record(method, work, "ms", (time.perf_counter() - start) * 1e3)
+
+
+def stop(bench: Bench) -> None:
+    """A clean stop, just after a checkpoint, of a server with many indexes that are each large
+    enough for a pool.  The first stop, which is made once, writes every pool to disk.  Before each
+    later one, every index has been opened and none changed.
+    """
+    tables = max(1, min(100, bench.rows // 100_000))
+    count = f"{tables * INDEXES_ON_A_TABLE:,}"
+    with ExitStack() as cleanup:
+        benches = {method: cleanup.enter_context(bench.own_server(f"many-{method}", 0))
+                   for method in bench.among(["dash", "btree"])}
+        for method, own in benches.items():
+            own.server.execute(f"CREATE DATABASE {DATABASE}")
+            session = Session(own.server, DATABASE)
+            for n in range(tables):
+                session.execute(
+                    f"CREATE TABLE t{n} AS SELECT generate_series(1, {ROWS_FOR_A_POOL}) AS k;"
+                    + f"CREATE INDEX ON t{n} USING {method} (k);" * INDEXES_ON_A_TABLE)
+            timed_stop(own, method, f"Stop with {count} new indexes")
+
+        for method in bench.turns(list(benches)):
+            own = benches[method]
+            own.server.start()
+            Session(own.server, DATABASE).execute(
+                "SELECT count(dash_index_stats(index)) FROM dash_indexes" if method == "dash" else
+                "SELECT count(pg_prewarm(indexrelid)) FROM pg_stat_user_indexes")
+            timed_stop(own, method, f"Stop with {count} unchanged indexes")
