@@ -10,8 +10,8 @@ use Fcntl qw(SEEK_SET);
 use File::Path qw(remove_tree);
 use PostgreSQL::Test::Utils;
 
-our @EXPORT = qw($POOL_HEADER_OFFSET homes_in home_of index_directories parts_of read_start
-  overwrite simulate_reboot replace_tree small_volume fill_volume free_volume used_bytes
+our @EXPORT = qw($POOL_HEADER_OFFSET homes_in home_of pools_of parts_of read_start
+  overwrite replace_tree small_volume fill_volume free_volume used_bytes
   disk_bytes);
 
 # Where a part's magic number is.  Its format version follows, 8 bytes on.
@@ -36,13 +36,15 @@ sub home_of
 	return $homes[0];
 }
 
-# The names of the indexes' directories in a home.
-sub index_directories
+# The directories of the pools of the cluster that has this home, on disk and in memory.
+sub pools_of
 {
 	my ($home) = @_;
-	my @names = sort grep { /^\d+\./ } slurp_dir($home);
+	my $cluster = $home =~ s/.*pgsql_tmp\.//r;
+	my $memory = $ENV{DASH_MEMORY_DIRECTORY} // '/dev/shm';
+	my @pools = sort grep { /[0-9a-f]{16}\z/ } glob "'$home'/* '$memory'/dash.$cluster.*";
 
-	return @names;
+	return @pools;
 }
 
 # The paths of a pool's files.
@@ -72,18 +74,6 @@ sub overwrite
 	seek $file, $offset, SEEK_SET or croak "could not seek in $path: $!";
 	print {$file} $bytes;
 	close $file or croak "could not write $path: $!";
-	return;
-}
-
-# Make a stopped server believe that it last ran before the machine booted.
-sub simulate_reboot
-{
-	my ($home) = @_;
-	my $boot_id = substr slurp_file('/proc/sys/kernel/random/boot_id'), 0, 36;
-	my $offset = index slurp_file("$home/state"), $boot_id;
-
-	croak "no boot id in $home/state" if $offset < 0;
-	overwrite("$home/state", $offset, $boot_id =~ tr/0-9a-f/1-9a-f0/r);
 	return;
 }
 

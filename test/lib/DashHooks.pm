@@ -1,4 +1,4 @@
-# Killing or stopping a backend at a named point inside the table.
+# Killing or stopping a backend at a named point inside dash.
 package DashHooks;
 
 use strict;
@@ -13,14 +13,16 @@ use DashNode;
 our @EXPORT = qw(create_hooked_node arm is_armed);
 
 # A node that has the test hooks, and restarts after a kill.  Call this before any
-# test, as the whole file is skipped if there is no library with hooks.
+# test, as the whole file is skipped if there is no library with hooks.  It takes the
+# options of DashNode::create.
 sub create_hooked_node
 {
-	my ($name) = @_;
+	my ($name, %options) = @_;
 
 	plan skip_all => 'needs a library built with test hooks' unless $ENV{DASH_HOOKS_LIBDIR};
 	$ENV{DASH_KILL_DIR} = PostgreSQL::Test::Utils::tempdir;
-	return DashNode->create($name, hooks => 1, conf => 'restart_after_crash = on');
+	return DashNode->create($name, %options, hooks => 1,
+		conf => join "\n", 'restart_after_crash = on', $options{conf} // ());
 }
 
 # The next process to reach the point is killed.  If $how is 'stop', it gets

@@ -12,12 +12,13 @@ use Test::More;
 
 use DashLoad;
 
-our @EXPORT = qw(@ITEM_INDEXES create_items add_items items_are_sound items_are_rebuilt
+our @EXPORT = qw(@ITEM_INDEXES create_items add_items items_are_sound items_are_loaded
   item_pools start_item_load);
 
 our @ITEM_INDEXES = qw(items_extendible items_linear items_stored items_shared);
 
 # Create the table with items 1 to $count.  Takes db => NAME, and unlogged => 1.
+# With 4,000 items each index has a pool, and with 1,000 none has.
 sub create_items
 {
 	my ($node, $count, %options) = @_;
@@ -65,25 +66,25 @@ sub items_are_sound
 	return;
 }
 
-# Test that each index is rebuilt once, with no prompting, and is then sound.
-sub items_are_rebuilt
+# Test that each index has its pool loaded once, with no prompting, and is then sound.
+sub items_are_loaded
 {
 	my ($node, $reason, $name, %options) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$node->wait_for_state($_, 'ready', %options) for @ITEM_INDEXES;
+	$node->wait_for_pool($_, %options) for @ITEM_INDEXES;
 	items_are_sound($node, $name, %options);
-	like(join("\n", $node->rebuilds($_)), qr/\A.*$reason.*\z/, "$name: $_ is rebuilt once")
+	like(join("\n", $node->loads($_)), qr/\A.*$reason.*\z/, "$name: $_ is loaded once")
 	  for @ITEM_INDEXES;
 	return;
 }
 
-# The paths of the four pools.  A rebuild changes them.
+# The paths of the four pools.  A load or a move changes them.
 sub item_pools
 {
 	my ($node, %options) = @_;
 
-	return map { $node->index_info($_, 'pool_path', %options) } @ITEM_INDEXES;
+	return map { $node->pool_of($_, %options) } @ITEM_INDEXES;
 }
 
 # What the workload needs.  Items 1 to $stable are updated, but never deleted.

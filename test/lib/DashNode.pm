@@ -64,6 +64,8 @@ sub _make_template
 		jit = off
 		log_statement = ddl
 		CONF
+	$node->append_conf('postgresql.conf', "dash.memory_directory = '$ENV{DASH_MEMORY_DIRECTORY}'")
+	  if $ENV{DASH_MEMORY_DIRECTORY};
 	rename $node->data_dir, $path or croak "could not make $path: $!";
 	return;
 }
@@ -72,20 +74,23 @@ sub _make_template
 # It has data checksums, and no autovacuum.
 #
 #   conf => TEXT     more lines for postgresql.conf
+#   disk => 1        keep every pool in the pool directory, and none in memory
 #   hooks => 1       load the library that has the test hooks
 #   from => PATH     copy this data directory, and create no extension
 #   extension => 0   create no extension
 #   start => 0       do not start it either
+#   install => PATH  run the programs in PATH/bin
 sub create
 {
 	my ($class, $name, %options) = @_;
-	my $self = $class->new($name);
+	my $self = $class->new($name, $options{install} ? (install_path => $options{install}) : ());
 
 	mkdir $_ for $self->backup_dir, $self->archive_dir;
 	system_or_bail('cp', '-a', $options{from} // _template(), $self->data_dir);
 	unlink $self->data_dir . '/postmaster.pid';
 	$self->configure('port = ' . $self->port,
 		"unix_socket_directories = '" . $self->host . "'",
+		$options{disk} ? 'dash.memory_limit = 0' : (),
 		$options{conf} // ());
 	$self->configure("dynamic_library_path = '$ENV{DASH_HOOKS_LIBDIR}:\$libdir'")
 	  if $options{hooks};
@@ -176,7 +181,7 @@ sub index_info
 		%options);
 }
 
-# Wait until an index is in a state, or in one of several: 'ready|confirming'.
+# Wait until an index is in a state, or in one of several: 'ready|empty'.
 sub wait_for_state
 {
 	my ($self, $index, $states, %options) = @_;
@@ -186,13 +191,32 @@ sub wait_for_state
 	return;
 }
 
-# The reasons for the rebuilds that were logged, of one index or of all, since
+# The directory of an index's pool.  Dies if it has none.
+sub pool_of
+{
+	my ($self, $index, %options) = @_;
+
+	return $self->index_info($index, 'pool_path', %options) || croak "$index has no pool";
+}
+
+# Wait until an index has a pool that answers, and return its directory.
+sub wait_for_pool
+{
+	my ($self, $index, %options) = @_;
+	my $pool;
+
+	wait_until("$index has a pool",
+		sub { $pool = $self->index_info($index, "CASE state WHEN 'ready' THEN pool_path END", %options) });
+	return $pool;
+}
+
+# The reasons for the loads that followed a mishap, of one index or of all, since
 # the node was made or forget_log was called.  In scalar context, their number.
-sub rebuilds
+sub loads
 {
 	my ($self, $index) = @_;
 	my $name = defined $index ? quotemeta $index : '[^"]+';
-	my @reasons = $self->recent_log =~ /rebuilding the pool of dash index "$name": (.*)/g;
+	my @reasons = $self->recent_log =~ /loading the pool of dash index "$name": (.*)/g;
 
 	return @reasons;
 }
@@ -212,13 +236,27 @@ sub forget_log
 	return;
 }
 
-# An immediate shutdown, and a start.
+# An immediate shutdown, and a start.  Only a pool on persistent memory survives it.
 sub crash
 {
 	my ($self) = @_;
 
 	$self->stop('immediate');
 	$self->start;
+	return;
+}
+
+# Kill a backend, and wait until the postmaster has recovered.  This needs
+# restart_after_crash, and calls forget_log.
+sub kill_backend
+{
+	my ($self) = @_;
+	my $victim = $self->session;
+
+	$self->forget_log;
+	kill 'KILL', $victim->pid;
+	$self->wait_for_restart;
+	$victim->quit;
 	return;
 }
 

@@ -27,8 +27,9 @@ my %SCAN_SETTINGS = (
 	'Index Only Scan using' => 'SET enable_indexscan = on; SET enable_bitmapscan = off',
 	'Bitmap Index Scan on' => 'SET enable_indexscan = off; SET enable_bitmapscan = on');
 
-# Make the table, with one row for each key up to $count.  Its btree on "serial"
-# is older than the dash indexes, so each new row goes there first.
+# Make the table with $count rows, whose keys go round from 1.  With 4,000 each index
+# has a pool, and with 1,000 none has.  Its btree on "serial" is older than the dash
+# indexes, so each new row goes there first.
 sub create_tickets
 {
 	my ($node, $count) = @_;
@@ -39,7 +40,7 @@ sub create_tickets
 	$node->sql(<<~"SQL");
 		CREATE TABLE tickets (serial serial UNIQUE, k int, live bool DEFAULT true,
 		                    visits int DEFAULT 0, $columns);
-		INSERT INTO tickets (k) SELECT generate_series(1, $count);
+		INSERT INTO tickets (k) SELECT n % $MAX_KEY + 1 FROM generate_series(0, $count - 1) n;
 		$indexes
 		SQL
 	return;
@@ -100,12 +101,12 @@ sub _lookup
 		SQL
 }
 
-# Wait until each index is in one of these states; by default, until each answers.
+# Wait until each index is in one of these states; by default, until none is to be loaded.
 sub wait_for_tickets
 {
 	my ($node, $states, %options) = @_;
 
-	$states //= 'ready|empty|confirming';
+	$states //= 'ready|empty';
 	$node->wait_for(
 		qq{SELECT bool_and(state ~ '^($states)\$') FROM dash_indexes WHERE "table" = 'tickets'::regclass},
 		%options);

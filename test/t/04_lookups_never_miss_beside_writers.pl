@@ -1,4 +1,5 @@
-# Eight clients insert, update, delete and read while VACUUM runs and segments split.
+# Eight clients insert, update, delete and read while VACUUM runs, the indexes get their
+# pools, and segments split.
 
 use strict;
 use warnings FATAL => 'all';
@@ -18,7 +19,7 @@ sub segments
 }
 
 create_items($node, 1000);
-my %segments_before = map { $_ => segments($_) } @ITEM_INDEXES;
+is($node->sql('SELECT count(pool_path) FROM dash_indexes'), 0, 'at first no index has a pool');
 
 my $load = start_item_load($node, 1000, 8);
 for my $round (1 .. 4)
@@ -28,7 +29,7 @@ for my $round (1 .. 4)
 }
 is($load->stop, '', 'every lookup found the committed row, and no other');
 
-cmp_ok(segments($_), '>', 2 * $segments_before{$_}, "$_ split its segments") for @ITEM_INDEXES;
+cmp_ok(segments($_), '>', 4, "$_ got a pool, and split its segments") for @ITEM_INDEXES;
 is( $node->sql(<<~'SQL'), 't', 'the clients vacuumed, and read through every index');
 	SELECT min(vacuum_count) > 10 AND min(i.idx_scan) > 10000
 	FROM pg_stat_user_tables JOIN pg_stat_user_indexes i USING (relid)
@@ -41,6 +42,6 @@ $node->sql('VACUUM (INDEX_CLEANUP ON) items');
 is( $node->sql("SELECT entries FROM dash_index_stats('$_')"),
 	$node->sql('SELECT count(*) FROM items'),
 	"$_ has one entry for each row") for @ITEM_INDEXES;
-is(scalar $node->rebuilds, 0, 'nothing was rebuilt');
+is(scalar $node->loads, 0, 'no pool had to be loaded');
 
 done_testing();

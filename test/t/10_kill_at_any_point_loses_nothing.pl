@@ -1,4 +1,4 @@
-# A backend is killed at each step of an insert, split, doubling, VACUUM, recovery and build.
+# A backend is killed at each step of an insert, split, VACUUM, recovery, load and build.
 
 use strict;
 use warnings FATAL => 'all';
@@ -11,9 +11,9 @@ use DashNode qw(wait_until);
 
 my $node = create_hooked_node('main');
 
-my @GROWING = qw(insert displace stash append commit split-allocated split-copied split-linked
-  split-committed);
-my @SHRINKING = qw(delete merge-copied merge-linked punch);
+my @GROWING = qw(page-appended insert displace stash append commit split-allocated
+  split-copied split-linked split-committed);
+my @SHRINKING = qw(delete vacuum-page merge-copied merge-linked punch);
 my @kinds = (
 	{   options => 'scheme = extendible',
 		type => 'bigint',
@@ -27,8 +27,8 @@ my @kinds = (
 	},
 	{   options => 'store_keys = on',
 		type => 'text',
-		growing => [qw(insert commit split-copied split-committed)],
-		shrinking => [qw(delete merge-linked)]
+		growing => [qw(page-appended insert commit split-copied split-committed)],
+		shrinking => [qw(delete vacuum-page merge-linked)]
 	});
 
 my ($kind, $keys_used);
@@ -46,10 +46,12 @@ sub growth
 
 sub start_afresh
 {
+	my ($count) = @_;
+
 	$keys_used = 0;
 	$node->sql(
 		"DROP TABLE IF EXISTS t; CREATE TABLE t (k $kind->{type});
-		 CREATE INDEX t_k ON t USING dash (k) WITH ($kind->{options});" . growth(100));
+		 CREATE INDEX t_k ON t USING dash (k) WITH ($kind->{options});" . growth($count));
 	return;
 }
 
@@ -79,7 +81,7 @@ sub nothing_is_lost
 	$node->index_matches_heap('t_k', "$name: the first answers are right", probes => $probes);
 	$node->sql(growth(1000) . 'VACUUM t');
 	$node->index_is_sound('t_k', "$name, and written again", probes => $probes);
-	is(scalar $node->rebuilds, 0, "$name: no rebuild");
+	is(scalar $node->loads, 0, "$name: no load");
 	return;
 }
 
@@ -88,13 +90,13 @@ for (@kinds)
 	$kind = $_;
 	for my $point (@{ $kind->{growing} })
 	{
-		start_afresh();
+		start_afresh(4000);
 		kill_at($point, sub { growth(500) });
 		nothing_is_lost($point);
 	}
 	for my $point (@{ $kind->{shrinking} })
 	{
-		start_afresh();
+		start_afresh(4000);
 		$node->sql(growth(20_000) . 'DELETE FROM t WHERE k::bigint % 50 <> 0');
 		kill_at($point, sub { 'VACUUM t' });
 		nothing_is_lost($point);
@@ -103,7 +105,7 @@ for (@kinds)
 	# The second kill hits the repair of what the first one left.
 	for my $point (qw(recover-pool recover-segment))
 	{
-		start_afresh();
+		start_afresh(4000);
 		$node->forget_log;
 		arm('split-linked');
 		arm($point);
@@ -116,8 +118,17 @@ for (@kinds)
 	}
 }
 
+# The first pool of an index that outgrows its pages.
+for my $point (qw(load-chunk load-switch))
+{
+	start_afresh(100);
+	kill_at($point, sub { growth(500) });
+	nothing_is_lost($point);
+}
+
+$node->sql(growth(4000));
 kill_at('build', sub { 'REINDEX INDEX t_k' });
 nothing_is_lost('build');
-wait_until('the unfinished pool is removed', sub { index_directories(home_of($node)) == 1 });
+wait_until('the unfinished pool is removed', sub { pools_of(home_of($node)) == 1 });
 
 done_testing();

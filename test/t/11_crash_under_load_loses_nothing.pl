@@ -1,14 +1,16 @@
 # Immediate shutdowns and kills at arbitrary moments of a mixed workload.
+#
+# A pool outlives a backend anywhere, and its postmaster only on persistent memory.
 
 use strict;
 use warnings FATAL => 'all';
 
 use Test::More;
 
+use DashHooks;
 use DashItems;
-use DashNode;
 
-my $node = DashNode->create('main', conf => 'restart_after_crash = on');
+my $node = create_hooked_node('main');
 
 sub kill_a_client
 {
@@ -22,25 +24,42 @@ sub kill_a_client
 	return;
 }
 
-create_items($node, 1000);
-my @pools = item_pools($node);
-
-for my $synchronous (qw(on off))
+# Returns the number of pools that had to be loaded.
+sub crash_under_load
 {
-	$node->sql("ALTER DATABASE postgres SET synchronous_commit = $synchronous");
-	for my $crash (('kill', 'immediate shutdown') x 2)
+	my ($crash, $name) = @_;
+	my $load = start_item_load($node, 4000, 4);
+
+	$load->advance(300);
+	$node->forget_log;
+	$crash->();
+	unlike($load->stop, qr/was found/, "$name: the clients' lookups were right");
+
+	items_are_sound($node, $name, up_to => $node->sql('SELECT last_value FROM next_item'));
+	$node->wait_for_pool($_) for @ITEM_INDEXES;
+	return scalar $node->loads;
+}
+
+create_items($node, 4000);
+
+for my $persistent (0, 1)
+{
+	if ($persistent)
 	{
-		my $name = "$crash with synchronous_commit = $synchronous";
-		my $load = start_item_load($node, 1000, 4);
+		$ENV{DASH_PRETEND_PMEM} = 1;
+		$node->restart;
+		$node->sql('REINDEX TABLE items');
+	}
+	for my $synchronous (qw(on off))
+	{
+		my $name = "synchronous_commit = $synchronous" . ($persistent ? ', persistent memory' : '');
 
-		$load->advance(300);
-		$node->forget_log;
-		$crash eq 'kill' ? kill_a_client() : $node->crash;
-		unlike($load->stop, qr/was found/, "$name: the clients' lookups were right");
-
-		items_are_sound($node, $name, up_to => $node->sql('SELECT last_value FROM next_item'));
+		$node->sql("ALTER DATABASE postgres SET synchronous_commit = $synchronous");
+		is(crash_under_load(\&kill_a_client, "$name, kill"), 0, "$name: a kill costs no load");
+		is( crash_under_load(sub { $node->crash }, "$name, immediate shutdown"),
+			$persistent ? 0 : 4,
+			"$name: an immediate shutdown costs " . ($persistent ? 'none' : 'one for each index'));
 	}
 }
-is_deeply([ item_pools($node) ], \@pools, 'the pools are the original ones');
 
 done_testing();

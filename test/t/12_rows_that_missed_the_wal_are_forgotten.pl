@@ -1,9 +1,8 @@
-# A pool survives a crash whole, while the heap loses what was not in the WAL yet.
+# A pool survives a backend's crash whole, while the pages lose what was not in the WAL yet.
 
 use strict;
 use warnings FATAL => 'all';
 
-use File::Path qw(remove_tree);
 use Test::More;
 
 use DashItems;
@@ -47,14 +46,15 @@ sub rows_are
 }
 
 $node->sql(<<~'SQL');
-	CREATE TABLE t AS SELECT 0 AS k, true AS wanted;
+	CREATE TABLE t AS SELECT -n AS k, true AS wanted FROM generate_series(1, 2000) n;
 	CREATE INDEX t_k ON t USING dash (k) WHERE wanted;
 	SQL
-create_items($node, 1000);
+create_items($node, 0);
+$node->sql(add_items(-2999, 1000));
 my @pools = item_pools($node);
 
 crash_losing(add_items(1001, 1500));
-rows_are('items', 1000, 'the crash loses committed rows');
+rows_are('items', 4000, 'the crash loses committed rows');
 $node->index_matches_heap(
 	'items_extendible',
 	'they are not found',
@@ -67,48 +67,44 @@ $node->sql(add_items(3001, 3500));
 items_are_sound($node, 'the same keys have their TIDs', up_to => 3500);
 
 crash_losing(add_items(4001, 4500));
-$node->crash;
+$node->kill_backend;
 $node->sql(add_items(5001, 5500));
 items_are_sound($node, 'after a second crash', up_to => 5500);
 
 crash_losing(
-	'DELETE FROM items WHERE linear + 0 <= 500; VACUUM (INDEX_CLEANUP OFF, TRUNCATE OFF) items;
+	'DELETE FROM items WHERE linear + 0 BETWEEN 1 AND 500;
+	 VACUUM (INDEX_CLEANUP OFF, TRUNCATE OFF) items;
 	 SET enable_seqscan = off;
 	 SELECT (SELECT count(*) FROM items WHERE extendible = n) FROM generate_series(1, 500) n');
-rows_are('items', 2500, 'the crash undoes a committed delete');
+rows_are('items', 5500, 'the crash undoes a committed delete');
 items_are_sound($node, 'scans had seen the rows dead');
 
-crash_losing('DELETE FROM items WHERE linear + 0 <= 500; VACUUM (TRUNCATE OFF) items');
+crash_losing('DELETE FROM items WHERE linear + 0 BETWEEN 1 AND 500; VACUUM (TRUNCATE OFF) items');
 items_are_sound($node, 'VACUUM had seen the rows dead', up_to => 500);
 
-# The first insert after a crash has the recent entries checked against the heap.
-$node->sql(add_items(6001, 6500));
-$node->crash;
-crash_losing('DELETE FROM items WHERE linear + 0 > 6000;' . add_items(7000, 7000));
-items_are_sound($node, 'that check had seen the rows dead', up_to => 7000);
-is_deeply([ item_pools($node) ], \@pools, 'none of that rebuilt a pool');
-
-remove_tree(@pools);
-crash_losing('DELETE FROM items WHERE linear + 0 > 5000;' . add_items(7000, 7000));
-items_are_sound($node, 'a rebuild had seen the rows dead', up_to => 7000);
-
 # Rows that get no entry reuse the TIDs and the LSNs without opening the pool.
-my $pool = $node->index_info('t_k', 'pool_path');
-my @probes = (probes => 'SELECT generate_series(1, 50000)');
+my $pool = $node->pool_of('t_k');
+my @probes = (probes => 'SELECT generate_series(1, 100000)');
 
 crash_losing('INSERT INTO t SELECT generate_series(1, 100), true');
-rows_are('t', 1, 'the crash loses the rows of a partial index');
+rows_are('t', 2000, 'the crash loses the rows of a partial index');
 $node->sql(
 	'INSERT INTO t SELECT nullif(n, n / 2 * 2), n % 2 = 0 FROM generate_series(1, 1000) n');
-$node->crash;
+$node->kill_backend;
 $node->index_is_sound('t_k', 'null keys and rows that fail the predicate have their TIDs',
 	@probes);
 
-# More rows than a pool can remember as doubtful.
-crash_losing('INSERT INTO t SELECT generate_series(1, 50000), true');
-rows_are('t', 1001, 'the crash loses a large transaction');
-$node->sql('INSERT INTO t SELECT -generate_series(1, 50000), true');
+# More rows than the ring of recent entries holds.
+crash_losing('INSERT INTO t SELECT generate_series(1, 100000), true');
+rows_are('t', 3000, 'the crash loses a large transaction');
+$node->sql('INSERT INTO t SELECT -generate_series(1, 100000), true');
 $node->index_is_sound('t_k', 'other keys have its TIDs', @probes);
-is($node->index_info('t_k', 'pool_path'), $pool, "the partial index's pool was not rebuilt");
+is_deeply([ $node->pool_of('t_k'), item_pools($node) ], [ $pool, @pools ], 'every pool was kept');
+
+# A load reads pages whose latest changes are not in the WAL yet.
+$node->crash;
+crash_losing(add_items(6001, 6500) . 'SELECT dash_index_stats("index") FROM dash_indexes');
+$node->sql(add_items(7001, 7500));
+items_are_sound($node, 'a load had seen the rows', up_to => 7500);
 
 done_testing();

@@ -12,9 +12,9 @@ use DashNode;
 
 my $pools = PostgreSQL::Test::Utils::tempdir;
 my $saved = PostgreSQL::Test::Utils::tempdir;
-my $node = DashNode->create('main', conf => "dash.pool_directory = '$pools'");
+my $node = DashNode->create('main', disk => 1, conf => "dash.pool_directory = '$pools'");
 my $data = $node->data_dir;
-my $rows = 1000;
+my $rows = 4000;
 
 # Remove some items and give their TIDs to new ones.
 sub diverge
@@ -25,13 +25,13 @@ sub diverge
 	return;
 }
 
-sub start_and_expect_rebuild
+sub start_and_expect_load
 {
-	my ($reason, $name) = @_;
+	my ($name) = @_;
 
 	$node->forget_log;
 	$node->start;
-	items_are_rebuilt($node, $reason, $name, up_to => $rows);
+	items_are_loaded($node, qr/./, $name, up_to => $rows);
 	return;
 }
 
@@ -49,7 +49,7 @@ for my $mode (qw(fast immediate))
 		diverge();
 		$node->stop($mode);
 		replace_tree($directory, $saved);
-		start_and_expect_rebuild(qr/does not match/, "an old copy of $what, $mode shutdown");
+		start_and_expect_load("an old copy of $what, $mode shutdown");
 	}
 }
 
@@ -63,14 +63,13 @@ for my $checkpoint ('', 'CHECKPOINT')
 	$node->stop('immediate');
 	replace_tree($data, $saved);
 	unlink "$data/postmaster.pid";
-	start_and_expect_rebuild(qr/ahead of the recovered WAL/,
-		'a snapshot is restored' . ($checkpoint && ' that follows a checkpoint'));
+	start_and_expect_load('a snapshot is restored' . ($checkpoint && ' that follows a checkpoint'));
 }
 
 $node->sql('CHECKPOINT');
 diverge();
 $node->stop('immediate');
 system_or_bail('pg_resetwal', '--force', $data);
-start_and_expect_rebuild(qr/does not match/, 'pg_resetwal');
+start_and_expect_load('pg_resetwal');
 
 done_testing();

@@ -6,6 +6,7 @@ use warnings FATAL => 'all';
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+use DashDocuments;
 use DashFiles;
 use DashItems;
 use DashNode;
@@ -14,9 +15,10 @@ my $origin = DashNode->create('origin', start => 0);
 $origin->enable_archiving;
 $origin->start;
 $origin->sql('CREATE EXTENSION dash');
-create_items($origin, 1000);
+create_items($origin, 4000);
+create_documents($origin);
 
-my $load = start_item_load($origin, 1000, 2);
+my $load = start_item_load($origin, 4000, 2);
 $origin->backup('plain');
 $origin->backup('tar', backup_options => ['--format=tar']);
 $load->advance(100);
@@ -43,9 +45,10 @@ sub restore
 	$node->configure('archive_mode = off', $options{conf} // ());
 	$node->start;
 	$node->wait_for('SELECT NOT pg_is_in_recovery()');
-	cmp_ok($node->sql('SELECT count(*) FROM items'), '>', 1000, "$name: the rows are there");
+	cmp_ok($node->sql('SELECT count(*) FROM items'), '>', 4000, "$name: the rows are there");
 
-	$node->wait_for_state($_, 'ready') for @ITEM_INDEXES;
+	documents_load_from_pages($node, $name);
+	$node->wait_for_pool($_) for @ITEM_INDEXES;
 	$node->sql(add_items($up_to + 1, $up_to + 500));
 	items_are_sound($node, $name, up_to => $up_to);
 	$node->stop;

@@ -6,11 +6,13 @@ use warnings FATAL => 'all';
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+use DashDocuments;
 use DashItems;
 use DashNode;
 
 my $former = DashNode->create('former');
-create_items($former, 1000);
+create_items($former, 4000);
+create_documents($former);
 $former->backup('base');
 
 my $successor = DashNode->new('successor');
@@ -19,8 +21,8 @@ $successor->start;
 $former->wait_for_catchup($successor);
 $successor->promote;
 
-$former->sql('DELETE FROM items WHERE linear <= 300; VACUUM items;' . add_items(1001, 2000));
-$successor->sql(add_items(2001, 2500) . 'CHECKPOINT');
+$former->sql('DELETE FROM items WHERE linear <= 300; VACUUM items;' . add_items(4001, 5000));
+$successor->sql(add_items(5001, 5500) . 'CHECKPOINT');
 $former->stop;
 
 command_ok(
@@ -33,12 +35,13 @@ $former->enable_streaming($successor);
 $former->start;
 $successor->wait_for_catchup($former);
 $former->promote;
+documents_load_from_pages($former, 'rewound');
 
 for my $node ($former, $successor)
 {
-	is($node->sql('SELECT count(*) FROM items'), 1500, $node->name . " has the successor's rows");
-	$node->wait_for_state($_, 'ready') for @ITEM_INDEXES;
-	items_are_sound($node, $node->name, up_to => 2500);
+	is($node->sql('SELECT count(*) FROM items'), 4500, $node->name . " has the successor's rows");
+	$node->wait_for_pool($_) for @ITEM_INDEXES;
+	items_are_sound($node, $node->name, up_to => 5500);
 }
 
 done_testing();

@@ -6,6 +6,7 @@ use warnings FATAL => 'all';
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+use DashDocuments;
 use DashItems;
 use DashNode;
 
@@ -15,11 +16,12 @@ my $old = DashNode->create('old', conf => $conf);
 my $new = DashNode->create('new', conf => $conf, start => 0);
 my $bindir = $old->config_data('--bindir');
 
-create_items($old, 2000);
+create_items($old, 4000);
+create_documents($old);
 $old->sql(<<~'SQL');
 	CREATE EXTENSION citext;
 	SELECT dash_add_type('citext');
-	CREATE UNLOGGED TABLE names AS SELECT ('Name ' || generate_series(1, 100))::citext AS name;
+	CREATE UNLOGGED TABLE names AS SELECT ('Name ' || generate_series(1, 2000))::citext AS name;
 	CREATE UNIQUE INDEX names_name ON names USING dash (name);
 	SQL
 $old->stop;
@@ -37,12 +39,13 @@ chdir $PostgreSQL::Test::Utils::tmp_check or die "could not leave the node's dir
 $new->start;
 like($new->error_of("INSERT INTO names VALUES ('NAME 7')"),
 	qr/23505/, 'a unique index holds from the first statement');
+documents_load_from_pages($new, 'upgraded');
 $new->index_is_sound('names_name', 'upgraded');
-$new->sql(add_items(2001, 2500));
+$new->sql(add_items(4001, 4500));
 items_are_sound($new, 'upgraded');
 
 $old->start;
-items_are_sound($old, 'the old cluster', up_to => 2500);
-is(scalar $old->rebuilds, 0, 'the old cluster kept its pools');
+items_are_sound($old, 'the old cluster', up_to => 4500);
+is(scalar $old->loads, 0, 'the old cluster kept its pools');
 
 done_testing();

@@ -1,4 +1,4 @@
-# A cluster and its copies share one pool directory, and every identifier.
+# A cluster and its copies share one pool directory, one memory directory, and every identifier.
 
 use strict;
 use warnings FATAL => 'all';
@@ -26,19 +26,19 @@ sub exercise
 	my ($clone) = @_;
 	my $name = $clone->name;
 
-	$clone->sql('DELETE FROM items WHERE linear <= 500; VACUUM items;' . add_items(2001, 2500));
-	items_are_sound($clone, $name, up_to => 2500);
+	$clone->sql('DELETE FROM items WHERE linear <= 500; VACUUM items;' . add_items(5001, 5500));
+	items_are_sound($clone, $name, up_to => 5500);
 
-	my @own = item_pools($clone);
-	is_deeply([ grep { /^\Q$home\E/ } @own ], [], "$name has pools of its own");
+	my @own = map { $clone->wait_for_pool($_) } @ITEM_INDEXES;
+	my %foreign = map { $_ => 1 } pools_of($home);
+	is_deeply([ grep { $foreign{$_} } @own ], [], "$name has pools of its own");
 	$clone->sql('DROP TABLE items CASCADE');
 	wait_until("$name has removed its pools", sub { !grep { -e } @own });
 	$clone->stop;
 	return;
 }
 
-create_items($origin, 1000);
-my @origin_pools = item_pools($origin);
+create_items($origin, 4000);
 $origin->backup('base');
 $origin->stop;
 
@@ -50,15 +50,15 @@ my $copy = DashNode->create('copy_beside_running', from => $origin->data_dir, st
 my $restored = DashNode->new('backup_beside_running');
 $restored->init_from_backup($origin, 'base');
 $origin->start;
-$origin->sql(add_items(1001, 1500));
+$origin->sql(add_items(4001, 4500) . 'REINDEX INDEX items_linear');
 for my $clone ($copy, $restored)
 {
 	$clone->start;
 	exercise($clone);
 }
 
-$origin->crash;
-items_are_sound($origin, 'origin', up_to => 2500);
-is_deeply([ item_pools($origin) ], \@origin_pools, 'the origin kept its pools');
+$origin->restart;
+items_are_sound($origin, 'origin', up_to => 5500);
+is(scalar $origin->loads, 0, 'the origin kept its pools');
 
 done_testing();

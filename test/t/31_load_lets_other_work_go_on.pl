@@ -70,7 +70,7 @@ $node->wait_until_blocked($writer);
 $gatekeeper->sql('SELECT pg_advisory_unlock(1)');
 is(($writer->result)[1], '', 'the writer goes on after the rebuild');
 $node->index_is_sound('t_k', 'after the rebuild', probes => 'SELECT 2000');
-is(scalar $node->rebuilds, 1, 'it was done once');
+is(scalar $node->loads, 1, 'it was done once');
 wait_until("the reader's plan uses the index again",
 	sub { $reader->sql('EXPLAIN EXECUTE lookup') =~ /t_k/ });
 
@@ -95,7 +95,7 @@ $laggard->sql('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
 $node->sql('UPDATE u SET k = -k; CREATE INDEX u_k ON u USING dash (k)');
 damage($node->index_info('u_k', 'pool_path'));
 $node->wait_for_state('u_k', 'ready');
-is(scalar $node->rebuilds('u_k'), 1, 'an index is rebuilt over such chains');
+is(scalar $node->loads('u_k'), 1, 'an index is rebuilt over such chains');
 $laggard->sql('COMMIT');
 $laggard->quit;
 $node->index_is_sound('u_k', 'with their latest keys', probes => 'SELECT generate_series(1, 100)');
@@ -109,7 +109,7 @@ for my $round (1 .. 3)
 	$node->forget_log;
 	damage($_) for item_pools($node);
 	$node->sql('TABLE dash_indexes; EXPLAIN SELECT * FROM items WHERE linear = 1');
-	items_are_rebuilt($node, qr/damaged/, "under load, round $round");
+	items_are_loaded($node, qr/damaged/, "under load, round $round");
 }
 is($load->stop, '', "the clients' lookups were right throughout");
 

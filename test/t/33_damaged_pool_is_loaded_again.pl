@@ -1,9 +1,8 @@
-# A pool that is missing, truncated, zeroed or of another version is rebuilt, and it alone.
+# A pool that is missing, truncated, zeroed or of another version is loaded again, and it alone.
 
 use strict;
 use warnings FATAL => 'all';
 
-use File::Basename qw(dirname);
 use File::Path qw(remove_tree);
 use Test::More;
 
@@ -11,7 +10,7 @@ use DashFiles;
 use DashItems;
 use DashNode;
 
-my $node = DashNode->create('main');
+my $node = DashNode->create('main', disk => 1);
 
 sub zero
 {
@@ -25,28 +24,26 @@ sub zero
 
 # What happens, the reason that is logged, and how to do it to a pool.
 my @accidents = (
-	[ 'no directory', qr/missing/, sub { remove_tree(dirname($_)) } ],
 	[ 'no pool', qr/missing/, sub { remove_tree($_) } ],
 	[ 'no first part', qr/missing/, sub { unlink "$_/pool.0" } ],
 	[ 'empty parts', qr/damaged/, sub { truncate $_, 0 for parts_of($_) } ],
 	[ 'a short part', qr/damaged/, sub { truncate "$_/pool.0", $POOL_HEADER_OFFSET + 4096 } ],
 	[ 'zeroed parts', qr/damaged/, sub { zero($_) for parts_of($_) } ],
-	[ 'a zeroed note', qr/damaged/, sub { zero(dirname($_) . '/note') } ],
 	[   'another version',
 		qr/format version/,
 		sub { overwrite("$_/pool.0", $POOL_HEADER_OFFSET + 8, pack 'L', 9999) }
 	]);
 
-create_items($node, 2000);
+create_items($node, 4000);
 
-my $rows = 2000;
+my $rows = 4000;
 while (my ($number, $accident) = each @accidents)
 {
 	my ($name, $reason, $inflict) = @$accident;
 	my $index = $ITEM_INDEXES[ $number % @ITEM_INDEXES ];
-	my $pool = $node->index_info($index, 'pool_path');
+	my $pool = $node->pool_of($index);
 
-	$node->stop($number % 2 ? 'fast' : 'immediate');
+	$node->stop;
 	$inflict->() for $pool;
 	$node->forget_log;
 	$node->start;
@@ -60,17 +57,23 @@ while (my ($number, $accident) = each @accidents)
 		SQL
 	$rows++;
 	$node->sql(add_items($rows, $rows));
-	$node->wait_for_state($index, 'ready');
+	$node->wait_for_pool($index);
 	$node->index_is_sound($index, $name);
-	like(join("\n", $node->rebuilds), qr/\A.*$reason.*\z/, "$name: one rebuild is logged");
+	like(join("\n", $node->loads), qr/\A.*$reason.*\z/, "$name: one load is logged");
 }
 items_are_sound($node, 'at the end');
+
+$node->stop;
+zero(home_of($node) . '/state');
+$node->forget_log;
+$node->start;
+items_are_loaded($node, qr/./, 'the state file is zeroed');
 
 $node->stop;
 remove_tree(home_of($node));
 $node->forget_log;
 $node->start;
-items_are_rebuilt($node, qr/./, 'every file is lost, as on tmpfs');
+items_are_loaded($node, qr/./, 'every file is lost, as on tmpfs');
 
 # It takes long keys to need a second part.
 $node->sql(<<~'SQL');
@@ -78,7 +81,7 @@ $node->sql(<<~'SQL');
 	CREATE INDEX large_k ON large USING dash (rpad(k::text, 1900)) WITH (store_keys = on);
 	INSERT INTO large SELECT generate_series(1, 40000);
 	SQL
-my @parts = parts_of($node->index_info('large_k', 'pool_path'));
+my @parts = parts_of($node->pool_of('large_k'));
 cmp_ok(scalar @parts, '>', 1, 'a pool has several parts');
 $node->stop;
 unlink $parts[-1];
@@ -87,7 +90,8 @@ is( $node->sql(<<~'SQL'), 40000, 'its last part is lost: the newest row is found
 	SET enable_seqscan = off;
 	SELECT k FROM large WHERE rpad(k::text, 1900) = rpad('40000', 1900)
 	SQL
+$node->wait_for_pool('large_k');
 is($node->error_of("SELECT dash_verify('large_k')"), '', 'the index verifies');
-is(scalar $node->rebuilds('large_k'), 1, 'after one rebuild');
+is(scalar $node->loads('large_k'), 1, 'after one load');
 
 done_testing();

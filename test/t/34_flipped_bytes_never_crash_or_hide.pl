@@ -9,14 +9,14 @@ use DashFiles;
 use DashItems;
 use DashNode;
 
-my $node = DashNode->create('main', conf => "statement_timeout = '60s'");
+my $node = DashNode->create('main', disk => 1, conf => "statement_timeout = '60s'");
 my $LINE = 64;
 
 # Flip a bit in each of some cache lines that are in use.
 sub flip_bits
 {
 	my ($index, $count) = @_;
-	my ($part) = parts_of($node->index_info($index, 'pool_path'));
+	my ($part) = parts_of($node->pool_of($index));
 
 	# The rest of the file is a hole.
 	my $bytes = read_start($part, $POOL_HEADER_OFFSET + disk_bytes($part));
@@ -34,9 +34,9 @@ sub flip_bits
 
 # DASH_SEED and DASH_ROUNDS in the environment make for other and longer runs.
 srand($ENV{DASH_SEED} // 1);
-create_items($node, 2000);
+create_items($node, 4000);
 
-my @writes = (add_items(2001, 4000), 'DELETE FROM items WHERE linear + 0 > 2000; VACUUM items');
+my @writes = (add_items(4001, 6000), 'DELETE FROM items WHERE linear + 0 > 4000; VACUUM items');
 my $wrong_answers = 0;
 for my $round (1 .. $ENV{DASH_ROUNDS} // 4)
 {
@@ -47,7 +47,7 @@ for my $round (1 .. $ENV{DASH_ROUNDS} // 4)
 	$node->restart;
 	for my $index (@ITEM_INDEXES)
 	{
-		my $pool = $node->index_info($index, 'pool_path');
+		my $pool = $node->pool_of($index);
 		my $discrepancy = eval { $node->discrepancy($index) } // $@;
 
 		# A lookup that notices the damage takes the pool away before dash_verify can see it.
@@ -58,7 +58,7 @@ for my $round (1 .. $ENV{DASH_ROUNDS} // 4)
 		unlike($discrepancy, qr/timeout|connection/, "round $round: lookups in $index end");
 		like($fault, qr/\A\z|ERROR:  XX002/, "round $round: so does dash_verify");
 		isnt($fault, '', "round $round: it reports what changed an answer") if $unnoticed;
-		$node->wait_for_state($index, 'ready');
+		$node->wait_for_pool($index);
 		$node->index_matches_heap($index, "round $round: $index is right afterwards");
 	}
 

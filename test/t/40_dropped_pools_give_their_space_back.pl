@@ -11,7 +11,10 @@ use DashNode qw(wait_until);
 
 my $volume = small_volume(1);
 my $pools = $volume // PostgreSQL::Test::Utils::tempdir;
-my $node = DashNode->create('main', conf => "dash.pool_directory = '$pools'");
+my $node = DashNode->create('main', disk => 1, conf => <<~"CONF");
+	dash.pool_directory = '$pools'
+	restart_after_crash = on
+	CONF
 my ($home) = homes_in($pools);
 
 my $PROMISED_SECONDS = 10;
@@ -19,17 +22,17 @@ my $SETUP = <<~'SQL';
 	CREATE EXTENSION IF NOT EXISTS dash;
 	DROP SCHEMA IF EXISTS s CASCADE;
 	CREATE SCHEMA s;
-	CREATE TABLE s.t AS SELECT generate_series(1, 1000) AS k;
+	CREATE TABLE s.t AS SELECT generate_series(1, 2000) AS k;
 	CREATE INDEX t_k ON s.t USING dash (k);
 	SQL
 my $LOOKUP = 'SET enable_seqscan = off; SELECT * FROM s.t WHERE k = 1';
 
-# Test that just so many indexes have files, and that no unlinked file takes space.
+# Test that just so many pools have files, and that no unlinked file takes space.
 sub space_returns
 {
 	my ($indexes_left, $name) = @_;
 	my $returned = sub {
-		return index_directories($home) == $indexes_left
+		return pools_of($home) == $indexes_left
 		  && (!$volume || used_bytes($volume) < disk_bytes($volume) + 100_000);
 	};
 
@@ -46,7 +49,8 @@ for (
 	[ 'DROP SCHEMA s CASCADE', 0 ],
 	[ 'DROP EXTENSION dash CASCADE', 0 ],
 	[ 'ALTER TABLE s.t DROP COLUMN k', 0 ],
-	[ 'TRUNCATE s.t', 1 ],
+	[ 'TRUNCATE s.t', 0 ],
+	[ 'TRUNCATE s.t; INSERT INTO s.t SELECT generate_series(1, 2000)', 1 ],
 	[ 'REINDEX INDEX s.t_k', 1 ],
 	[ 'REINDEX INDEX CONCURRENTLY s.t_k', 1 ],
 	[ 'VACUUM FULL s.t', 1 ],
@@ -66,7 +70,7 @@ for (
 like(
 	$node->error_of(<<~'SQL'), qr/57014/, 'a build is cancelled');
 		CREATE FUNCTION s.cancel_at_end(k int) RETURNS bool IMMUTABLE LANGUAGE sql
-			AS 'SELECT k < 1000 OR pg_cancel_backend(pg_backend_pid())';
+			AS 'SELECT k < 2000 OR pg_cancel_backend(pg_backend_pid())';
 		CREATE INDEX ON s.t USING dash (s.cancel_at_end(k));
 		SQL
 space_returns(1, 'a cancelled build');
@@ -84,13 +88,14 @@ my %endings = (
 	'its DROP' => sub { $_->sql('DROP TABLE scratch') },
 	'its session' => sub { $_->quit },
 	'a termination' => sub { $node->sql('SELECT pg_terminate_backend(' . $_->pid . ')') },
-	'a crash' => sub { $node->crash });
+	'a crash' => sub { $node->kill_backend });
 for my $ending (sort keys %endings)
 {
 	my $session = $node->session;
 
 	$session->sql(
-		'CREATE TEMP TABLE scratch AS SELECT 1 AS k; CREATE INDEX ON scratch USING dash (k)');
+		'CREATE TEMP TABLE scratch AS SELECT generate_series(1, 2000) AS k;
+		 CREATE INDEX ON scratch USING dash (k)');
 
 	# A sweep that removes another pool must spare this one.
 	$node->sql("$SETUP DROP SCHEMA s CASCADE");
@@ -100,6 +105,6 @@ for my $ending (sort keys %endings)
 	$session->quit;
 }
 $idle->quit;
-is(scalar $node->rebuilds, 0, 'no pool that was in use was removed');
+is(scalar $node->loads, 0, 'no pool that was in use was removed');
 
 done_testing();

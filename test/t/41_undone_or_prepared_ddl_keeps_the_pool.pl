@@ -9,14 +9,15 @@ use Test::More;
 use DashFiles;
 use DashNode qw(wait_until);
 
-my $node = DashNode->create('main');
+my $node = DashNode->create('main', conf => 'restart_after_crash = on');
 my $tablespace = PostgreSQL::Test::Utils::tempdir;
 
 # Returns once a sweep has run that began after this call.
 sub await_sweep
 {
-	$node->sql('CREATE TABLE bait AS SELECT 1 AS k; CREATE INDEX bait_k ON bait USING dash (k)');
-	my $pool = $node->index_info('bait_k', 'pool_path');
+	$node->sql('CREATE TABLE bait AS SELECT generate_series(1, 2000) AS k;
+		CREATE INDEX bait_k ON bait USING dash (k)');
+	my $pool = $node->pool_of('bait_k');
 	$node->sql('DROP TABLE bait');
 	wait_until('a sweep has run', sub { !-e $pool });
 	return;
@@ -25,7 +26,7 @@ sub await_sweep
 my %statements = (
 	drop_index => 'DROP INDEX %s_k',
 	drop_table => 'DROP TABLE %s',
-	truncated => 'TRUNCATE %1$s; INSERT INTO %1$s SELECT generate_series(501, 1500)',
+	truncated => 'TRUNCATE %1$s; INSERT INTO %1$s SELECT generate_series(501, 2500)',
 	reindexed => 'REINDEX TABLE %s',
 	rewritten => 'ALTER TABLE %s ALTER k TYPE bigint USING k + 500',
 	retyped => 'ALTER TABLE %s ALTER k TYPE int',
@@ -38,15 +39,15 @@ sub all_are_whole
 	my ($name, @survivors) = @_;
 
 	await_sweep();
-	$node->index_is_sound("${_}_k", $name, probes => 'SELECT generate_series(1, 1500)')
+	$node->index_is_sound("${_}_k", $name, probes => 'SELECT generate_series(1, 2500)')
 	  for @survivors;
-	is(scalar $node->rebuilds, 0, "$name: no rebuild");
+	is(scalar $node->loads, 0, "$name: no load");
 	return;
 }
 
 $node->sql("CREATE TABLESPACE elsewhere LOCATION '$tablespace'");
 $node->sql(<<~"SQL") for @tables;
-	CREATE TABLE $_ AS SELECT generate_series(1, 1000) AS k;
+	CREATE TABLE $_ AS SELECT generate_series(1, 2000) AS k;
 	CREATE INDEX ${_}_k ON $_ USING dash (k);
 	SQL
 
@@ -54,13 +55,29 @@ $node->sql("BEGIN; $ddl DROP EXTENSION dash CASCADE; ROLLBACK");
 $node->sql("BEGIN; SAVEPOINT s; $ddl ROLLBACK TO s; COMMIT");
 all_are_whole('rolled back', @tables);
 
+# The copy of an index's file gets entries that the original never had, and loses
+# some that it has.  Afterwards other rows take the TIDs.
+$node->sql(<<~'SQL');
+	DELETE FROM moved WHERE k > 1900;
+	BEGIN;
+	ALTER INDEX moved_k SET TABLESPACE elsewhere;
+	INSERT INTO moved SELECT generate_series(2001, 2500);
+	SET LOCAL enable_seqscan = off;
+	SELECT (SELECT count(*) FROM moved WHERE k = n) FROM generate_series(1, 2500) n;
+	ROLLBACK;
+	VACUUM (INDEX_CLEANUP ON) moved;
+	INSERT INTO moved SELECT -generate_series(1, 1000);
+	SQL
+all_are_whole('written after a SET TABLESPACE that is rolled back', 'moved');
+
 $node->sql("BEGIN; $ddl PREPARE TRANSACTION 'ddl'");
-$node->crash;
+$node->kill_backend;
 $node->sql("ROLLBACK PREPARED 'ddl'");
 all_are_whole('prepared, and rolled back after a crash', @tables);
 
 # A new table is hidden from the sweep, rather than locked against it.
-my $creation = 'CREATE TABLE %1$s AS SELECT 1 AS k; CREATE INDEX %1$s_k ON %1$s USING dash (k);';
+my $creation = 'CREATE TABLE %1$s AS SELECT generate_series(1, 2000) AS k;
+	CREATE INDEX %1$s_k ON %1$s USING dash (k);';
 my $session = $node->session;
 $session->sql('BEGIN;' . sprintf $creation, 'running');
 $node->sql('BEGIN;' . sprintf($creation, 'prepared') . "PREPARE TRANSACTION 'creation'");
@@ -76,6 +93,6 @@ $node->sql("COMMIT PREPARED 'creation'");
 
 my @survivors = ('running', 'prepared', grep { !/^drop/ } @tables);
 all_are_whole('prepared, and committed after a restart', @survivors);
-is(scalar index_directories(home_of($node)), scalar @survivors, 'no other pool is left');
+is(scalar pools_of(home_of($node)), scalar @survivors, 'no other pool is left');
 
 done_testing();

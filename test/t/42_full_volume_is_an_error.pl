@@ -8,13 +8,16 @@ use Test::More;
 
 use DashFiles;
 use DashItems;
-use DashNode;
+use DashNode qw(wait_until);
 
 my $volume = small_volume(2) // plan skip_all => 'needs a small volume';
-my $node = DashNode->create('main', conf => "dash.pool_directory = '$volume'");
+my $node = DashNode->create('main', disk => 1, conf => <<~"CONF");
+	dash.pool_directory = '$volume'
+	restart_after_crash = on
+	CONF
 
 my $FULL = qr/ERROR:  53100: .*No space left on device\nHINT:  Free space in "\Q$volume\E"/;
-my $rows = 1000;
+my $rows = 4000;
 
 # Insert until the space that the pools have reserved runs out, and return the error.
 sub insert_until_error
@@ -39,17 +42,16 @@ $session->sql(<<~'SQL');
 	CREATE INDEX ON scratch USING dash (k);
 	SET enable_seqscan = off;
 	BEGIN;
-	INSERT INTO scratch SELECT generate_series(1, 1000);
+	INSERT INTO scratch SELECT generate_series(1, 2000);
 	SQL
 fill_volume($volume);
 
-# The commit empties the heap for good, and then cannot replace the pool.
-like($session->error_of('COMMIT'), $FULL, 'ON COMMIT DELETE ROWS fails');
+is($session->error_of('COMMIT'), '', 'ON COMMIT DELETE ROWS needs no room');
 $session->start('BEGIN; INSERT INTO scratch VALUES (-1); SELECT * FROM scratch WHERE k = 1');
 is(($session->result)[0], '', 'and the former pool does not answer for the new rows');
 
 like(insert_until_error(), $FULL, 'growing a pool fails');
-like($node->error_of('INSERT INTO empty VALUES (1)'), $FULL, 'a first insert fails');
+is($node->error_of('INSERT INTO empty VALUES (1)'), '', 'a small index needs none');
 like($node->error_of('REINDEX INDEX items_linear'), $FULL, 'a build fails');
 $session->quit;
 items_are_sound($node, 'while full', up_to => $rows);
@@ -58,7 +60,7 @@ $node->sql('DELETE FROM items WHERE linear % 2 = 0; VACUUM items');
 items_are_sound($node, 'vacuumed while full', up_to => $rows);
 
 fill_volume($volume);
-$node->crash;
+$node->kill_backend;
 items_are_sound($node, 'crashed while full', up_to => $rows);
 
 free_volume($volume);
@@ -69,15 +71,17 @@ is_deeply([ item_pools($node) ], \@pools, 'no pool was lost');
 
 # The volume comes back empty of pools, and with no room for them.
 $node->stop;
+$node->forget_log;
 remove_tree($_) for @pools;
 fill_volume($volume);
 $node->start;
-like($node->error_of(add_items(0, 0)), $FULL, 'a rebuild fails');
+is($node->error_of(add_items(0, 0)), '', 'with no pools, a writer needs no room');
+wait_until('a load has failed', sub { $node->recent_log =~ /No space left on device/ });
 is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7'),
 	'item 7', 'queries are answered meanwhile');
 
 free_volume($volume);
-$node->sql(add_items(0, 0));
-items_are_sound($node, 'rebuilt once there is room');
+$node->wait_for_pool($_) for @ITEM_INDEXES;
+items_are_sound($node, 'loaded once there is room');
 
 done_testing();

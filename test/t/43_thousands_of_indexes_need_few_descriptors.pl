@@ -17,29 +17,22 @@ my $home = home_of($node);
 my $session = $node->session;
 my $process = '/proc/' . $session->pid;
 
-sub pool_files
-{
-	my @files = split /\n/, (run_command([ 'find', $home, '-name', 'pool.*' ]))[0];
-
-	return scalar @files;
-}
-
 $session->sql(<<~'SQL');
 	CREATE TABLE churned (k int);
 	CREATE INDEX churned_k ON churned USING dash (k);
 	DO $$ BEGIN
 		FOR n IN 1 .. 2000 LOOP
 			TRUNCATE churned;
-			INSERT INTO churned SELECT n WHERE n % 40 = 0;
+			INSERT INTO churned SELECT generate_series(n, n + 2000) WHERE n % 40 = 0;
 			COMMIT;
 		END LOOP;
 	END $$
 	SQL
 $node->index_is_sound('churned_k', 'after 2,000 TRUNCATEs',
-	probes => 'SELECT generate_series(1, 2000)');
-wait_until('only the last pool is left', sub { index_directories($home) == 1 });
+	probes => 'SELECT generate_series(1, 4000)');
+wait_until('only the last pool is left', sub { pools_of($home) == 1 });
 $session->sql('INSERT INTO churned VALUES (0)');
-unlike(slurp_file("$process/maps"), qr/\Q$home\E.*deleted/, 'the session maps no former pool');
+unlike(slurp_file("$process/maps"), qr{/pool\.\d+ \(deleted\)}, 'the session maps no former pool');
 
 $session->sql(<<~'SQL');
 	CREATE TABLE parted (part int, k int) PARTITION BY LIST (part);
@@ -47,11 +40,14 @@ $session->sql(<<~'SQL');
 	FROM generate_series(1, 2000) n \gexec
 	CREATE INDEX ON parted USING dash (k);
 	SQL
-is(pool_files(), 1, '2,000 empty indexes take no pool');
+is(scalar pools_of($home), 1, '2,000 empty indexes take no pool');
 is($session->sql("SELECT count(*) FROM dash_indexes WHERE state = 'empty'"), 2000, 'and say so');
 
-# Each pool takes megabytes, so most partitions stay empty.
-$session->sql('INSERT INTO parted SELECT n, n % 3 FROM generate_series(20, 2000, 20) n');
+# A hundred partitions get a pool.
+$session->sql(<<~'SQL');
+	INSERT INTO parted SELECT n, n % 3 + more FROM generate_series(20, 2000, 20) n, generate_series(0, 1999) more
+	SQL
+$node->wait_for('SELECT count(pool_path) = 101 FROM dash_indexes');
 is($session->sql('SET enable_seqscan = off; SELECT count(*) FROM parted WHERE k = 0'),
 	33, 'a lookup in every partition finds the rows');
 my @scans = $session->sql('EXPLAIN SELECT * FROM parted WHERE k = 0') =~ /_k_idx/g;
@@ -60,6 +56,6 @@ my @open_files = map { readlink "$process/fd/$_" } grep { /\d/ } slurp_dir("$pro
 is_deeply([ grep { m{/pool\.\d} } @open_files ], [], 'an open pool holds no descriptor');
 $node->index_is_sound('part_2000_k_idx', 'the last partition');
 $session->quit;
-is(scalar $node->rebuilds, 0, 'nothing was rebuilt');
+is(scalar $node->loads, 0, 'no pool had to be loaded');
 
 done_testing();

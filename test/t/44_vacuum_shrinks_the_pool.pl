@@ -11,11 +11,11 @@ use DashNode;
 
 my $node = DashNode->create('main');
 
-# A pool's fixed cost is some megabytes, which only a large index can dwarf.
+# Only a large index dwarfs a pool's fixed cost.
 for (
-	[ 'scheme = extendible', 'bigint', 'n', 1_200_000 ],
-	[ 'scheme = linear', 'bigint', 'n', 1_200_000 ],
-	[ 'store_keys = on', 'text', "lpad(n::text, 200, '-')", 150_000 ])
+	[ 'scheme = extendible', 'bigint', 'n', 400_000 ],
+	[ 'scheme = linear', 'bigint', 'n', 400_000 ],
+	[ 'store_keys = on', 'text', "lpad(n::text, 200, '-')", 60_000 ])
 {
 	my ($options, $type, $key, $rows) = @$_;
 
@@ -23,7 +23,7 @@ for (
 		CREATE UNLOGGED TABLE t AS SELECT n, ($key)::$type AS k FROM generate_series(1, $rows) n;
 		CREATE INDEX t_k ON t USING dash (k) WITH ($options);
 		SQL
-	my $pool = $node->index_info('t_k', 'pool_path');
+	my $pool = $node->pool_of('t_k');
 	my $before = disk_bytes($pool);
 
 	$node->sql('DELETE FROM t WHERE n % 20 <> 0');
@@ -49,6 +49,6 @@ for (
 	$node->index_is_sound('t_k', "$options: shrunk and grown again");
 	$node->sql('DROP TABLE t');
 }
-is(scalar $node->rebuilds, 0, 'nothing was rebuilt');
+is(scalar $node->loads, 0, 'no pool had to be loaded');
 
 done_testing();

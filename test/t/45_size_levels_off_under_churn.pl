@@ -1,4 +1,4 @@
-# When new keys keep replacing old ones, the pools reuse their space.
+# When new keys keep replacing old ones, the pools and the pages reuse their space.
 
 use strict;
 use warnings FATAL => 'all';
@@ -21,18 +21,22 @@ for my $round (1 .. $ROUNDS)
 
 	$node->sql(add_items($oldest + 1, $oldest + $LIVE)
 		  . "DELETE FROM items WHERE linear <= $oldest; VACUUM items");
-	push @{ $sizes{$_} }, $node->index_info($_, 'pool_bytes') for @ITEM_INDEXES;
+	for my $index (@ITEM_INDEXES)
+	{
+		push @{ $sizes{"the pool of $index"} }, $node->index_info($index, 'pool_bytes');
+		push @{ $sizes{"the file of $index"} }, $node->sql("SELECT pg_relation_size('$index')");
+	}
 }
 
-# Were nothing reused, each later round would add 16 bytes or more for each row.
-for my $index (@ITEM_INDEXES)
+# Were nothing reused, each later round would add 10 bytes or more for each row.
+for my $what (sort keys %sizes)
 {
-	my @early = splice @{ $sizes{$index} }, 0, $ROUNDS / 2;
+	my @early = splice @{ $sizes{$what} }, 0, $ROUNDS / 2;
 
-	note "$index: @early, then @{ $sizes{$index} }";
-	cmp_ok(max(@{ $sizes{$index} }), '<', 1.1 * max(@early), "$index has stopped growing");
+	note "$what: @early, then @{ $sizes{$what} }";
+	cmp_ok(max(@{ $sizes{$what} }), '<', 1.1 * max(@early), "$what has stopped growing");
 }
 items_are_sound($node, 'after the churn');
-is(scalar $node->rebuilds, 0, 'nothing was rebuilt');
+is(scalar $node->loads, 0, 'no pool had to be loaded');
 
 done_testing();

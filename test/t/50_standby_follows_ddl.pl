@@ -10,7 +10,7 @@ use DashStandby;
 use DashTickets;
 
 my $primary = DashNode->create('primary', conf => 'allow_in_place_tablespaces = on');
-create_tickets($primary, 1000);
+create_tickets($primary, 4000);
 my $standby = DashStandby->follow('standby', $primary);
 my $session = $standby->session;
 
@@ -23,7 +23,7 @@ sub standby_follows
 	wait_for_tickets($standby);
 	add_tickets($primary, 900, 1100);
 	$standby->catch_up;
-	wait_for_tickets($standby, 'confirming');
+	wait_for_tickets($standby);
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
 	return tickets_match($session, $name);
 }
@@ -49,16 +49,17 @@ sub pools_are_removed
 
 standby_follows('indexes older than the base backup');
 
-$session->sql('PREPARE lookup AS SELECT count(*) FROM tickets WHERE extendible = 2000');
+$session->sql('PREPARE lookup AS SELECT count(*) FROM tickets WHERE extendible = 2001');
 is($session->sql('EXECUTE lookup'), 0, 'a cached plan finds no row yet');
 $standby->forget_log;
-add_tickets($primary, 2000, 2000);
+add_tickets($primary, 2001, 2001);
 $standby->catch_up;
 is($session->sql('EXECUTE lookup'), 1, 'and finds it once it is replayed');
+$primary->sql('DELETE FROM tickets WHERE k = 2001');
 
 $primary->sql('BEGIN; REINDEX TABLE tickets; TRUNCATE tickets; DROP TABLE tickets; ROLLBACK');
 standby_follows('DDL that is rolled back');
-is(scalar $standby->rebuilds, 0, 'neither new rows nor that DDL cause a rebuild');
+is(scalar $standby->loads, 0, 'neither new rows nor that DDL cause a load');
 
 pools_are_removed('REINDEX', 'REINDEX TABLE tickets');
 standby_follows('REINDEX');
@@ -66,7 +67,7 @@ standby_follows('REINDEX');
 $primary->sql('REINDEX TABLE CONCURRENTLY tickets');
 standby_follows('REINDEX CONCURRENTLY');
 
-$primary->sql('DELETE FROM tickets WHERE k % 2 = 0; VACUUM FULL tickets');
+$primary->sql('DELETE FROM tickets WHERE k % 8 = 0; VACUUM FULL tickets');
 standby_follows('VACUUM FULL');
 
 $primary->sql(<<~'SQL');
@@ -79,19 +80,23 @@ pools_are_removed('TRUNCATE', 'TRUNCATE tickets');
 wait_for_tickets($standby);
 tickets_match($session, 'an empty table');
 standby_follows('the first rows after TRUNCATE');
+is(scalar(grep { $_ } pool_paths()), 0, 'which need no pool');
+add_tickets($primary, 1, 2000) for 1 .. 2;
+standby_follows('indexes that outgrow their pages');
+is(scalar(grep { $_ } pool_paths()), 5, 'and get pools');
 
 $primary->sql(<<~'SQL');
 	BEGIN;
 	TRUNCATE tickets;
-	INSERT INTO tickets (k) SELECT generate_series(1, 500);
+	INSERT INTO tickets (k) SELECT n % 1000 + 1 FROM generate_series(1, 4000) n;
 	TRUNCATE tickets;
-	INSERT INTO tickets (k) SELECT generate_series(501, 1000);
+	INSERT INTO tickets (k) SELECT n % 1000 + 501 FROM generate_series(1, 4000) n;
 	COMMIT
 	SQL
 standby_follows('two TRUNCATEs in one transaction');
 
 pools_are_removed('DROP TABLE', 'DROP TABLE tickets');
-create_tickets($primary, 1500);
+create_tickets($primary, 4000);
 standby_follows('indexes newer than the base backup');
 $session->quit;
 
@@ -105,9 +110,9 @@ for my $strategy (qw(wal_log file_copy))
 		SQL
 	$standby->sql('SELECT pg_wal_replay_resume()');
 	$standby->catch_up;
-	wait_for_tickets($standby, 'confirming', db => 'copy');
+	wait_for_tickets($standby, 'ready', db => 'copy');
 	tickets_match($standby, "a database copied by $strategy", db => 'copy');
-	$primary->sql('UPDATE tickets SET k = k + 1; VACUUM tickets', db => 'copy');
+	$primary->sql('UPDATE tickets SET k = k % 2000 + 1; VACUUM tickets', db => 'copy');
 	$standby->catch_up;
 	tickets_match($standby, 'and changed', db => 'copy');
 }

@@ -4,12 +4,14 @@ use warnings FATAL => 'all';
 
 use Test::More;
 
+use DashDocuments;
 use DashNode;
 use DashStandby;
 use DashTickets;
 
 my $primary = DashNode->create('primary');
-create_tickets($primary, 1000);
+create_tickets($primary, 4000);
+create_documents($primary);
 my $standby = DashStandby->follow('standby', $primary, conf => 'restart_after_crash = on');
 my $cascade = DashStandby->follow('cascade', $standby);
 
@@ -39,6 +41,7 @@ sub standbys_match
 	return;
 }
 
+documents_load_from_pages($standby, 'a new standby');
 standbys_match('at first');
 
 my $entries = 'SELECT entries FROM dash_indexes, dash_index_stats("index") ORDER BY "index"';
@@ -55,7 +58,7 @@ $cascade->catch_up;
 $primary->crash;
 $unfinished->quit;
 standbys_match('the primary crashed');
-is(scalar $_->rebuilds, 0, 'no rebuild so far: ' . $_->name) for $primary, $standby, $cascade;
+is(scalar $_->loads, 0, 'no load so far: ' . $_->name) for $standby, $cascade;
 
 for my $mode (qw(fast immediate))
 {
@@ -64,18 +67,15 @@ for my $mode (qw(fast immediate))
 	$standby->forget_log;
 	$standby->start;
 	standbys_match("the standby missed changes after its $mode shutdown");
-	is(scalar $standby->rebuilds, 5, 'it built each pool anew');
+	documents_load_from_pages($standby, "a standby's $mode shutdown");
+	is(scalar $standby->loads, 6, 'it loaded each pool anew');
 }
 
 # Replay goes back to the last restartpoint, and then beyond where it had been.
-my $victim = $standby->session;
-$standby->forget_log;
-kill 'KILL', $victim->pid;
-$standby->wait_for_restart;
-$victim->quit;
+$standby->kill_backend;
 standbys_match('a backend of the standby was killed');
 
-is(scalar $cascade->rebuilds, 0, 'the cascading standby kept its pools throughout');
+is(scalar $cascade->loads, 0, 'the cascading standby kept its pools throughout');
 
 $standby->promote;
 add_tickets($standby, 1500, 2000);

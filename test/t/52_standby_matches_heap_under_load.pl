@@ -1,6 +1,6 @@
 # Under one snapshot, a standby finds the same rows by index as by sequential scan,
 # while the primary inserts, updates, vacuums and truncates the heap, and while
-# the standby builds its pools.
+# the standby loads its pools.
 use strict;
 use warnings FATAL => 'all';
 
@@ -13,7 +13,7 @@ use DashTickets;
 my $ROUNDS = 8;
 
 my $primary = DashNode->create('primary');
-create_tickets($primary, 1000);
+create_tickets($primary, 4000);
 
 my @standbys = map {
 	DashStandby->follow("feedback_$_", $primary,
@@ -29,7 +29,7 @@ my $churn = <<~'SQL';
 	UPDATE tickets SET live = NOT live WHERE random() < 0.1;
 	BEGIN; INSERT INTO tickets (k) SELECT generate_series(1, 200); ROLLBACK;
 	VACUUM (INDEX_CLEANUP on) tickets;
-	DELETE FROM tickets WHERE ctid >= '(12,0)' OR random() < 0.2;
+	DELETE FROM tickets WHERE ctid >= '(48,0)' OR random() < 0.1;
 	VACUUM (INDEX_CLEANUP on) tickets;
 	SQL
 my $lookups = join ";\n", map { "$_->{settings}; $_->{query}" } ticket_lookups();
@@ -63,10 +63,10 @@ $writer->sql('SELECT setseed(0.5)');
 my $first_lsn = $primary->lsn('insert');
 for my $round (1 .. $ROUNDS)
 {
-	# Half way, have the pools built anew from a heap that is changing.
+	# Half way, have the pools loaded anew from pages that are changing.
 	if ($round == $ROUNDS / 2)
 	{
-		is(scalar $_->rebuilds, 5, $_->name . ': each pool was built once') for @standbys;
+		is(scalar $_->loads, 5, $_->name . ': each pool was loaded once') for @standbys;
 		$writer->start('REINDEX TABLE tickets;' . $churn x 8);
 		is(($writer->result)[1], '', 'the primary churns after REINDEX');
 	}

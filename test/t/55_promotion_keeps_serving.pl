@@ -79,6 +79,6 @@ $node->forget_log;
 $node->crash;
 wait_for_tickets($node, 'ready');
 tickets_match($node, 'after a crash of the new primary');
-is(scalar $node->rebuilds('tickets_linear'), 0, 'which needs no rebuild');
+is(scalar $node->loads('tickets_linear'), 0, 'which needs no load');
 
 done_testing();

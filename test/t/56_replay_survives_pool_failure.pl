@@ -13,18 +13,18 @@ use DashStandby;
 
 my $primary = DashNode->create('primary');
 $primary->sql(<<~'SQL');
-	CREATE TABLE t AS SELECT generate_series(1, 1000)::bigint k;
+	CREATE TABLE t AS SELECT generate_series(1, 2000)::bigint k;
 	CREATE INDEX t_k ON t USING dash (k)
 	SQL
 
-my $volume = small_volume(7);
+my $volume = small_volume(3);
 my $directory = ($volume || $primary->basedir) . '/pools';
 mkdir $directory or die "could not create $directory: $!";
-my $standby = DashStandby->follow('standby', $primary, conf => "dash.pool_directory = '$directory'");
-$standby->wait_for_state('t_k', 'confirming');
+my $standby = DashStandby->follow('standby', $primary, disk => 1, conf => "dash.pool_directory = '$directory'");
+$standby->wait_for_pool('t_k');
 
 my $session;
-my $last_key = 1000;
+my $last_key = 2000;
 
 sub start_session
 {
@@ -64,7 +64,7 @@ sub pool_comes_back
 	my ($name) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$standby->wait_for_state('t_k', 'confirming');
+	$standby->wait_for_pool('t_k');
 	$standby->index_matches_heap('t_k', "$name: the pool comes back by itself");
 	return;
 }
@@ -100,7 +100,7 @@ SKIP:
 	pool_comes_back('start on a full volume');
 }
 
-# Replay has the pool open.  It cannot grow it, nor even mark it as out of use.
+# Replay has the pool open.  It cannot grow it.
 cache_plan();
 replay_goes_on('writable directory', 1);
 $standby->forget_log;
@@ -119,7 +119,7 @@ set_modes(oct 700);
 pool_comes_back('replay cannot open the pool');
 
 cache_plan();
-remove_tree($standby->index_info('t_k', 'pool_path') =~ s{/[^/]+$}{}r);
+remove_tree($standby->pool_of('t_k'));
 set_modes(oct 500);
 replay_goes_on('pool removed', 1);
 set_modes(oct 700);

@@ -92,6 +92,6 @@ $node->sql(indexed_table('dash (k)'));
 $node->forget_log;
 $node->crash;
 $node->index_is_sound('t_index', 'a crash with wal_level = minimal');
-is(scalar $node->rebuilds, 0, 'needs no rebuild');
+is(scalar $node->loads, 0, 'needs no load');
 
 done_testing();

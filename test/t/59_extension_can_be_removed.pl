@@ -14,7 +14,7 @@ my $UNLOAD = "shared_preload_libraries = ''";
 my $PRELOAD = "shared_preload_libraries = 'dash'";
 
 my $primary = DashNode->create('primary');
-create_tickets($primary, 1000);
+create_tickets($primary, 4000);
 my $standby = DashStandby->follow('standby', $primary);
 
 sub needs_library
@@ -29,7 +29,7 @@ sub needs_library
 	$node->stop('immediate', fail_ok => 1);
 	like(
 		$node->recent_log,
-		qr/FATAL:  resource manager with ID 173 not registered/,
+		qr/FATAL:  resource manager with ID 174 not registered/,
 		$node->name . ' cannot replay without the library');
 
 	$node->configure($PRELOAD);
@@ -63,7 +63,7 @@ for my $node ($standby, $primary)
 }
 add_tickets($primary, 1, 100);
 $standby->catch_up;
-is($standby->sql('SELECT count(*) FROM tickets'), 1300, 'both run on without the library');
+is($standby->sql('SELECT count(*) FROM tickets'), 4300, 'both run on without the library');
 
 # A standby that does not preload the library can follow an index that is not replicated.
 $primary->restart_with($PRELOAD);
@@ -75,6 +75,6 @@ $primary->sql(<<~'SQL');
 	SQL
 $standby->catch_up;
 is($standby->sql('SET enable_seqscan = off; SELECT count(*) FROM tickets WHERE k = 2'),
-	4, 'replicated = off needs no preload on a standby');
+	5, 'replicated = off needs no preload on a standby');
 
 done_testing();

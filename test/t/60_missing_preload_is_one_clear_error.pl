@@ -10,7 +10,7 @@ use DashNode;
 
 my $node = DashNode->create('main');
 
-create_items($node, 1000);
+create_items($node, 4000);
 $node->sql('CREATE TABLE doomed AS SELECT 1 AS k; CREATE INDEX ON doomed USING dash (k)');
 $node->restart_with("shared_preload_libraries = ''");
 
@@ -18,9 +18,9 @@ is($node->error_of("LOAD 'dash'"), '', 'LOAD works');
 
 my %statements = (
 	'a build' => 'CREATE INDEX ON items USING dash (hot)',
-	'an insert' => add_items(1001, 1001),
+	'an insert' => add_items(4001, 4001),
 	'a scan' => 'SET enable_seqscan = off; SELECT * FROM items WHERE linear = 1',
-	'VACUUM' => 'DELETE FROM items WHERE linear + 0 > 500; VACUUM items',
+	'VACUUM' => 'DELETE FROM items WHERE linear + 0 > 3500; VACUUM items',
 	'dash_verify' => "SELECT dash_verify('items_linear')",
 	'dash_index_stats' => "SELECT dash_index_stats('items_linear')",
 	'dash_indexes' => 'TABLE dash_indexes');
@@ -34,10 +34,10 @@ for my $what (sort keys %statements)
 is($node->error_of('DROP INDEX doomed_k_idx'), '', 'DROP INDEX works');
 
 $node->restart_with("shared_preload_libraries = 'dash'");
-items_are_rebuilt($node, qr/does not match/, 'with the library back', up_to => 1001);
+items_are_loaded($node, qr/./, 'with the library back', up_to => 4001);
 
 $node->restart_with("shared_preload_libraries = ''");
 is($node->error_of('DROP EXTENSION dash CASCADE'), '', 'DROP EXTENSION works');
-is($node->error_of(add_items(1001, 1001)), '', 'and the table takes rows again');
+is($node->error_of(add_items(4001, 4001)), '', 'and the table takes rows again');
 
 done_testing();

@@ -1,4 +1,5 @@
-# The server starts with an unusable pool directory, and writers are told the fix.
+# The server starts with an unusable pool directory, the indexes work from their pages,
+# and the fix is told.
 
 use strict;
 use warnings FATAL => 'all';
@@ -10,10 +11,10 @@ use DashFiles;
 use DashItems;
 use DashNode;
 
-my $node = DashNode->create('main');
+my $node = DashNode->create('main', disk => 1);
 my $parent = PostgreSQL::Test::Utils::tempdir;
 
-create_items($node, 1000);
+create_items($node, 4000);
 append_to_file("$parent/file", '');
 mkdir "$parent/read-only", oct 500;
 
@@ -23,15 +24,15 @@ for my $kind (qw(missing file read-only))
 
 	$node->restart_with("dash.pool_directory = '$parent/$kind'");
 	like($node->error_of('CREATE INDEX ON items USING dash (hot)'), $hint, "$kind: a build fails");
-	like($node->error_of(add_items(1001, 1001)), $hint, "$kind: an insert fails");
+	is($node->error_of(add_items(4001, 4001)), '', "$kind: an insert needs no pool");
 	is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7'),
-		'item 7', "$kind: a query is answered by another plan");
+		'item 7', "$kind: nor does a query");
 }
 
 chmod oct 700, "$parent/read-only";
 $node->restart;
-$node->wait_for_state($_, 'ready') for @ITEM_INDEXES;
-items_are_sound($node, 'after following the hint', up_to => 1001);
+$node->wait_for_pool($_) for @ITEM_INDEXES;
+items_are_sound($node, 'after following the hint', up_to => 4001);
 like($_, qr{^\Q$parent\E/read-only/}, 'the pool is in the directory') for item_pools($node);
 is_deeply([ homes_in($node->data_dir . '/pg_dash') ], [], 'the former pools are gone');
 

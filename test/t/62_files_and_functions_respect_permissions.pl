@@ -20,9 +20,11 @@ for ([ 'private', oct 700, oct 600 ], [ 'group_readable', oct 750, oct 640 ])
 	$node->start;
 	$node->sql('CREATE EXTENSION dash');
 	create_items($node, 0);
-	$node->sql(add_items(1, 100) . 'REINDEX INDEX items_linear');
-	$node->stop;
+	$node->sql(add_items(1, 4000) . 'REINDEX INDEX items_linear');
 	my @homes = homes_in($pools);
+	my @in_memory = grep { !/^\Q$pools\E/ } map { $node->wait_for_pool($_) } @ITEM_INDEXES;
+	ok(check_mode_recursive($_, oct 700, oct 600), "$name: a pool in memory is private") for @in_memory;
+	$node->stop;
 	is(scalar @homes, 1, "$name: the pools are in their directory");
 	ok(check_mode_recursive($_, $directory_mode, $file_mode), "$name: the files have its modes")
 	  for @homes, $node->data_dir . '/pg_dash';

@@ -51,7 +51,7 @@ items_are_sound($node, 'after the interruptions', up_to => $rows);
 $session->quit;
 
 # Stop one backend while it holds a bucket's lock, and have others want that bucket.
-$node->sql('CREATE TABLE t AS SELECT 0 AS k; CREATE INDEX t_k ON t USING dash (k)');
+$node->sql('CREATE TABLE t AS SELECT -generate_series(1, 2000) AS k; CREATE INDEX t_k ON t USING dash (k)');
 my $holder = $node->session;
 arm('insert', 'stop');
 $holder->start('INSERT INTO t VALUES (1)');
@@ -86,6 +86,6 @@ kill 'CONT', $holder->pid;
 is(($holder->result)[1], '', 'the holder finishes');
 $holder->quit;
 $node->index_is_sound('t_k', 'after the waits');
-is(scalar $node->rebuilds, 0, 'nothing was rebuilt');
+is(scalar $node->loads, 0, 'no pool had to be loaded');
 
 done_testing();

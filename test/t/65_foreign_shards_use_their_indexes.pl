@@ -33,7 +33,7 @@ for my $n (0 .. $#shards)
 		SQL
 }
 
-$coordinator->sql("INSERT INTO sessions SELECT 'token ' || n, n FROM generate_series(1, 4000) n");
+$coordinator->sql("INSERT INTO sessions SELECT 'token ' || n, n FROM generate_series(1, 8000) n");
 $_->sql('ANALYZE sessions') for @shards;
 
 is( $coordinator->sql(join ';', map { "SELECT owner FROM sessions WHERE token = 'token $_'" } 0 .. 40),
@@ -52,7 +52,7 @@ is($scans, 41, 'each with one index scan on one shard');
 like(
 	$coordinator->error_of("INSERT INTO sessions VALUES ('token 7', 0)"),
 	qr/23505.*sessions_token/, 'a key is unique across the shards');
-is($coordinator->sql(<<~'SQL'), "3999|8001993", 'updates, deletes and upserts hit the right rows');
+is($coordinator->sql(<<~'SQL'), "7999|32003993", 'updates, deletes and upserts hit the right rows');
 	INSERT INTO sessions VALUES ('token 7', 0) ON CONFLICT DO NOTHING;
 	UPDATE sessions SET owner = owner + 1 WHERE token = 'token 7';
 	DELETE FROM sessions WHERE token = 'token 8';

@@ -52,11 +52,15 @@ MAKEFLAGS += --jobs=$(shell nproc) --output-sync=target --keep-going
 .SECONDARY:
 
 check: $(chosen)
+	@ls $(chosen:%=build/%.passed) 2>/dev/null | grep -q . || \
+		{ echo 'error: no case has "$(DASH_TEST_FILTER)" in its name' >&2; exit 1; }
 
 # Build everything first, so that the longest test is also the first to start.
+# A program exits with 77 if the filter leaves it no case.
 $(runs): %: build/% | $(addprefix build/,$(chosen))
 	@echo "== $@"
-	@TMPDIR=$(POOL_DIR) $< 2>&1
+	@rm -f $<.passed
+	@TMPDIR=$(POOL_DIR) $< 2>&1 && touch $<.passed || [ $$? = 77 ]
 
 clean:
 	rm -rf build

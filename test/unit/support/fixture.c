@@ -118,6 +118,9 @@ run_case(void **state)
 	self->test->run(&self->fixture);
 }
 
+/* The Makefile lets this pass if the filter matches in another program. */
+#define EXIT_NO_TEST 77
+
 int
 run_for_each_layout(const Test *tests, size_t count)
 {
@@ -148,6 +151,8 @@ run_for_each_layout(const Test *tests, size_t count)
 	failures = _cmocka_run_group_tests("dash", chosen, nchosen, NULL, NULL);
 	free(chosen);
 	free(cases);
+	if (nchosen == 0)
+		return EXIT_NO_TEST;
 	return failures == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
