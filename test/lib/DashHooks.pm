@@ -8,21 +8,28 @@ use Exporter 'import';
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-use DashNode;
+use DashNode qw(wait_until);
 
-our @EXPORT = qw(create_hooked_node arm is_armed);
+our @EXPORT = qw(enable_hooks create_hooked_node arm is_armed stop_at resume);
 
-# A node that has the test hooks, and restarts after a kill.  Call this before any
-# test, as the whole file is skipped if there is no library with hooks.  It takes the
+# Call this before any test, as the whole file is skipped if there is no library with
+# hooks.  All nodes that start afterwards share the points.
+sub enable_hooks
+{
+	plan skip_all => 'needs a library built with test hooks' unless $ENV{DASH_HOOKS_LIBDIR};
+	$ENV{DASH_KILL_DIR} = PostgreSQL::Test::Utils::tempdir;
+	return;
+}
+
+# The above, and a node that has the hooks and restarts after a kill.  It takes the
 # options of DashNode::create.
 sub create_hooked_node
 {
 	my ($name, %options) = @_;
 
-	plan skip_all => 'needs a library built with test hooks' unless $ENV{DASH_HOOKS_LIBDIR};
-	$ENV{DASH_KILL_DIR} = PostgreSQL::Test::Utils::tempdir;
+	enable_hooks();
 	return DashNode->create($name, %options, hooks => 1,
-		conf => join "\n", 'restart_after_crash = on', $options{conf} // ());
+		conf => "restart_after_crash = on\n" . ($options{conf} // ''));
 }
 
 # The next process to reach the point is killed.  If $how is 'stop', it gets
@@ -41,6 +48,44 @@ sub is_armed
 	my ($point) = @_;
 
 	return -e "$ENV{DASH_KILL_DIR}/$point";
+}
+
+my %stopped;
+
+sub _newly_stopped_child
+{
+	my ($node) = @_;
+	my ($postmaster) = slurp_file($node->data_dir . '/postmaster.pid') =~ /^(\d+)/;
+	my ($children) = run_command([ 'pgrep', '--runstates', 'T', '--parent', $postmaster ]);
+
+	return (grep { !$stopped{$_} } split ' ', $children)[0];
+}
+
+# Call $cause, and wait until a process of the node has stopped at the point.  Returns its id.
+sub stop_at
+{
+	my ($node, $point, $cause) = @_;
+	my $pid;
+
+	arm($point, 'stop');
+	$cause->();
+	wait_until("a process stops at $point", sub { !is_armed($point) and $pid = _newly_stopped_child($node) });
+	$stopped{$pid} = 1;
+	return $pid;
+}
+
+sub resume
+{
+	my ($pid) = @_;
+
+	delete $stopped{$pid};
+	kill 'CONT', $pid;
+	return;
+}
+
+END
+{
+	resume($_) for keys %stopped;
 }
 
 1;

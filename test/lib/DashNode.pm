@@ -91,9 +91,8 @@ sub create
 	$self->configure('port = ' . $self->port,
 		"unix_socket_directories = '" . $self->host . "'",
 		$options{disk} ? 'dash.memory_limit = 0' : (),
+		$options{hooks} ? "dynamic_library_path = '$ENV{DASH_HOOKS_LIBDIR}:\$libdir'" : (),
 		$options{conf} // ());
-	$self->configure("dynamic_library_path = '$ENV{DASH_HOOKS_LIBDIR}:\$libdir'")
-	  if $options{hooks};
 	return $self unless $options{start} // 1;
 
 	$self->start;

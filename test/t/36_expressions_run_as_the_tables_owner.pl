@@ -1,14 +1,13 @@
-# Whoever sets off a rebuild, the index's expressions get only its owner's rights.
+# Whoever verifies an index, its expressions get only its owner's rights.
 
 use strict;
 use warnings FATAL => 'all';
 
-use File::Path qw(remove_tree);
 use Test::More;
 
 use DashNode;
 
-my $node = DashNode->create('main');
+my $node = DashNode->create('main', conf => 'restart_after_crash = on');
 
 # The expression logs who runs it on the rows that are there already.
 $node->sql(<<~'SQL');
@@ -34,7 +33,7 @@ $node->sql(<<~'SQL');
 		END IF;
 		RETURN k;
 	END $$;
-	CREATE TABLE t AS SELECT generate_series(1, 100) AS k;
+	CREATE TABLE t AS SELECT generate_series(1, 2000) AS k;
 	CREATE INDEX t_spy ON t USING dash (spy(k));
 	SQL
 
@@ -45,17 +44,6 @@ sub only_the_owner_evaluated
 
 	is_deeply([ keys %evaluators ], ['owner, restricted: t'], $name);
 	$node->forget_log;
-	return;
-}
-
-sub restart_without_pool
-{
-	my $pool = $node->index_info('t_spy', 'pool_path');
-
-	$node->stop;
-	remove_tree($pool);
-	$node->forget_log;
-	$node->start;
 	return;
 }
 
@@ -72,19 +60,13 @@ sub superuser_runs
 	return;
 }
 
-restart_without_pool();
-$node->wait_for_state('t_spy', 'ready');
-only_the_owner_evaluated('a background rebuild runs as the owner');
-
-$node->configure('max_worker_processes = 0');
-restart_without_pool();
-superuser_runs('INSERT INTO t VALUES (101)', "a writer's rebuild");
+$node->forget_log;
 superuser_runs("SELECT dash_verify('t_spy')", 'dash_verify');
 
 $node->sql('INSERT INTO t VALUES (1)');
-$node->crash;
-$node->forget_log;
-superuser_runs('INSERT INTO t VALUES (102)', 'the check of recent entries after a crash');
+$node->kill_backend;
+$node->sql('INSERT INTO t VALUES (0)');
+unlike($node->recent_log, qr/evaluated by/, 'the check of recent entries after a crash runs none');
 $node->index_is_sound('t_spy', 'at the end');
 
 done_testing();

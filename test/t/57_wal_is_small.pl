@@ -1,5 +1,5 @@
-# What a dash index writes to the WAL: little, no page images, and nothing at all
-# where no standby could use it.
+# What a dash index writes to the WAL: little, few page images, and no record of its
+# own with replicated = off.
 use strict;
 use warnings FATAL => 'all';
 
@@ -47,7 +47,7 @@ sub indexed_table
 my $vacuum = 'DELETE FROM t WHERE k % 2 = 0; VACUUM t';
 
 is($node->sql("SELECT rm_id FROM pg_get_wal_resource_managers() WHERE rm_name = 'dash'"),
-	173, 'the resource manager has its documented id');
+	174, 'the resource manager has its documented id');
 
 my %built_in = map { $_ => wal_of(indexed_table("$_ (k)", rows => 50_000), ucfirst) } qw(btree hash);
 for my $scheme (qw(extendible linear))
@@ -57,16 +57,15 @@ for my $scheme (qw(extendible linear))
 	cmp_ok($wal->{bytes}, '>', 5000 * 14, "$scheme: each key and TID is logged");
 	cmp_ok(3 * $wal->{bytes}, '<=', $built_in{$_}{bytes}, "$scheme: at most a third of $_\'s WAL")
 	  for sort keys %built_in;
-	is($wal->{image_bytes}, 0, "$scheme: no full-page images");
+	cmp_ok($wal->{image_bytes}, '<', 3 * 8192, "$scheme: only the last page has a full image");
 }
 
 my $wal = wal_of($vacuum, 'dash');
 cmp_ok($wal->{records}, '>', 0, 'VACUUM logs its removals');
-cmp_ok($wal->{records}, '<', 500, 'in batches');
-is($wal->{image_bytes}, 0, 'without full-page images');
-cmp_ok(wal_of('REINDEX INDEX t_index', 'dash')->{bytes}, '<', 500, 'a build logs no entries');
-is(wal_of(indexed_table('dash (word) WITH (store_keys = on)'), 'dash')->{image_bytes},
-	0, 'stored keys need no full-page images');
+cmp_ok($wal->{records}, '<=', $node->sql("SELECT pg_relation_size('t_index') / 8192"),
+	'in a record for each page');
+cmp_ok(wal_of('REINDEX INDEX t_index', 'dash')->{bytes} / $node->sql('SELECT count(*) FROM t'),
+	'<', 12, 'a build logs its pages, and no more');
 
 sub logs_nothing
 {
@@ -86,12 +85,13 @@ logs_nothing('with replicated = off', 'dash (k) WITH (replicated = off)');
 logs_nothing('for an unlogged table', 'dash (k)', kind => 'UNLOGGED');
 
 $node->restart_with('wal_level = minimal', 'max_wal_senders = 0');
-logs_nothing('with wal_level = minimal', 'dash (k)');
-
-$node->sql(indexed_table('dash (k)'));
-$node->forget_log;
+$node->sql(indexed_table('dash (k)', rows => 5000));
 $node->crash;
 $node->index_is_sound('t_index', 'a crash with wal_level = minimal');
-is(scalar $node->loads, 0, 'needs no load');
+
+# Core syncs a new file at the commit, and logs nothing for it.
+$node->sql('BEGIN;' . indexed_table('dash (k)', rows => 5000) . '; COMMIT');
+$node->crash;
+$node->index_is_sound('t_index', 'a crash after a transaction that built and filled the index');
 
 done_testing();

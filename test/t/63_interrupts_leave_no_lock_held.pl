@@ -3,12 +3,10 @@
 use strict;
 use warnings FATAL => 'all';
 
-use PostgreSQL::Test::Utils;
 use Test::More;
 
 use DashHooks;
 use DashItems;
-use DashNode qw(wait_until);
 
 my $node = create_hooked_node('main');
 
@@ -53,9 +51,7 @@ $session->quit;
 # Stop one backend while it holds a bucket's lock, and have others want that bucket.
 $node->sql('CREATE TABLE t AS SELECT -generate_series(1, 2000) AS k; CREATE INDEX t_k ON t USING dash (k)');
 my $holder = $node->session;
-arm('insert', 'stop');
-$holder->start('INSERT INTO t VALUES (1)');
-wait_until('the holder stops', sub { slurp_file('/proc/' . $holder->pid . '/stat') =~ /\) T / });
+stop_at($node, 'insert', sub { $holder->start('INSERT INTO t VALUES (1)') });
 
 my @waiters =
   ('INSERT INTO t VALUES (1)', 'SELECT FROM t WHERE k = 1', "SELECT dash_verify('t_k')");
@@ -82,7 +78,7 @@ for my $statement (@waiters)
 	$waiter->quit;
 }
 
-kill 'CONT', $holder->pid;
+resume($holder->pid);
 is(($holder->result)[1], '', 'the holder finishes');
 $holder->quit;
 $node->index_is_sound('t_k', 'after the waits');
