@@ -69,11 +69,21 @@ replace_tree($pools[$_], "$saved/$_") for 0 .. $#pools;
 $node->start;
 
 documents_load_from_pages($node, 'a power loss');
-items_are_loaded($node, qr/./, 'a power loss', up_to => 9000);
+items_are_loaded($node, qr/not saved/, 'a power loss', up_to => 9000);
 is($node->index_info('items_linear', 'last_rebuild_reason'),
 	($node->loads('items_linear'))[0], 'dash_indexes says why');
 is($node->index_info('items_linear', 'last_rebuild_time > pg_postmaster_start_time()'),
 	't', 'and when');
 wait_until('the former pools are gone', sub { !grep { -e } @pools });
+
+# The postmaster dies as it seals the pools.
+$node->sql(add_items(9001, 9100));
+$node->forget_log;
+arm('seal');
+$node->stop('fast', fail_ok => 1);
+ok(!is_armed('seal'), 'a stop is killed');
+unlink $node->data_dir . '/postmaster.pid';
+$node->start;
+items_are_loaded($node, qr/not saved/, 'a stop that was killed');
 
 done_testing();

@@ -50,7 +50,7 @@ sub create_every_kind
 	my ($node, %options) = @_;
 
 	create_items($node, 4000, %options);
-	$node->sql(<<~'SQL', %options);
+	$node->sql(add_items(-1000, -1) . <<~'SQL', %options);
 		CREATE TABLE codes AS SELECT k, k % 7 AS kind, k::numeric AS amount, md5(k::text)::uuid AS id
 			FROM generate_series(1, 2000) k;
 		CREATE UNIQUE INDEX CONCURRENTLY codes_unique ON codes USING dash (k);
@@ -77,8 +77,8 @@ sub change_every_kind
 	my ($node, $round, %options) = @_;
 	my ($low, $high) = (5000 * $round + 1, 5000 * $round + 200);
 
-	$node->sql(<<~"SQL" . add_items($low, $high), %options);
-		DELETE FROM items WHERE linear % 20 = $round;
+	$node->sql(<<~"SQL" . add_items(-$high, -$low), %options);
+		DELETE FROM items WHERE linear % 20 = -$round;
 		DELETE FROM codes WHERE k % 20 = $round;
 		VACUUM items, codes;
 		INSERT INTO codes SELECT k, k % 7, k, md5(k::text)::uuid FROM generate_series($low, $high) k;
@@ -153,7 +153,7 @@ sub former_pools
 	change_every_kind($primary, 1);
 	start_upgraded($standby);
 	$standby->catch_up;
-	is( $standby->sql('SET enable_seqscan = off; SELECT count(*) FROM items WHERE linear IN (1, 2, 5001)'),
+	is( $standby->sql('SET enable_seqscan = off; SELECT count(*) FROM items WHERE linear IN (-1, -2, -5001)'),
 		2, 'an upgraded standby follows a primary that is not, and gives right answers');
 
 	$primary->stop;
@@ -193,6 +193,10 @@ sub former_pools
 		CREATE TABLE owned AS SELECT generate_series(1, 10) k;
 		CREATE INDEX ON owned USING dash (spy(k));
 		ALTER TABLE owned OWNER TO owner;
+
+		CREATE TABLE chained WITH (fillfactor = 30) AS SELECT generate_series(1, 100) AS k;
+		UPDATE chained SET k = -k;
+		CREATE INDEX chained_k ON chained USING dash (k);
 		SQL
 	$primary->sql('CREATE DATABASE updated TEMPLATE postgres', db => 'template1');
 	my $standby = DashStandby->follow('crashed_standby', $primary, with_release('crashed_standby'),
@@ -203,7 +207,7 @@ sub former_pools
 
 	$primary->configure("dynamic_library_path = '$ENV{DASH_HOOKS_LIBDIR}:\$libdir'");
 	start_upgraded($_) for $primary, $standby;
-	is($primary->sql('SET enable_seqscan = off; SELECT count(*) FROM items WHERE linear IN (1, 2, 5001)'),
+	is($primary->sql('SET enable_seqscan = off; SELECT count(*) FROM items WHERE linear IN (-1, -2, -5001)'),
 		2, 'queries are right before the conversion');
 
 	$primary->sql('INSERT INTO owned VALUES (11)');
@@ -214,6 +218,15 @@ sub former_pools
 	$primary->error_of(add_items(0, 0));
 	ok(!is_armed('convert-page'), 'a conversion is killed half way');
 	$primary->wait_for_restart;
+
+	# Clients change rows and their HOT chains while one of them converts.
+	my $load = start_item_load($primary, 4000, 4);
+	$load->advance(200);
+	is($load->stop, '', 'clients find their rows throughout a conversion');
+
+	$primary->sql('INSERT INTO chained VALUES (0)');
+	$primary->index_is_sound('chained_k', 'HOT chains that began with other keys',
+		probes => 'SELECT generate_series(1, 100)');
 
 	update_extension($primary, db => 'updated');
 	for my $db (qw(postgres updated))
