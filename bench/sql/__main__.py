@@ -47,7 +47,6 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--runs", type=positive, default=3)
     parser.add_argument("--duration", type=positive, default=120)
     parser.add_argument("--pool-directory", default="")
-    parser.add_argument("--memory-directory", required=True)
     parser.add_argument("--device", type=Path)
     return parser.parse_args()
 
@@ -86,7 +85,7 @@ def run_suite(bench: Bench) -> bool:
 def main() -> int:
     arguments = parse_arguments()
     options = Options(arguments.rows, arguments.methods, arguments.runs, arguments.duration,
-                      arguments.pool_directory, arguments.memory_directory)
+                      arguments.pool_directory, os.environ["DASH_MEMORY_DIRECTORY"])
     names = list(dict.fromkeys(
         name for word in arguments.suites for name in GROUPS.get(word, [word])))
     device = Device(arguments.device) if arguments.device else None

@@ -27,7 +27,7 @@ def run(*command: object) -> str:
 
 
 def wait_until(what: str, condition: Callable[[], object]) -> None:
-    deadline = time.monotonic() + 600
+    deadline = time.monotonic() + 120
     while not condition():
         if time.monotonic() > deadline:
             raise BenchError(f"gave up waiting for {what}")

@@ -14,7 +14,7 @@ from pathlib import Path
 from .check import check
 from .faults import FAST, FAULTS, IMMEDIATE
 from .node import Disconnected, Failure
-from .pair import Pair
+from .pair import MEMORY_LIMITS, Pair
 from .schema import TABLES
 
 
@@ -24,10 +24,13 @@ def strike(pair: Pair, number: int, chooser: random.Random) -> str | None:
     target = chooser.choice([pair.primary, *pair.nodes])
     name = fault.__name__.replace("_", " ")
 
-    # The writers turn to other tables, so that idle pools have to make way.
+    # The writers turn to other tables and the limit changes, so that pools have cause to move.
     if chooser.random() < 0.3:
         pair.busy_tables = chooser.sample(TABLES, 2)
-    time.sleep(chooser.choice([0, 0, 0, 0, 0.1, 0.1, 0.2, 1.5]))
+    if chooser.random() < 0.3:
+        chooser.choice(pair.nodes).set_memory_limit(chooser.choice(MEMORY_LIMITS))
+    # A pool counts as busy after three of the launcher's rounds.
+    time.sleep(2 if chooser.random() < 0.06 else chooser.random() * 0.1)
 
     for node in pair.nodes:
         node.read_log()
@@ -88,12 +91,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="make soak")
     parser.add_argument("--faults", type=int, required=True)
     parser.add_argument("--seed", type=int, required=True)
-    parser.add_argument("--memory-directory", type=Path, required=True)
     options = parser.parse_args()
     if options.faults < 1:
         parser.error("there must be at least one fault")
 
-    pair = Pair(options.memory_directory, random.Random(options.seed))
+    pair = Pair(Path(os.environ["DASH_MEMORY_DIRECTORY"]), random.Random(options.seed))
     try:
         pair.start(os.environ["DASH_HOOKS_LIBDIR"])
         soak(pair, options.faults, options.seed)

@@ -9,12 +9,13 @@ from contextlib import suppress
 from signal import SIGINT, SIGKILL, SIGQUIT, SIGTERM, Signals
 
 from .node import Node, Session, happens, wait_until
-from .pair import Pair
+from .pair import MEMORY_LIMITS, Pair
 
 FAST, IMMEDIATE = SIGINT, SIGQUIT
 
 WRITE_POINTS = ["page-appended", "insert", "append", "commit", "delete", "vacuum-page"]
-LOAD_POINTS = ["load-chunk", "load-switch", "split-copied", "split-linked"]
+LOAD_POINTS = ["load-chunk", "load-switch", "insert"]
+MOVE_POINTS = ["load-chunk", "load-switch", "seal"]
 
 
 def signal_process(node: Node, title: str, number: Signals) -> bool:
@@ -95,6 +96,14 @@ def kill_in_load(pair: Pair, node: Node, chooser: random.Random) -> bool:
     point = chooser.choice(LOAD_POINTS)
     immediate_stop(pair, node, chooser)
     return kill_at(node, point)
+
+
+def kill_in_move(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    node.set_memory_limit(0)
+    struck = kill_at(node, chooser.choice(MOVE_POINTS))
+    node.wait_until_up()
+    node.set_memory_limit(max(MEMORY_LIMITS))
+    return struck
 
 
 def kill_postmaster(pair: Pair, node: Node, chooser: random.Random) -> bool:
@@ -181,6 +190,7 @@ FAULTS: dict[Callable[[Pair, Node, random.Random], bool], int] = {
     kill_replay: 4,
     kill_in_write: 12,
     kill_in_load: 6,
+    kill_in_move: 4,
     kill_postmaster: 3,
     immediate_stop: 8,
     stop_in_recovery: 3,

@@ -63,8 +63,7 @@ class Session:
 
     def __init__(self, node: "Node", name: str) -> None:
         try:
-            self.connection = psycopg2.connect(
-                host=node.directory, dbname="postgres", user="soak", application_name=name)
+            self.connection = psycopg2.connect(node.address, application_name=name)
         except psycopg2.OperationalError as error:
             raise Disconnected(str(error)) from error
         self.connection.autocommit = True
@@ -137,7 +136,7 @@ class Node:
         with open(self.log, "ab") as log:
             self.postmaster = subprocess.Popen(
                 ["postgres", "-D", self.data, "-k", self.directory], stdout=log, stderr=log,
-                env=os.environ | {"DASH_KILL_DIR": str(self.kill_points)})
+                env=os.environ | {"DASH_KILL_DIR": str(self.kill_points), "DASH_IDLE_MS": "300"})
 
     def answers(self) -> bool:
         if not self.running:
@@ -159,6 +158,11 @@ class Node:
         assert self.postmaster
         self.postmaster.send_signal(number)
         self.wait_until_down()
+
+    def set_memory_limit(self, megabytes: int) -> None:
+        with Session(self, "admin") as session:
+            session.rows(f"ALTER SYSTEM SET dash.memory_limit = {megabytes}")
+            session.rows("SELECT pg_reload_conf()")
 
     def processes(self, title: str = "") -> list[int]:
         """The processes that work in the data directory, and whose titles contain a text."""

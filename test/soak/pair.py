@@ -10,6 +10,9 @@ from .schema import TABLES
 
 WRITERS = 3
 
+# In MB.  The pools together take about 5.
+MEMORY_LIMITS = [1, 2, 4, 4, 8, 16]
+
 
 def settings(memory: Path, hooks: str) -> dict[str, str]:
     return {
