@@ -1,0 +1,54 @@
+# A process with no room to map another pool unmaps those that it is not using.
+
+use strict;
+use warnings FATAL => 'all';
+
+use List::Util qw(uniq);
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+use DashNode;
+
+my $INDEXES = 12;
+my @numbers = 1 .. $INDEXES;
+
+my $node = DashNode->create('main');
+$node->sql('CREATE TABLE keys AS SELECT generate_series(1, 5000) AS k;'
+	  . join '', map { "CREATE UNIQUE INDEX keys_$_ ON keys USING dash ((k + $_));" } @numbers);
+my @pools = map { $node->pool_of("keys_$_") } @numbers;
+
+my $session = $node->session;
+my $process = '/proc/' . $session->pid;
+
+sub mapped_pools
+{
+	return scalar uniq slurp_file("$process/maps") =~ m{(\S+)/pool\.\d+}g;
+}
+
+sub address_space
+{
+	return slurp_file("$process/status") =~ /^VmSize:\s+(\d+)/m ? $1 * 1024 : die 'no VmSize';
+}
+
+# Leave room for three and a half pools, as "ulimit -v" would.
+$session->sql('SET enable_seqscan = off; SELECT FROM keys WHERE k + 1 = 2');
+my $mapped = mapped_pools();
+my ($kilobytes) = slurp_file("$process/smaps") =~ m{/pool\.0\nSize: +(\d+)};
+my $limit = address_space() + int((3.5 - $mapped) * $kilobytes * 1024);
+system_or_bail('prlimit', '--pid', $session->pid, "--as=$limit");
+
+is($session->error_of('INSERT INTO keys SELECT generate_series(5001, 5200)'),
+	'', 'an insert reaches more pools than can be mapped');
+cmp_ok(mapped_pools(), '<', $INDEXES, 'which are not all mapped');
+
+my $joins = join ' ', map { "JOIN keys k$_ ON k$_.k + $_ = probe + $_" } 1 .. 6;
+is($session->sql("SET enable_hashjoin = off; SET enable_mergejoin = off;"
+		  . "SELECT count(*) FROM generate_series(5101, 5300) probe $joins"),
+	100, 'so do scans that are open together');
+is($session->error_of('CREATE INDEX ON keys USING dash (k)'), '', 'and a build finds room');
+$session->quit;
+
+is_deeply([ map { $node->pool_of("keys_$_") } @numbers ], \@pools, 'no pool was given up');
+$node->index_is_sound("keys_$_", 'afterwards') for 1, $INDEXES;
+
+done_testing();
