@@ -23,10 +23,14 @@
 #define dash_new_file_subid(rel)	 ((rel)->rd_firstRelfilelocatorSubid)
 #define dash_init_buffer_tag(tag, rel, block)                                                      \
 	InitBufferTag(tag, &(rel)->rd_locator, MAIN_FORKNUM, block)
+#define dash_may_execute(function)                                                                 \
+	(object_aclcheck(ProcedureRelationId, function, GetUserId(), ACL_EXECUTE) == ACLCHECK_OK)
 #define dash_resolve_snapshot_conflict(xid, locator)                                               \
 	ResolveRecoveryConflictWithSnapshot(xid, false, locator)
 #else
-#define DashLocator					 RelFileNode
+#define DashLocator RelFileNode
+#define dash_may_execute(function)                                                                 \
+	(pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE) == ACLCHECK_OK)
 #define DASH_LOCATOR_FIELDS(locator) (locator).spcNode, (locator).dbNode, (locator).relNode
 #define dash_locator(rel)			 ((rel)->rd_node)
 #define dash_new_file_subid(rel)	 ((rel)->rd_firstRelfilenodeSubid)
@@ -46,7 +50,8 @@
 #define dash_file_path(buffer, database, tablespace, number, backend)                              \
 	strlcpy(buffer, GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM).str,      \
 			MAXPGPATH)
-#define dash_vacuum_delay_point() vacuum_delay_point(false)
+#define dash_vacuum_delay_point()	vacuum_delay_point(false)
+#define dash_read_worker_messages() ProcessParallelMessages()
 #else
 #define dash_file_path(buffer, database, tablespace, number, backend)                              \
 	do                                                                                             \
@@ -56,7 +61,8 @@
 		strlcpy(buffer, made, MAXPGPATH);                                                          \
 		pfree(made);                                                                               \
 	} while (0)
-#define dash_vacuum_delay_point() vacuum_delay_point()
+#define dash_vacuum_delay_point()	vacuum_delay_point()
+#define dash_read_worker_messages() HandleParallelMessages()
 #endif
 
 /* Before 16, "WHERE flag" is matched only to the built-in families for boolean. */
@@ -70,6 +76,12 @@
 #define dash_my_proc_number()		(MyProc->pgprocno)
 #define dash_wait_event(name)		PG_WAIT_EXTENSION
 #define dash_restrict_search_path() ((void) 0)
+#endif
+
+#if PG_VERSION_NUM >= 170000
+#define dash_estimate_array_length(root, array) estimate_array_length(root, array)
+#else
+#define dash_estimate_array_length(root, array) estimate_array_length(array)
 #endif
 
 #endif /* DASH_COMPAT_H */
