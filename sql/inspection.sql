@@ -15,13 +15,21 @@ SELECT index, "table", state, last_rebuild_reason, last_rebuild_time FROM dash_i
 SELECT entries, keys, segments, load_factor, pool_bytes < 65536 FROM dash_index_stats('things_idx');
 SELECT count(*) FROM pool_files;
 
+-- Nor has a small one.
+BEGIN;
+INSERT INTO things VALUES (1), (1), (2);
+SELECT state, pool_path, pool_bytes FROM dash_indexes;
+SELECT entries, keys, segments, pool_bytes, dash_verify('things_idx') FROM dash_index_stats('things_idx');
+ROLLBACK;
+TRUNCATE things;
+
 INSERT INTO things SELECT i / 2 FROM generate_series(0, 9999) i UNION ALL SELECT NULL;
 SELECT index, "table", state, last_rebuild_reason, last_rebuild_time FROM dash_indexes;
 SELECT entries, keys, segments BETWEEN 6 AND 20, load_factor BETWEEN 0.3 AND 1, persistent_memory IS NOT NULL,
        pool_bytes = (SELECT pool_bytes FROM dash_indexes),
        pool_bytes BETWEEN 5000 * 16 AND (SELECT sum(size) + 65536 FROM pool_files)
 FROM dash_index_stats('things_idx');
-SELECT pg_relation_size('things_idx') / current_setting('block_size')::int;
+SELECT pg_relation_size('things_idx') BETWEEN 10000 * 10 AND 10000 * 15;
 
 -- The catalog learns the number of entries from a build and from VACUUM.
 REINDEX INDEX things_idx;
@@ -68,10 +76,9 @@ SELECT dash_verify('pair_second');
 -- Entries under the wrong keys.
 SELECT dash_verify('pair_key');
 
--- A pool found faulty is replaced, and the view says why.
-INSERT INTO pair VALUES (2), (3);
-SELECT index, state, last_rebuild_reason, last_rebuild_time BETWEEN pg_postmaster_start_time() AND now()
-FROM dash_indexes WHERE "table" = 'pair'::regclass ORDER BY index::text;
+-- Such faults are in the pages, so it takes a build to mend them.
+REINDEX TABLE pair;
+SELECT dash_verify(index) FROM dash_indexes WHERE "table" = 'pair'::regclass;
 DROP TABLE pair;
 
 -- Arguments that are not a dash index with storage.

@@ -1,19 +1,19 @@
--- An index stays whole through DDL, committed or rolled back, with no rebuild.
+-- An index stays whole through DDL, committed or rolled back, and keeps its pool.
 \i sql/include/prologue.sql
 
 CREATE TABLE stock (k int, code varchar(10), spare int);
-INSERT INTO stock SELECT i, 'c' || i FROM generate_series(1, 1000) i;
+INSERT INTO stock SELECT i, 'c' || i FROM generate_series(-3000, 1000) i;
 CREATE UNIQUE INDEX stock_k ON stock USING dash (k) WITH (:layout);
 CREATE INDEX stock_code ON stock USING dash (code) WITH (:layout);
 CREATE INDEX stock_order ON stock (spare);
 CREATE TABLE original AS SELECT pool_path FROM dash_indexes;
 
--- Rows found by each index, pools that are the original ones, and rebuilds.
+-- Rows found by each index, pools that are the original ones, and loads after a mishap.
 CREATE VIEW health AS
     SELECT agreed_rows('SELECT k FROM stock WHERE k IN (1, 1000, 2000)') AS by_k,
            agreed_rows($$SELECT * FROM stock WHERE code IN ('c1', 'c1000', 'new')$$) AS by_code,
            count(*) FILTER (WHERE pool_path IN (TABLE original)) AS kept,
-           count(last_rebuild_reason) AS rebuilt,
+           count(last_rebuild_reason) AS loaded,
            count(dash_verify(index)) AS verified
     FROM dash_indexes;
 
@@ -48,7 +48,7 @@ TABLE health;
 ROLLBACK;
 TABLE health;
 
--- These give an index another OID, name or file, but do not build it.
+-- These give an index another OID, name or file, but do not build it.  A pool belongs to one file.
 ALTER TABLE stock ALTER code TYPE varchar(20);
 ALTER TABLE stock DROP spare;
 ALTER INDEX stock_k RENAME TO stock_key;

@@ -16,7 +16,7 @@ our @EXPORT = qw(enable_hooks create_hooked_node arm is_armed stop_at resume);
 # hooks.  All nodes that start afterwards share the points.
 sub enable_hooks
 {
-	plan skip_all => 'needs a library built with test hooks' unless $ENV{DASH_HOOKS_LIBDIR};
+	plan skip_all => 'needs a library built with test hooks' unless $ENV{DASH_HOOKS_BINDIR};
 	$ENV{DASH_KILL_DIR} = PostgreSQL::Test::Utils::tempdir;
 	return;
 }

@@ -13,7 +13,7 @@ use Test::More;
 use DashLoad;
 
 our @EXPORT = qw(@ITEM_INDEXES create_items add_items items_are_sound items_are_loaded
-  item_pools start_item_load);
+  item_pools wait_for_item_pools start_item_load);
 
 our @ITEM_INDEXES = qw(items_extendible items_linear items_stored items_shared);
 
@@ -56,13 +56,19 @@ sub items_are_sound
 	my $up_to = $options{up_to} // 0;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	for my $index (@ITEM_INDEXES)
-	{
-		my $column = $index =~ s/items_//r;
+	return $node->indexes_are_sound(
+		{ map { $_ => 'SELECT ' . s/items_//r . " FROM items_between(1, $up_to)" } @ITEM_INDEXES },
+		$name, %options);
+}
 
-		$node->index_is_sound($index, $name, %options,
-			probes => "SELECT $column FROM items_between(1, $up_to)");
-	}
+sub wait_for_item_pools
+{
+	my ($node, %options) = @_;
+
+	$node->wait_for(<<~'SQL', %options);
+		SELECT bool_and(state = 'ready' AND pool_path IS NOT NULL)
+		FROM dash_indexes WHERE "table" = 'items'::regclass
+		SQL
 	return;
 }
 
@@ -72,7 +78,7 @@ sub items_are_loaded
 	my ($node, $reason, $name, %options) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$node->wait_for_pool($_, %options) for @ITEM_INDEXES;
+	wait_for_item_pools($node, %options);
 	items_are_sound($node, $name, %options);
 	like(join("\n", $node->loads($_)), qr/\A.*$reason.*\z/, "$name: $_ is loaded once")
 	  for @ITEM_INDEXES;

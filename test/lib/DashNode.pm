@@ -1,6 +1,7 @@
 # A PostgreSQL::Test::Cluster that has dash, and knows how to question it.
 #
-# Methods that run SQL do so in the database "postgres", unless given db => NAME.
+# Methods that run SQL do so in a new session of the database "postgres", unless given
+# db => NAME, or session => a DashSession.  Starting psql is most of a short query's cost.
 package DashNode;
 
 use strict;
@@ -10,6 +11,7 @@ use parent 'PostgreSQL::Test::Cluster';
 use Carp;
 use Exporter 'import';
 use Fcntl qw(LOCK_EX);
+use File::Basename qw(dirname);
 use PostgreSQL::Test::Utils qw(slurp_file system_or_bail);    # others would hide methods
 use Test::More;
 use Time::HiRes qw(sleep time);
@@ -83,7 +85,8 @@ sub _make_template
 sub create
 {
 	my ($class, $name, %options) = @_;
-	my $self = $class->new($name, $options{install} ? (install_path => $options{install}) : ());
+	my $install = $options{hooks} ? dirname($ENV{DASH_HOOKS_BINDIR}) : $options{install};
+	my $self = $class->new($name, $install ? (install_path => $install) : ());
 
 	mkdir $_ for $self->backup_dir, $self->archive_dir;
 	system_or_bail('cp', '-a', $options{from} // _template(), $self->data_dir);
@@ -91,16 +94,11 @@ sub create
 	$self->configure('port = ' . $self->port,
 		"unix_socket_directories = '" . $self->host . "'",
 		$options{disk} ? 'dash.memory_limit = 0' : (),
-		$options{hooks} ? "dynamic_library_path = '$ENV{DASH_HOOKS_LIBDIR}:\$libdir'" : (),
 		$options{conf} // ());
 	return $self unless $options{start} // 1;
 
 	$self->start;
 	$self->sql('CREATE EXTENSION dash') if $options{extension} // !$options{from};
-
-	# Only a library that is named without a directory is sought along the path.
-	$self->sql(q{UPDATE pg_proc SET probin = 'dash' WHERE probin = '$libdir/dash'})
-	  if $options{hooks};
 	return $self;
 }
 
@@ -128,6 +126,7 @@ sub sql
 {
 	my ($self, $sql, %options) = @_;
 
+	return $options{session}->sql($sql) if $options{session};
 	return $self->safe_psql($options{db} // 'postgres', $sql,
 		timeout => $PostgreSQL::Test::Utils::timeout_default);
 }
@@ -136,6 +135,8 @@ sub sql
 sub error_of
 {
 	my ($self, $sql, %options) = @_;
+
+	return $options{session}->error_of($sql) if $options{session};
 	my ($status, undef, $messages) = $self->psql(
 		$options{db} // 'postgres', $sql,
 		extra_params => [ '-v', 'VERBOSITY=verbose' ],
@@ -150,6 +151,18 @@ sub session
 	my ($self, %options) = @_;
 
 	return DashSession->new($self, $options{db} // 'postgres');
+}
+
+# Call a function with the options, and a session among them.
+sub in_one_session
+{
+	my ($self, $function, %options) = @_;
+
+	return $function->(%options) if $options{session};
+	my $session = $self->session(%options);
+	my $result = $function->(%options, session => $session);
+	$session->quit;
+	return $result;
 }
 
 # Wait until a query returns true.
@@ -315,13 +328,14 @@ sub discrepancy
 	my ($disabled, $scan) =
 	  $options{bitmap} ? ('indexscan', 'Bitmap Index Scan on') : ('bitmapscan', 'Index Scan using');
 	my $output = $self->sql(<<~"SQL", %options);
-		SET enable_seqscan = off;
-		SET enable_$disabled = off;
-		SET work_mem = '64MB';
 		BEGIN;
+		SET LOCAL enable_seqscan = off;
+		SET LOCAL enable_$disabled = off;
+		SET LOCAL work_mem = '64MB';
 		PREPARE comparison AS $query;
 		EXPLAIN (COSTS OFF) EXECUTE comparison;
 		EXECUTE comparison;
+		DEALLOCATE comparison;
 		COMMIT;
 		SQL
 	my $unqualified = $index =~ s/.*\.//r;
@@ -337,7 +351,7 @@ sub index_matches_heap
 	my ($self, $index, $name, %options) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	return is($self->discrepancy($index, %options), '', $name);
+	return is($self->in_one_session(sub { $self->discrepancy($index, @_) }, %options), '', $name);
 }
 
 # Two tests: the above, and that dash_verify finds no fault.
@@ -346,9 +360,35 @@ sub index_is_sound
 	my ($self, $index, $name, %options) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$self->index_matches_heap($index, "$name: $index matches the heap", %options);
-	return is($self->error_of("SELECT dash_verify('$index')", %options),
-		'', "$name: $index verifies");
+	return $self->indexes_are_sound({ $index => $options{probes} }, $name, %options);
+}
+
+# The same for several indexes, given as { INDEX => PROBES or undef }.
+sub indexes_are_sound
+{
+	my ($self, $probes, $name, %options) = @_;
+	my @indexes = sort keys %$probes;
+	my %faults;
+
+	$self->in_one_session(
+		sub {
+			my %shared = @_;
+
+			for my $index (@indexes)
+			{
+				$faults{$index}{'matches the heap'} =
+				  $self->discrepancy($index, %shared, probes => $probes->{$index});
+				$faults{$index}{verifies} = $self->error_of("SELECT dash_verify('$index')", %shared);
+			}
+		},
+		%options);
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	for my $index (@indexes)
+	{
+		is($faults{$index}{$_}, '', "$name: $index $_") for sort keys %{ $faults{$index} };
+	}
+	return;
 }
 
 1;

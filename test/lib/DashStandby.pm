@@ -6,7 +6,7 @@ use warnings FATAL => 'all';
 use parent 'DashNode';
 
 # A new standby, made from a base backup of $upstream, and started.  It has the
-# upstream's settings, and takes the options conf, disk and install of DashNode::create.
+# upstream's programs and settings, and takes the options conf, disk and install of DashNode::create.
 sub follow
 {
 	my ($class, $name, $upstream, %options) = @_;
@@ -14,6 +14,7 @@ sub follow
 	$upstream->backup($name, backup_options => ['--no-manifest']);
 	my $self = $class->create(
 		$name,
+		install => $upstream->install_path,
 		%options,
 		from => $upstream->backup_dir . "/$name",
 		start => 0);

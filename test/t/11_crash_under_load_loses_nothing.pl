@@ -36,7 +36,7 @@ sub crash_under_load
 	unlike($load->stop, qr/was found/, "$name: the clients' lookups were right");
 
 	items_are_sound($node, $name, up_to => $node->sql('SELECT last_value FROM next_item'));
-	$node->wait_for_pool($_) for @ITEM_INDEXES;
+	wait_for_item_pools($node);
 	return scalar $node->loads;
 }
 

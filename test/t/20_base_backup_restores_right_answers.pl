@@ -48,7 +48,7 @@ sub restore
 	cmp_ok($node->sql('SELECT count(*) FROM items'), '>', 4000, "$name: the rows are there");
 
 	documents_load_from_pages($node, $name);
-	$node->wait_for_pool($_) for @ITEM_INDEXES;
+	wait_for_item_pools($node);
 	$node->sql(add_items($up_to + 1, $up_to + 500));
 	items_are_sound($node, $name, up_to => $up_to);
 	$node->stop;

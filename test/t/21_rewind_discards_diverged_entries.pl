@@ -40,7 +40,7 @@ documents_load_from_pages($former, 'rewound');
 for my $node ($former, $successor)
 {
 	is($node->sql('SELECT count(*) FROM items'), 4500, $node->name . " has the successor's rows");
-	$node->wait_for_pool($_) for @ITEM_INDEXES;
+	wait_for_item_pools($node);
 	items_are_sound($node, $node->name, up_to => 5500);
 }
 

@@ -18,7 +18,6 @@ plan skip_all => $ENV{DASH_NO_RELEASE} // 'needs the last release, from scripts/
 enable_hooks();
 
 my $links = PostgreSQL::Test::Utils::tempdir;
-my ($bindir) = run_command([qw(pg_config --bindir)]);
 
 my @REPLICATED = (@ITEM_INDEXES, qw(codes_unique codes_partial codes_pair codes_excluded tiny_k
 	  empty_k part_k_idx));
@@ -39,7 +38,7 @@ sub start_upgraded
 	my $link = "$links/" . $node->name;
 
 	unlink $link;
-	symlink dirname($bindir), $link or die "could not link: $!";
+	symlink dirname($ENV{DASH_HOOKS_BINDIR}), $link or die "could not link: $!";
 	$node->forget_log;
 	$node->start;
 	return;
@@ -103,9 +102,9 @@ sub all_are_sound
 	my ($primary, $standby, $name, %options) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$primary->index_is_sound($_, $name, %options) for @REPLICATED, @LOCAL;
+	$primary->indexes_are_sound({ map { $_ => undef } @REPLICATED, @LOCAL }, $name, %options);
 	$standby->catch_up;
-	$standby->index_is_sound($_, "$name, standby", %options) for @REPLICATED;
+	$standby->indexes_are_sound({ map { $_ => undef } @REPLICATED }, "$name, standby", %options);
 	return;
 }
 
@@ -180,8 +179,7 @@ sub former_pools
 
 # Both crash, with old records to replay.  With no worker, the first writers convert.
 {
-	my $primary = DashNode->create('crashed', with_release('crashed'), hooks => 1, conf => <<~'CONF');
-		dynamic_library_path = '$libdir'
+	my $primary = DashNode->create('crashed', with_release('crashed'), conf => <<~'CONF');
 		max_worker_processes = 0
 		restart_after_crash = on
 		CONF
@@ -205,7 +203,6 @@ sub former_pools
 	$standby->catch_up;
 	$_->stop('immediate') for $primary, $standby;
 
-	$primary->configure("dynamic_library_path = '$ENV{DASH_HOOKS_LIBDIR}:\$libdir'");
 	start_upgraded($_) for $primary, $standby;
 	is($primary->sql('SET enable_seqscan = off; SELECT count(*) FROM items WHERE linear IN (-1, -2, -5001)'),
 		2, 'queries are right before the conversion');

@@ -39,8 +39,7 @@ sub all_are_whole
 	my ($name, @survivors) = @_;
 
 	await_sweep();
-	$node->index_is_sound("${_}_k", $name, probes => 'SELECT generate_series(1, 2500)')
-	  for @survivors;
+	$node->indexes_are_sound({ map { ("${_}_k" => 'SELECT generate_series(1, 2500)') } @survivors }, $name);
 	is(scalar $node->loads, 0, "$name: no load");
 	return;
 }

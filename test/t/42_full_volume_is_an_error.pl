@@ -81,7 +81,7 @@ is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear =
 	'item 7', 'queries are answered meanwhile');
 
 free_volume($volume);
-$node->wait_for_pool($_) for @ITEM_INDEXES;
+wait_for_item_pools($node);
 items_are_sound($node, 'loaded once there is room');
 
 done_testing();

@@ -31,7 +31,7 @@ for my $kind (qw(missing file read-only))
 
 chmod oct 700, "$parent/read-only";
 $node->restart;
-$node->wait_for_pool($_) for @ITEM_INDEXES;
+wait_for_item_pools($node);
 items_are_sound($node, 'after following the hint', up_to => 4001);
 like($_, qr{^\Q$parent\E/read-only/}, 'the pool is in the directory') for item_pools($node);
 is_deeply([ homes_in($node->data_dir . '/pg_dash') ], [], 'the former pools are gone');
