@@ -45,7 +45,8 @@ sub documents_load_from_pages
 	$node->wait_for_pool('documents_k', %options);
 
 	# The loader reports what it read when it exits.
-	$node->wait_for("SELECT idx_blks_read >= pg_relation_size('documents_k') / 8192 - 1 $statistics",
+	$node->wait_for(
+		"SELECT idx_blks_read + idx_blks_hit >= pg_relation_size('documents_k') / 8192 $statistics",
 		%options);
 	my ($heap_pages, $fraction) = split /\|/, $node->sql(<<~"SQL", %options);
 		SELECT heap_blks_read + heap_blks_hit,

@@ -28,7 +28,7 @@ my @accidents = (
 	[ 'no first part', qr/missing/, sub { unlink "$_/pool.0" } ],
 	[ 'empty parts', qr/damaged/, sub { truncate $_, 0 for parts_of($_) } ],
 	[ 'a short part', qr/damaged/, sub { truncate "$_/pool.0", $POOL_HEADER_OFFSET + 4096 } ],
-	[ 'zeroed parts', qr/damaged/, sub { zero($_) for parts_of($_) } ],
+	[ 'zeroed parts', qr/does not match/, sub { zero($_) for parts_of($_) } ],
 	[   'another version',
 		qr/format version/,
 		sub { overwrite("$_/pool.0", $POOL_HEADER_OFFSET + 8, pack 'L', 9999) }
