@@ -19,9 +19,8 @@ CREATE INDEX secrets_k ON secrets USING dash (as_owner(k));
 CREATE UNIQUE INDEX secrets_code ON secrets USING dash (code);
 SELECT agreed_rows('SELECT * FROM secrets WHERE as_owner(k) = 1');
 
--- As with amcheck and pgstattuple, owning the table is not enough for the functions.
+-- The owner may inspect it, but adding a type takes a superuser.
 SELECT dash_verify('secrets_k');
-\echo :SQLSTATE
 SELECT entries FROM dash_index_stats('secrets_k');
 SELECT dash_add_type('int4');
 

@@ -12,6 +12,7 @@
 
 #include "admin/inspect.h"
 #include "compat.h"
+#include "index/duplicate.h"
 #include "index/lookup.h"
 #include "index/walk.h"
 #include "key/rows.h"
@@ -265,6 +266,20 @@ check_pool_entries(Check *check)
 	pfree(unmatched.met);
 }
 
+/* The key is not shown, as the caller may have no right to read it. */
+static void
+check_uniqueness(Check *check)
+{
+	uint64 tids[2];
+
+	if (dash_find_duplicate(check->index, check->rows, check->snapshot, tids))
+		ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
+				errmsg("index \"%s\" is corrupt: rows %s and %s have the same key",
+					   RelationGetRelationName(check->index->relation), tid_text(tids[0]),
+					   tid_text(tids[1])),
+				errhint("Delete or change one of them."));
+}
+
 PGDLLEXPORT Datum
 dash_verify(PG_FUNCTION_ARGS)
 {
@@ -280,6 +295,8 @@ dash_verify(PG_FUNCTION_ARGS)
 	dash_visit_pages(index->relation, &index->meta, require_row, &check);
 	if (dash_index_table(index) != NULL)
 		check_pool_entries(&check);
+	if (index->relation->rd_index->indisunique)
+		check_uniqueness(&check);
 
 	dash_rows_close(check.rows);
 	UnregisterSnapshot(check.snapshot);

@@ -47,11 +47,11 @@ typedef struct DashScan
 {
 	bool		   started;		  /* the probes match the conditions' arguments */
 	bool		   cheap_recheck; /* the executor may be left to tell hashes from matches */
-	bool forward; /* the direction of the present call */
+	bool		   forward;		  /* the direction of the present call */
 	Vetting		   vetting;
 	int			   vetted;		 /* the items after the cursor's and before this one have passed */
 	uint64		   vacuums_seen; /* at the start */
-	int unpruned; /* for dash_forget_dead() */
+	int			   unpruned;	 /* for dash_forget_dead() */
 	BlockNumber	   prefetched;
 	Buffer		   vm_buffer;
 	MemoryContext  context;
@@ -276,13 +276,13 @@ static void
 forget_candidate(DashScan *scan, Relation heap)
 {
 	DashScanCursor *cursor = &scan->cursor;
-	int dead;
+	int				dead;
 
 	if (cursor->probes.search == DASH_SEARCH_HEAP)
 		return;
 	dead = dash_forget_dead(cursor->index, heap, dash_cursor_key(cursor)->word,
-							   &cursor->items[cursor->item],
-							   scan->forward ? cursor->nitems - cursor->item : 1, &scan->unpruned);
+							&cursor->items[cursor->item],
+							scan->forward ? cursor->nitems - cursor->item : 1, &scan->unpruned);
 	cursor->item += Max(dead - 1, 0);
 }
 

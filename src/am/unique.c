@@ -13,15 +13,12 @@
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "storage/predicate.h"
-#include "utils/datum.h"
-#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "am/unique.h"
 #include "index/dead.h"
+#include "index/duplicate.h"
 #include "index/entry.h"
-#include "key/rows.h"
-#include "index/walk.h"
 
 typedef struct Insertion
 {
@@ -41,19 +38,13 @@ typedef enum Rivalry
 	LOOK_AGAIN,		/* we have waited for a rival's transaction */
 } Rivalry;
 
-static bool
-has_null(const DashRows *rows)
-{
-	return memchr(rows->isnull, true, rows->keys->ncolumns) != NULL;
-}
-
 /* Find an equal row that is live or may become so; "dirty" says whom to wait for. */
 static bool
 find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *candidates,
 		   Snapshot dirty)
 {
 	uint64 own = dash_tid_to_value(insertion->tid);
-	int unpruned = 0;
+	int	   unpruned = 0;
 
 	for (size_t i = 0; i < candidates->count; i++)
 	{
@@ -67,11 +58,11 @@ find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *can
 		if (status == DASH_ROW_DEAD)
 		{
 			int dead = dash_forget_dead(insertion->index, rows->heap, insertion->key->word, tids,
-										   candidates->count - i, &unpruned);
+										candidates->count - i, &unpruned);
 
 			i += Max(dead - 1, 0);
 		}
-		else if (status == DASH_ROW_FOUND && !has_null(rows) &&
+		else if (status == DASH_ROW_FOUND && !dash_rows_has_null(rows) &&
 				 dash_values_equal(&insertion->index->keys, rows->values, insertion->values))
 			return true;
 	}
@@ -177,38 +168,19 @@ dash_insert_unique(DashIndex *index, const DashKey *key, Datum *values, bool *is
 	return true;
 }
 
-/* The live rows seen so far whose keys have one word.  No two of them are equal. */
-typedef struct Namesakes
+void
+dash_check_built_unique(DashIndex *index, bool concurrent)
 {
-	DashRows	 *rows;
-	Snapshot	  snapshot;
-	MemoryContext context;
-	List		 *members;	/* arrays of index values */
-	DashEntry	  previous; /* the walk's last entry */
-	bool		  grouped;	/* its row has been considered */
-} Namesakes;
+	Relation  relation = index->relation;
+	DashRows *rows = dash_rows_open(&index->keys);
+	Snapshot  snapshot = concurrent ? RegisterSnapshot(GetLatestSnapshot()) : SnapshotSelf;
+	uint64	  tids[2];
 
-/* Add a row if it is live, or raise an error if it equals a member. */
-static void
-join_group(Namesakes *group, uint64 value)
-{
-	DashRows	 *rows = group->rows;
-	Relation	  relation = rows->keys->relation;
-	MemoryContext caller;
-	Datum		 *copy;
-	ListCell	 *cell;
-
-	if (dash_rows_fetch(rows, value, group->snapshot) != DASH_ROW_FOUND || has_null(rows))
-		return;
-
-	caller = MemoryContextSwitchTo(rows->context);
-	foreach(cell, group->members)
+	if (dash_find_duplicate(index, rows, snapshot, tids))
 	{
 		char *description;
 
-		CHECK_FOR_INTERRUPTS();
-		if (!dash_values_equal(rows->keys, lfirst(cell), rows->values))
-			continue;
+		dash_rows_fetch(rows, tids[1], snapshot);
 		description = BuildIndexValueDescription(relation, rows->values, rows->isnull);
 		ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
 				errmsg("could not create unique index \"%s\"", RelationGetRelationName(relation)),
@@ -216,55 +188,7 @@ join_group(Namesakes *group, uint64 value)
 							: errdetail("Duplicate keys exist."),
 				errtableconstraint(rows->heap, RelationGetRelationName(relation)));
 	}
-
-	MemoryContextSwitchTo(group->context);
-	copy = palloc(rows->keys->ncolumns * sizeof(Datum));
-	for (int i = 0; i < rows->keys->ncolumns; i++)
-	{
-		Form_pg_attribute column = TupleDescAttr(RelationGetDescr(relation), i);
-
-		copy[i] = datumCopy(rows->values[i], column->attbyval, column->attlen);
-	}
-	group->members = lappend(group->members, copy);
-	MemoryContextSwitchTo(caller);
-}
-
-/* Entries with one word are consecutive; only their rows need to be read. */
-static void
-check_batch(void *arg, const DashEntry *entries, size_t count)
-{
-	Namesakes *group = arg;
-
-	for (size_t i = 0; i < count; group->previous = entries[i++])
-	{
-		if (group->previous.value == DASH_NO_VALUE || entries[i].word != group->previous.word)
-		{
-			group->grouped = false;
-			continue;
-		}
-		if (!group->grouped)
-		{
-			MemoryContextReset(group->context);
-			group->members = NIL;
-			join_group(group, group->previous.value);
-			group->grouped = true;
-		}
-		join_group(group, entries[i].value);
-	}
-}
-
-void
-dash_check_built_unique(DashIndex *index, bool concurrent)
-{
-	Namesakes group = {.rows = dash_rows_open(&index->keys)};
-
-	group.snapshot = concurrent ? RegisterSnapshot(GetLatestSnapshot()) : SnapshotSelf;
-	group.context = AllocSetContextCreate(CurrentMemoryContext, "dash group", ALLOCSET_SMALL_SIZES);
-	while (!dash_walk(index, check_batch, &group))
-		group.previous.value = DASH_NO_VALUE;
-
-	MemoryContextDelete(group.context);
 	if (concurrent)
-		UnregisterSnapshot(group.snapshot);
-	dash_rows_close(group.rows);
+		UnregisterSnapshot(snapshot);
+	dash_rows_close(rows);
 }

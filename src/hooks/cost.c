@@ -198,7 +198,7 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	double			  probes = count_probes(root, path, &longest);
 	double			  entries;
 	Cost			  page_cost;
-	Cost search_cost;
+	Cost			  search_cost;
 
 	*selectivity = clauselist_selectivity(root, add_predicate_to_index_quals(info, quals),
 										  (int) heap->relid, JOIN_INNER, NULL);
