@@ -50,7 +50,8 @@
 #define dash_file_path(buffer, database, tablespace, number, backend)                              \
 	strlcpy(buffer, GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM).str,      \
 			MAXPGPATH)
-#define dash_vacuum_delay_point() vacuum_delay_point(false)
+#define dash_vacuum_delay_point()	vacuum_delay_point(false)
+#define dash_read_worker_messages() ProcessParallelMessages()
 #else
 #define dash_file_path(buffer, database, tablespace, number, backend)                              \
 	do                                                                                             \
@@ -60,7 +61,8 @@
 		strlcpy(buffer, made, MAXPGPATH);                                                          \
 		pfree(made);                                                                               \
 	} while (0)
-#define dash_vacuum_delay_point() vacuum_delay_point()
+#define dash_vacuum_delay_point()	vacuum_delay_point()
+#define dash_read_worker_messages() HandleParallelMessages()
 #endif
 
 /* Before 16, "WHERE flag" is matched only to the built-in families for boolean. */
@@ -80,6 +82,21 @@
 #define dash_estimate_array_length(root, array) estimate_array_length(root, array)
 #else
 #define dash_estimate_array_length(root, array) estimate_array_length(array)
+#endif
+
+/*
+ * With old_snapshot_threshold, VACUUM may remove entries that a snapshot needs.  A pool
+ * has no page LSNs to show that it did not, so a snapshot that is old enough is refused.
+ */
+#if PG_VERSION_NUM >= 170000
+#define dash_prunes_early()						   false
+#define dash_test_for_old_snapshot(snapshot, heap) ((void) 0)
+#else
+#define dash_prunes_early() unlikely(old_snapshot_threshold >= 0)
+#define dash_test_for_old_snapshot(snapshot, heap)                                                 \
+	((snapshot)->snapshot_type == SNAPSHOT_MVCC && !XLogRecPtrIsInvalid((snapshot)->lsn)           \
+		 ? TestForOldSnapshot_impl(snapshot, heap)                                                 \
+		 : (void) 0)
 #endif
 
 #endif /* DASH_COMPAT_H */

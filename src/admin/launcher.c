@@ -15,6 +15,7 @@
 #include "storage/ipc.h"
 #include "storage/lock.h"
 #include "storage/procarray.h"
+#include "storage/procsignal.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -24,16 +25,19 @@
 #include "compat.h"
 #include "home/mover.h"
 #include "home/shared.h"
-#include "home/sweep.h"
+#include "home/state.h"
 #include "home/trust.h"
 #include "home/writeback.h"
 
-#define ROUND_MS		 500
-#define FIRST_RETRY_MS	 500
-#define LONGEST_RETRY_MS 8000
+#define FIRST_RETRY_MS	  500
+#define LONGEST_RETRY_MS  8000
+#define FAILED_WORK_RATIO 10
 
-/* How soon DDL on a database gets its way, and how often that is asked during long work. */
+/* How soon DDL on a database gets its way. */
 #define WORKER_POLL_MS 50
+
+/* A load of this much lasts long enough for more workers to be of use. */
+#define LARGE_POOL_BYTES (UINT64CONST(32) << 20)
 
 /* A database that needs a worker. */
 typedef struct Task
@@ -42,15 +46,16 @@ typedef struct Task
 	bool		wanted; /* since its last worker started */
 	bool		failed;
 	int			retry_ms;
+	TimestampTz started_at;
 	TimestampTz not_before;
 } Task;
 
 /* All of this lives in TopMemoryContext. */
-static List					  *tasks;
-static Task					  *running;
-static BackgroundWorkerHandle *worker;
-static List					  *waiting_requests;
-static List					  *known_databases;
+static List *tasks;
+static Task *running;
+static List *workers; /* its first, whose outcome counts, and any that help */
+static List *waiting_requests;
+static List *known_databases;
 
 PGDLLEXPORT void dash_launcher_main(Datum arg);
 
@@ -184,7 +189,7 @@ take_requests(void)
 
 /*
  * DROP DATABASE takes this lock and then wants every session gone; with FORCE, it wants the
- * right to end them.  So we hold it for as long as the worker lives, and end that ourselves.
+ * right to end them.  So we hold it for as long as a worker lives, and end that ourselves.
  */
 static LOCKTAG
 database_tag(const Task *task)
@@ -198,7 +203,8 @@ database_tag(const Task *task)
 static void
 end_task(DashOutcome outcome)
 {
-	Task *task = running;
+	Task	   *task = running;
+	TimestampTz now = GetCurrentTimestamp();
 
 	running = NULL;
 	task->failed = outcome == DASH_OUTCOME_FAILED;
@@ -208,30 +214,86 @@ end_task(DashOutcome outcome)
 
 		/* Back off, unless the work was only postponed and has been asked for again. */
 		if (task->failed || !task->wanted)
-			task->not_before = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), task->retry_ms);
+			task->not_before = TimestampTzPlusMilliseconds(now, task->retry_ms);
+
+		/* A conversion that fails near its end has written all its pages to the WAL. */
+		if (task->failed)
+			task->not_before += (now - task->started_at) * FAILED_WORK_RATIO;
 		task->wanted = true;
 	}
 	if (!task->wanted)
 		forget(task);
 }
 
-static void
-watch_worker(void)
+/* Returns false if there is no free slot. */
+static bool
+add_worker(Oid database)
 {
-	LOCKTAG tag;
-	pid_t	pid;
+	BackgroundWorker		process = describe_process("dash worker", "dash_worker_main");
+	MemoryContext			caller = MemoryContextSwitchTo(TopMemoryContext);
+	BackgroundWorkerHandle *worker;
+	bool					added;
+
+	process.bgw_main_arg = ObjectIdGetDatum(database);
+	process.bgw_extra[0] = (char) (workers == NIL);
+	process.bgw_notify_pid = MyProcPid;
+	added = RegisterDynamicBackgroundWorker(&process, &worker);
+	if (added)
+		workers = lappend(workers, worker);
+	MemoryContextSwitchTo(caller);
+	return added;
+}
+
+/* A move can take its time, and would take processors from the writers that it is for. */
+static bool
+awaits_large_load(Oid database)
+{
+	bool awaits = false;
+
+	LWLockAcquire(dash_notes_lock, LW_SHARED);
+	dash_foreach_note(note)
+	{
+		if (note->expected_bytes >= LARGE_POOL_BYTES && note->name.database == database &&
+			note->state == DASH_NOTE_RECEIVING)
+			awaits |= dash_notes_find(&note->name, note->key).ready == NULL;
+	}
+	LWLockRelease(dash_notes_lock);
+	return awaits;
+}
+
+static void
+watch_workers(void)
+{
+	LOCKTAG	  tag;
+	bool	  in_the_way;
+	bool	  all_stopped = true;
+	ListCell *cell;
 
 	if (running == NULL)
 		return;
 	tag = database_tag(running);
-	if (GetBackgroundWorkerPid(worker, &pid) == BGWH_STOPPED)
+	in_the_way = ShutdownRequestPending || LockHasWaiters(&tag, RowExclusiveLock, true);
+	foreach(cell, workers)
 	{
-		pfree(worker);
+		pid_t pid;
+
+		if (GetBackgroundWorkerPid(lfirst(cell), &pid) == BGWH_STOPPED)
+			continue;
+		all_stopped = false;
+		if (in_the_way)
+			TerminateBackgroundWorker(lfirst(cell));
+	}
+
+	if (all_stopped)
+	{
+		list_free_deep(workers);
+		workers = NIL;
 		LockRelease(&tag, RowExclusiveLock, true);
 		end_task(dash_shared->outcome);
 	}
-	else if (ShutdownRequestPending || LockHasWaiters(&tag, RowExclusiveLock, true))
-		TerminateBackgroundWorker(worker);
+	else if (!in_the_way && list_length(workers) < max_parallel_maintenance_workers &&
+			 awaits_large_load(running->database))
+		add_worker(running->database);
 }
 
 static void
@@ -254,29 +316,25 @@ report_no_slot(void)
 static bool
 try_to_start(Task *task)
 {
-	BackgroundWorker process = describe_process("dash worker", "dash_worker_main");
-	LOCKTAG			 tag = database_tag(task);
-	MemoryContext	 caller;
+	LOCKTAG		  tag = database_tag(task);
+	MemoryContext caller;
 
 	if (LockAcquire(&tag, RowExclusiveLock, true, true) == LOCKACQUIRE_NOT_AVAIL)
 		return false;
-	process.bgw_main_arg = ObjectIdGetDatum(task->database);
-	process.bgw_notify_pid = MyProcPid;
 	dash_shared->outcome = DASH_OUTCOME_FAILED;
 
 	/* With no free slot, the task waits.  Otherwise it goes to the back of the queue. */
-	caller = MemoryContextSwitchTo(TopMemoryContext);
-	if (RegisterDynamicBackgroundWorker(&process, &worker))
-	{
-		task->wanted = false;
-		running = task;
-		tasks = lappend(list_delete_ptr(tasks, task), task);
-	}
-	else
+	if (!add_worker(task->database))
 	{
 		LockRelease(&tag, RowExclusiveLock, true);
 		report_no_slot();
+		return true;
 	}
+	task->wanted = false;
+	task->started_at = GetCurrentTimestamp();
+	running = task;
+	caller = MemoryContextSwitchTo(TopMemoryContext);
+	tasks = lappend(list_delete_ptr(tasks, task), task);
 	MemoryContextSwitchTo(caller);
 	return true;
 }
@@ -308,11 +366,13 @@ direct_workers(bool want_all)
 	PopActiveSnapshot();
 
 	databases = list_databases(want_all);
-	watch_worker();
+	watch_workers();
 	if (running == NULL)
 		start_next(databases);
 	CommitTransactionCommand();
 }
+
+static TimestampTz round_began_at;
 
 /* What cannot wait while a large pool is copied. */
 static bool
@@ -320,10 +380,14 @@ go_on(void)
 {
 	static TimestampTz polled_at;
 
-	if (TimestampDifferenceExceeds(polled_at, GetCurrentTimestamp(), WORKER_POLL_MS))
+	polled_at = Max(polled_at, round_began_at);
+	if (TimestampDifferenceExceeds(polled_at, GetCurrentTimestamp(), DASH_ROUND_MS))
 	{
 		polled_at = GetCurrentTimestamp();
-		watch_worker();
+		watch_workers();
+		dash_watch_writeback();
+		if (ProcSignalBarrierPending)
+			ProcessProcSignalBarrier();
 	}
 	return !ShutdownRequestPending;
 }
@@ -331,15 +395,10 @@ go_on(void)
 static void
 look_after_pools(void)
 {
-	static TimestampTz done_at;
-
-	if (done_at <= GetCurrentTimestamp() &&
-		!TimestampDifferenceExceeds(done_at, GetCurrentTimestamp(), ROUND_MS))
+	if (round_began_at <= GetCurrentTimestamp() &&
+		!TimestampDifferenceExceeds(round_began_at, GetCurrentTimestamp(), DASH_ROUND_MS))
 		return;
-	done_at = GetCurrentTimestamp();
-	dash_watch_writeback();
-	dash_sweep_dropped();
-	dash_sweep_retired();
+	round_began_at = GetCurrentTimestamp();
 	dash_tend_pools(go_on);
 }
 
@@ -368,7 +427,8 @@ dash_launcher_main(Datum arg)
 		was_standby = standby;
 
 		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
-				  running != NULL ? WORKER_POLL_MS : ROUND_MS, dash_wait_event("DashLauncherMain"));
+				  running != NULL ? WORKER_POLL_MS : DASH_ROUND_MS,
+				  dash_wait_event("DashLauncherMain"));
 		ResetLatch(MyLatch);
 		CHECK_FOR_INTERRUPTS();
 		if (ConfigReloadPending)
@@ -377,7 +437,7 @@ dash_launcher_main(Datum arg)
 			ProcessConfigFile(PGC_SIGHUP);
 		}
 	}
-	watch_worker();
+	watch_workers();
 
 	/* With 0 we would not be started again after pg_terminate_backend(). */
 	proc_exit(1);

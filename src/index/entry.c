@@ -16,9 +16,6 @@
 #include "pool/hooks.h"
 #include "table/hash.h"
 
-/* Visiting this many dead rows in vain costs about as much as flushing WAL. */
-#define POSTPONED_KILLS_PER_FLUSH 2048
-
 #define RECHECK_BATCH 64
 
 typedef struct Insertion
@@ -97,12 +94,27 @@ add_entry(DashIndex *index, const DashKey *key, uint64 tid)
 		dash_index_error(index, "grow");
 }
 
+static LWLock *
+key_lock(const DashIndex *index, const DashKey *key)
+{
+	return &dash_key_locks[dash_position(dash_hash(key->word, index->handle->key), DASH_KEY_LOCKS)]
+				.lock;
+}
+
+/* A unique index's writer that checks afterwards must find any entry that was added on condition.
+ */
 void
 dash_entry_insert(DashIndex *index, const DashKey *key, uint64 tid)
 {
+	bool unique = index->relation->rd_index->indisunique;
+
 	/* The buckets arrive while we write the page and the WAL. */
 	dash_lookup_prefetch(index, key->word);
+	if (unique)
+		LWLockAcquire(key_lock(index, key), LW_EXCLUSIVE);
 	add_entry(index, key, tid);
+	if (unique)
+		LWLockRelease(key_lock(index, key));
 	if (unlikely(index->handle->ready == NULL))
 		dash_load_soon(index);
 }
@@ -158,9 +170,7 @@ bool
 dash_entry_insert_unless(DashIndex *index, const DashKey *key, uint64 tid,
 						 const DashCandidates *known)
 {
-	LWLock *lock =
-		&dash_key_locks[dash_position(dash_hash(key->word, index->handle->key), DASH_KEY_LOCKS)]
-			 .lock;
+	LWLock	  *lock = key_lock(index, key);
 	DashLookup lookup = {index, CurrentMemoryContext, .under_lock = true};
 	bool	   allowed;
 
@@ -191,88 +201,4 @@ dash_entry_remove(DashIndex *index, Buffer buffer, const DashEntry *entries, int
 	if (RelationNeedsWAL(index->relation))
 		dash_log_remove(&index->meta, buffer, entries, count);
 	END_CRIT_SECTION();
-}
-
-/* With no pool to hide it in, a dead entry would be visited by every lookup until VACUUM. */
-static void
-remove_from_small_index(DashIndex *index, DashEntry entry)
-{
-	BlockNumber nblocks = dash_count_blocks(index->relation);
-
-	if (!dash_is_small(&index->meta, nblocks))
-		return;
-	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
-	{
-		Buffer buffer =
-			dash_buffer_read(index->relation, &index->meta, block, BUFFER_LOCK_EXCLUSIVE, NULL);
-		Page page = BufferGetPage(buffer);
-		int	 found = dash_page_find(page, entry.word, 0);
-
-		while (found >= 0 && dash_page_tid(page, found) != entry.value)
-			found = dash_page_find(page, entry.word, found + 1);
-		if (found >= 0)
-		{
-			dash_buffer_check_keys(index->relation, buffer);
-			dash_entry_remove(index, buffer, &entry, 1);
-		}
-		UnlockReleaseBuffer(buffer);
-	}
-}
-
-/*
- * That a row is dead may rest on a commit that a crash would undo.  Once it has been
- * pruned and the page's WAL is durable, that is not so.  The page lock keeps its TID
- * from being reused meanwhile.
- */
-bool
-dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry)
-{
-	static int		postponed;
-	ItemPointerData tid = dash_value_to_tid(entry.value);
-	XLogRecPtr		lsn = InvalidXLogRecPtr;
-	bool			pruned;
-	bool			durable;
-	Buffer			buffer;
-	Page			page;
-
-	if (RecoveryInProgress())
-		return true;
-
-	buffer = ReadBuffer(heap, ItemPointerGetBlockNumber(&tid));
-	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	page = BufferGetPage(buffer);
-	pruned = tid.ip_posid <= PageGetMaxOffsetNumber(page) &&
-			 ItemIdIsDead(PageGetItemId(page, tid.ip_posid));
-	if (pruned && RelationIsPermanent(heap))
-		lsn = BufferGetLSNAtomic(buffer);
-	durable = lsn <= dash_relied() || !XLogNeedsFlush(lsn);
-	if (pruned && durable)
-	{
-		dash_rely_on(lsn);
-		if (dash_handle_read(index->handle) != NULL)
-			(void) dash_pools_remove(index->handle, &entry, 1);
-		else
-			remove_from_small_index(index, entry);
-	}
-	UnlockReleaseBuffer(buffer);
-
-	if (!durable && ++postponed % POSTPONED_KILLS_PER_FLUSH == 0)
-		dash_rely_on_all();
-	return pruned;
-}
-
-/* The flag is only a hint, and makes the next reader prune the page if it can. */
-void
-dash_invite_pruning(Relation heap, BlockNumber block)
-{
-	Buffer buffer = ReadBuffer(heap, block);
-	Page   page = BufferGetPage(buffer);
-
-	if (!PageIsFull(page) && ConditionalLockBuffer(buffer))
-	{
-		if (TransactionIdIsValid(((PageHeader) page)->pd_prune_xid))
-			PageSetFull(page);
-		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-	}
-	ReleaseBuffer(buffer);
 }

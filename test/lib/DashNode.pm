@@ -1,6 +1,7 @@
 # A PostgreSQL::Test::Cluster that has dash, and knows how to question it.
 #
-# Methods that run SQL do so in the database "postgres", unless given db => NAME.
+# Methods that run SQL do so in a new session of the database "postgres", unless given
+# db => NAME, or session => a DashSession.  Starting psql is most of a short query's cost.
 package DashNode;
 
 use strict;
@@ -10,6 +11,7 @@ use parent 'PostgreSQL::Test::Cluster';
 use Carp;
 use Exporter 'import';
 use Fcntl qw(LOCK_EX);
+use File::Basename qw(dirname);
 use PostgreSQL::Test::Utils qw(slurp_file system_or_bail);    # others would hide methods
 use Test::More;
 use Time::HiRes qw(sleep time);
@@ -64,6 +66,8 @@ sub _make_template
 		jit = off
 		log_statement = ddl
 		CONF
+	$node->append_conf('postgresql.conf', "dash.memory_directory = '$ENV{DASH_MEMORY_DIRECTORY}'")
+	  if $ENV{DASH_MEMORY_DIRECTORY};
 	rename $node->data_dir, $path or croak "could not make $path: $!";
 	return;
 }
@@ -72,31 +76,29 @@ sub _make_template
 # It has data checksums, and no autovacuum.
 #
 #   conf => TEXT     more lines for postgresql.conf
+#   disk => 1        keep every pool in the pool directory, and none in memory
 #   hooks => 1       load the library that has the test hooks
 #   from => PATH     copy this data directory, and create no extension
 #   extension => 0   create no extension
 #   start => 0       do not start it either
+#   install => PATH  run the programs in PATH/bin
 sub create
 {
 	my ($class, $name, %options) = @_;
-	my $self = $class->new($name);
+	my $install = $options{hooks} ? dirname($ENV{DASH_HOOKS_BINDIR}) : $options{install};
+	my $self = $class->new($name, $install ? (install_path => $install) : ());
 
 	mkdir $_ for $self->backup_dir, $self->archive_dir;
 	system_or_bail('cp', '-a', $options{from} // _template(), $self->data_dir);
 	unlink $self->data_dir . '/postmaster.pid';
 	$self->configure('port = ' . $self->port,
 		"unix_socket_directories = '" . $self->host . "'",
+		$options{disk} ? 'dash.memory_limit = 0' : (),
 		$options{conf} // ());
-	$self->configure("dynamic_library_path = '$ENV{DASH_HOOKS_LIBDIR}:\$libdir'")
-	  if $options{hooks};
 	return $self unless $options{start} // 1;
 
 	$self->start;
 	$self->sql('CREATE EXTENSION dash') if $options{extension} // !$options{from};
-
-	# Only a library that is named without a directory is sought along the path.
-	$self->sql(q{UPDATE pg_proc SET probin = 'dash' WHERE probin = '$libdir/dash'})
-	  if $options{hooks};
 	return $self;
 }
 
@@ -124,6 +126,7 @@ sub sql
 {
 	my ($self, $sql, %options) = @_;
 
+	return $options{session}->sql($sql) if $options{session};
 	return $self->safe_psql($options{db} // 'postgres', $sql,
 		timeout => $PostgreSQL::Test::Utils::timeout_default);
 }
@@ -132,6 +135,8 @@ sub sql
 sub error_of
 {
 	my ($self, $sql, %options) = @_;
+
+	return $options{session}->error_of($sql) if $options{session};
 	my ($status, undef, $messages) = $self->psql(
 		$options{db} // 'postgres', $sql,
 		extra_params => [ '-v', 'VERBOSITY=verbose' ],
@@ -146,6 +151,18 @@ sub session
 	my ($self, %options) = @_;
 
 	return DashSession->new($self, $options{db} // 'postgres');
+}
+
+# Call a function with the options, and a session among them.
+sub in_one_session
+{
+	my ($self, $function, %options) = @_;
+
+	return $function->(%options) if $options{session};
+	my $session = $self->session(%options);
+	my $result = $function->(%options, session => $session);
+	$session->quit;
+	return $result;
 }
 
 # Wait until a query returns true.
@@ -176,7 +193,7 @@ sub index_info
 		%options);
 }
 
-# Wait until an index is in a state, or in one of several: 'ready|confirming'.
+# Wait until an index is in a state, or in one of several: 'ready|empty'.
 sub wait_for_state
 {
 	my ($self, $index, $states, %options) = @_;
@@ -186,13 +203,32 @@ sub wait_for_state
 	return;
 }
 
-# The reasons for the rebuilds that were logged, of one index or of all, since
+# The directory of an index's pool.  Dies if it has none.
+sub pool_of
+{
+	my ($self, $index, %options) = @_;
+
+	return $self->index_info($index, 'pool_path', %options) || croak "$index has no pool";
+}
+
+# Wait until an index has a pool that answers, and return its directory.
+sub wait_for_pool
+{
+	my ($self, $index, %options) = @_;
+	my $pool;
+
+	wait_until("$index has a pool",
+		sub { $pool = $self->index_info($index, "CASE state WHEN 'ready' THEN pool_path END", %options) });
+	return $pool;
+}
+
+# The reasons for the loads that followed a mishap, of one index or of all, since
 # the node was made or forget_log was called.  In scalar context, their number.
-sub rebuilds
+sub loads
 {
 	my ($self, $index) = @_;
 	my $name = defined $index ? quotemeta $index : '[^"]+';
-	my @reasons = $self->recent_log =~ /rebuilding the pool of dash index "$name": (.*)/g;
+	my @reasons = $self->recent_log =~ /loading the pool of dash index "$name": (.*)/g;
 
 	return @reasons;
 }
@@ -212,13 +248,27 @@ sub forget_log
 	return;
 }
 
-# An immediate shutdown, and a start.
+# An immediate shutdown, and a start.  Only a pool on persistent memory survives it.
 sub crash
 {
 	my ($self) = @_;
 
 	$self->stop('immediate');
 	$self->start;
+	return;
+}
+
+# Kill a backend, and wait until the postmaster has recovered.  This needs
+# restart_after_crash, and calls forget_log.
+sub kill_backend
+{
+	my ($self) = @_;
+	my $victim = $self->session;
+
+	$self->forget_log;
+	kill 'KILL', $victim->pid;
+	$self->wait_for_restart;
+	$victim->quit;
 	return;
 }
 
@@ -278,13 +328,14 @@ sub discrepancy
 	my ($disabled, $scan) =
 	  $options{bitmap} ? ('indexscan', 'Bitmap Index Scan on') : ('bitmapscan', 'Index Scan using');
 	my $output = $self->sql(<<~"SQL", %options);
-		SET enable_seqscan = off;
-		SET enable_$disabled = off;
-		SET work_mem = '64MB';
 		BEGIN;
+		SET LOCAL enable_seqscan = off;
+		SET LOCAL enable_$disabled = off;
+		SET LOCAL work_mem = '64MB';
 		PREPARE comparison AS $query;
 		EXPLAIN (COSTS OFF) EXECUTE comparison;
 		EXECUTE comparison;
+		DEALLOCATE comparison;
 		COMMIT;
 		SQL
 	my $unqualified = $index =~ s/.*\.//r;
@@ -300,7 +351,7 @@ sub index_matches_heap
 	my ($self, $index, $name, %options) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	return is($self->discrepancy($index, %options), '', $name);
+	return is($self->in_one_session(sub { $self->discrepancy($index, @_) }, %options), '', $name);
 }
 
 # Two tests: the above, and that dash_verify finds no fault.
@@ -309,9 +360,35 @@ sub index_is_sound
 	my ($self, $index, $name, %options) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$self->index_matches_heap($index, "$name: $index matches the heap", %options);
-	return is($self->error_of("SELECT dash_verify('$index')", %options),
-		'', "$name: $index verifies");
+	return $self->indexes_are_sound({ $index => $options{probes} }, $name, %options);
+}
+
+# The same for several indexes, given as { INDEX => PROBES or undef }.
+sub indexes_are_sound
+{
+	my ($self, $probes, $name, %options) = @_;
+	my @indexes = sort keys %$probes;
+	my %faults;
+
+	$self->in_one_session(
+		sub {
+			my %shared = @_;
+
+			for my $index (@indexes)
+			{
+				$faults{$index}{'matches the heap'} =
+				  $self->discrepancy($index, %shared, probes => $probes->{$index});
+				$faults{$index}{verifies} = $self->error_of("SELECT dash_verify('$index')", %shared);
+			}
+		},
+		%options);
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	for my $index (@indexes)
+	{
+		is($faults{$index}{$_}, '', "$name: $index $_") for sort keys %{ $faults{$index} };
+	}
+	return;
 }
 
 1;
