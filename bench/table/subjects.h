@@ -115,7 +115,7 @@ class Pool
 
 	DashHost host(int self) const
 	{
-		return {epoch, presences.get(), processes, self, 0600, [] { return false; }};
+		return {epoch, presences.get(), processes, self, 0600, [] { return false; }, {}};
 	}
 	const char *path() const
 	{

@@ -115,6 +115,23 @@ a_copy_can_be_cancelled_and_overwrites_nothing(Fixture *fixture)
 	assert_whole(fixture, pool);
 }
 
+static void
+caching_can_be_cancelled_and_backs_nothing(Fixture *fixture)
+{
+	int		 steps = INT_MAX;
+	uint64_t before;
+
+	make_parts(fixture);
+	before = dash_parts_bytes(pool);
+	assert_true(dash_parts_cache(pool, count_down, &steps));
+	assert_int_equal(dash_parts_bytes(pool), before);
+
+	steps = 1;
+	assert_false(dash_parts_cache(pool, count_down, &steps));
+	assert_int_equal(errno, ECANCELED);
+	assert_whole(fixture, pool);
+}
+
 /* A store to a hole would raise SIGBUS on a full volume. */
 static void
 free_blocks_are_backed_in_a_copy_and_on_request(Fixture *fixture)
@@ -211,6 +228,7 @@ main(void)
 	static const Test tests[] = {
 		TEST(a_copy_has_every_entry_and_the_mode_that_was_asked_for),
 		TEST(a_copy_can_be_cancelled_and_overwrites_nothing),
+		TEST(caching_can_be_cancelled_and_backs_nothing),
 		TEST(free_blocks_are_backed_in_a_copy_and_on_request),
 		TEST(a_part_that_was_cut_short_is_not_backed),
 		TEST(every_part_must_carry_the_seal),
