@@ -110,7 +110,7 @@ def peers(bench: Bench) -> Iterator[str]:
     yield (
         f"{bench.keys:,} 8-byte keys, one thread, flushes off, one hash function; every table "
         f"starts empty and grows. {bench.method} In one run, the machine read {limit:.0f} "
-        "million random cache lines a second, which no table can beat.\n"
+        "million random cache lines a second, for comparison.\n"
     )
     yield operation_table(THROUGHPUT, rounds)
     ratios = [against(panel, "libcuckoo") for panel in rounds]
