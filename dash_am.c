@@ -9,11 +9,11 @@
 
 #include "admin/launcher.h"
 #include "am/am.h"
+#include "compat.h"
 #include "home/handle.h"
 #include "home/trust.h"
 #include "hooks/hooks.h"
 #include "index/options.h"
-#include "compat.h"
 #include "index/redo.h"
 
 PG_MODULE_MAGIC;
@@ -21,6 +21,52 @@ PG_MODULE_MAGIC;
 PGDLLEXPORT void _PG_init(void);
 
 PG_FUNCTION_INFO_V1(dash_handler);
+
+#if !DASH_CORE_ASSUMES_BTREE
+static CompareType
+translate_strategy(StrategyNumber strategy, Oid family)
+{
+	return strategy == DASH_EQUAL_STRATEGY ? COMPARE_EQ : COMPARE_INVALID;
+}
+
+static StrategyNumber
+translate_comparison(CompareType comparison, Oid family)
+{
+	return comparison == COMPARE_EQ ? DASH_EQUAL_STRATEGY : InvalidStrategy;
+}
+#endif
+
+static const IndexAmRoutine routine = {
+	.type = T_IndexAmRoutine,
+	.amstrategies = DASH_EQUAL_STRATEGY,
+	.amsupport = DASH_NPROCS,
+	.amcanbackward = true,
+	.amcanunique = true,
+	.amcanmulticol = true,
+	.amsearcharray = true,
+	.ampredlocks = true,
+	.amparallelvacuumoptions = VACUUM_OPTION_NO_PARALLEL,
+
+	.ambuild = dash_build,
+	.ambuildempty = dash_build_empty,
+	.ambuildphasename = dash_build_phase_name,
+	.aminsert = dash_insert,
+	.ambulkdelete = dash_bulk_delete,
+	.amvacuumcleanup = dash_vacuum_cleanup,
+	.amcanreturn = dash_can_return,
+	.amcostestimate = dash_cost_estimate,
+	.amoptions = dash_parse_options,
+	.amvalidate = dash_validate,
+	.ambeginscan = dash_begin_scan,
+	.amrescan = dash_rescan,
+	.amgettuple = dash_get_tuple,
+	.amgetbitmap = dash_get_bitmap,
+	.amendscan = dash_end_scan,
+#if !DASH_CORE_ASSUMES_BTREE
+	.amtranslatestrategy = translate_strategy,
+	.amtranslatecmptype = translate_comparison,
+#endif
+};
 
 void
 _PG_init(void)
@@ -38,40 +84,16 @@ _PG_init(void)
 	dash_redo_install();
 	dash_launcher_install();
 	dash_validate_install();
-	dash_upsert_install();
-	dash_foreign_keys_install();
+	if (DASH_CORE_ASSUMES_BTREE)
+	{
+		dash_upsert_install();
+		dash_foreign_keys_install();
+	}
 	dash_messages_install();
 }
 
 PGDLLEXPORT Datum
 dash_handler(PG_FUNCTION_ARGS)
 {
-	IndexAmRoutine *am = makeNode(IndexAmRoutine);
-
-	am->amstrategies = DASH_EQUAL_STRATEGY;
-	am->amsupport = DASH_NPROCS;
-	am->amcanbackward = true;
-	am->amcanunique = true;
-	am->amcanmulticol = true;
-	am->amsearcharray = true;
-	am->ampredlocks = true;
-	am->amparallelvacuumoptions = VACUUM_OPTION_NO_PARALLEL;
-
-	am->ambuild = dash_build;
-	am->ambuildempty = dash_build_empty;
-	am->ambuildphasename = dash_build_phase_name;
-	am->aminsert = dash_insert;
-	am->ambulkdelete = dash_bulk_delete;
-	am->amvacuumcleanup = dash_vacuum_cleanup;
-	am->amcanreturn = dash_can_return;
-	am->amcostestimate = dash_cost_estimate;
-	am->amoptions = dash_parse_options;
-	am->amvalidate = dash_validate;
-	am->ambeginscan = dash_begin_scan;
-	am->amrescan = dash_rescan;
-	am->amgettuple = dash_get_tuple;
-	am->amgetbitmap = dash_get_bitmap;
-	am->amendscan = dash_end_scan;
-
-	PG_RETURN_POINTER(am);
+	PG_RETURN_POINTER(dash_handler_result(&routine));
 }

@@ -92,4 +92,63 @@
 		 ? TestForOldSnapshot_impl(snapshot, heap) : (void) 0)
 #endif
 
+/*
+ * Before 18, core takes any unique index for a btree, and the hooks make up for that.
+ * From 18 it asks the access method which of its strategies is equality.
+ */
+#define DASH_CORE_ASSUMES_BTREE (PG_VERSION_NUM < 180000)
+
+/* From 17, the exclusion constraint of a partitioned table can stand in for a unique index. */
+#define DASH_CAN_EXCLUDE_ACROSS_PARTITIONS (PG_VERSION_NUM >= 170000)
+
+/* For "Index Searches" in EXPLAIN. */
+#if PG_VERSION_NUM >= 180000
+#define dash_instrument_search(scan) \
+	((scan)->instrument != NULL ? (void) (scan)->instrument->nsearches++ : (void) 0)
+#else
+#define dash_instrument_search(scan) ((void) 0)
+#endif
+
+/* In 18 xid8 stopped borrowing bigint's function, for one that gives the same hashes. */
+#if PG_VERSION_NUM >= 180000
+#define dash_hashes_as_bigint(function) ((function) == F_HASHINT8 || (function) == F_HASHXID8)
+#else
+#define dash_hashes_as_bigint(function) ((function) == F_HASHINT8)
+#endif
+
+/* Before 19, the caller of an access method's handler frees its result. */
+#if PG_VERSION_NUM >= 190000
+#define dash_handler_result(routine) (routine)
+#else
+#define dash_handler_result(routine) memcpy(palloc(sizeof(*(routine))), routine, sizeof(*(routine)))
+#endif
+
+/* The hook that sees a relation's indexes before the planner does.  Both have "root" and "rel". */
+#if PG_VERSION_NUM >= 190000
+#define DashRelationHook build_simple_rel_hook_type
+#define dash_relation_hook build_simple_rel_hook
+#define DASH_RELATION_HOOK_PARAMETERS PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry
+#define DASH_RELATION_HOOK_ARGUMENTS root, rel, entry
+#else
+#define DashRelationHook get_relation_info_hook_type
+#define dash_relation_hook get_relation_info_hook
+#define DASH_RELATION_HOOK_PARAMETERS PlannerInfo *root, Oid table, bool inherited, RelOptInfo *rel
+#define DASH_RELATION_HOOK_ARGUMENTS root, table, inherited, rel
+#endif
+
+/* From 19, pruning may pin a page of the visibility map. */
+#if PG_VERSION_NUM >= 190000
+#define dash_prune_page(heap, buffer) \
+	do \
+	{ \
+		Buffer map = InvalidBuffer; \
+\
+		heap_page_prune_opt(heap, buffer, &map, false); \
+		if (BufferIsValid(map)) \
+			ReleaseBuffer(map); \
+	} while (0)
+#else
+#define dash_prune_page(heap, buffer) heap_page_prune_opt(heap, buffer)
+#endif
+
 #endif /* DASH_COMPAT_H */

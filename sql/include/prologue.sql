@@ -15,6 +15,11 @@ SELECT set_config('test.layout',
                   coalesce(current_setting('test.layout', true), 'scheme = extendible'),
                   false) AS layout \gset
 
+-- A test of what only btree can do before PostgreSQL 18 makes its indexes USING :key_method.
+-- So its expected output is btree's, which test/t/03_same_results.pl checks on any server.
+SELECT coalesce(current_setting('test.method', true),
+                CASE WHEN :SERVER_VERSION_NUM < 180000 THEN 'btree' ELSE 'dash' END) AS key_method \gset
+
 -- The nodes of a query's plan that read a table or an index.
 CREATE FUNCTION scan_nodes(query text) RETURNS TABLE (kind text, relation regclass, keyed bool)
 LANGUAGE plpgsql AS $$

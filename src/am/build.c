@@ -62,11 +62,6 @@ check_supported(Relation heap, Relation relation)
 	if (relation->rd_rel->relam != get_index_am_oid("dash", true))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("the handler of access method \"dash\" cannot serve another access method"));
-
-	if (relation->rd_index->indnullsnotdistinct)
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("access method \"dash\" does not support NULLS NOT DISTINCT"),
-				errhint("Use a btree index."));
 }
 
 static DashMeta

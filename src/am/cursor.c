@@ -4,10 +4,13 @@
  */
 #include "postgres.h"
 
+#include "access/relscan.h"
 #include "miscadmin.h"
+#include "pgstat.h"
 
 #include "am/cursor.h"
 #include "am/pass.h"
+#include "compat.h"
 
 static void
 reverse(uint64 *values, size_t count)
@@ -30,7 +33,7 @@ read_tids(DashScanCursor *cursor, bool forward, uint64 bound)
 	if (unlikely(cursor->probes.search == DASH_SEARCH_HEAP))
 	{
 		cursor->nitems =
-			dash_pass_next_page(&cursor->probes, cursor->snapshot, forward, bound, cursor->items);
+			dash_pass_next_page(&cursor->probes, cursor->desc->xs_snapshot, forward, bound, cursor->items);
 		cursor->more_before = true;
 		cursor->more_after = true;
 		return;
@@ -90,6 +93,8 @@ dash_cursor_load(DashScanCursor *cursor, bool forward)
 			cursor->positioned = false;
 			return false;
 		}
+		pgstat_count_index_scan(cursor->desc->indexRelation);
+		dash_instrument_search(cursor->desc);
 		if (cursor->probes.count == 1 || !forward || !read_ahead(cursor))
 			read_tids(cursor, forward, forward ? DASH_VALUE_FLOOR : DASH_VALUE_CEILING);
 	}

@@ -8,7 +8,7 @@
 #ifndef DASH_AM_CURSOR_H
 #define DASH_AM_CURSOR_H
 
-#include "utils/snapshot.h"
+#include "access/genam.h"
 
 #include "am/probe.h"
 #include "index/lookup.h"
@@ -21,7 +21,7 @@ StaticAssertDecl(DASH_PROBE_WINDOW <= DASH_LOOKUP_BATCH, "a window is looked up 
 typedef struct DashScanCursor
 {
 	DashIndex *index;
-	Snapshot   snapshot; /* for a pass over the heap */
+	IndexScanDesc desc;
 	DashProbes probes;
 	DashLookup lookup;
 
@@ -43,9 +43,8 @@ typedef struct DashScanCursor
 
 /* Call this after computing the probes. */
 static inline void
-dash_cursor_rewind(DashScanCursor *cursor, Snapshot snapshot)
+dash_cursor_rewind(DashScanCursor *cursor)
 {
-	cursor->snapshot = snapshot;
 	cursor->positioned = false;
 	cursor->item = 0;
 	cursor->nitems = 0;

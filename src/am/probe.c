@@ -21,6 +21,16 @@ column_of(const DashProbes *probes, int condition)
 	return probes->scan_keys[condition].sk_attno - 1;
 }
 
+/*
+ * No query asks for this, as amsearchnulls is false.  But a subscriber with REPLICA
+ * IDENTITY FULL does, and would skip a change if it found no row.
+ */
+static inline bool
+wants_null(const DashProbes *probes, int condition)
+{
+	return (probes->scan_keys[condition].sk_flags & SK_SEARCHNULL) != 0;
+}
+
 void
 dash_probes_init(DashProbes *probes, const DashKeyDesc *keys, ScanKey scan_keys, int nconditions)
 {
@@ -149,7 +159,7 @@ compute_lists(DashProbes *probes)
 	probes->narguments = 0;
 	for (int i = 0; i < probes->nconditions; i++)
 	{
-		if (!probes->usable[i])
+		if (!probes->usable[i] || wants_null(probes, i))
 			continue;
 		dash_choices_init(&probes->choices[i], &probes->conditions[i], &probes->keys->format,
 						  &probes->scan_keys[i]);
@@ -168,6 +178,7 @@ compute_lists(DashProbes *probes)
 void
 dash_probes_compute(DashProbes *probes)
 {
+	bool		  one_key = probes->key_coders != NULL;
 	MemoryContext caller;
 
 	probes->search = DASH_SEARCH_KEY;
@@ -177,14 +188,17 @@ dash_probes_compute(DashProbes *probes)
 	probes->window_size = 0;
 	for (int i = 0; i < probes->nconditions; i++)
 	{
-		if (probes->scan_keys[i].sk_flags & SK_ISNULL)
+		if (likely(!(probes->scan_keys[i].sk_flags & SK_ISNULL)))
+			continue;
+		if (!wants_null(probes, i))
 			return;
+		one_key = false;
 	}
 
 	if (!probes->context->isReset)
 		MemoryContextReset(probes->context);
 	caller = MemoryContextSwitchTo(probes->context);
-	if (likely(probes->key_coders != NULL))
+	if (likely(one_key))
 		compute_key(probes);
 	else
 		compute_lists(probes);
@@ -273,9 +287,9 @@ dash_probes_match(const DashProbes *probes, int64 probe, const Datum *values, co
 		int			column = column_of(probes, i);
 		DashKeyPart part;
 
-		if (isnull[column])
+		if (isnull[column] != wants_null(probes, i))
 			return false;
-		if (!probes->usable[i])
+		if (isnull[column] || !probes->usable[i])
 			continue;
 		part = dash_key_part(&keys->format, &keys->coders[column], values[column]);
 		if ((probes->search == DASH_SEARCH_LISTS && !dash_key_parts_equal(part, own[column])) ||

@@ -11,7 +11,6 @@
 #include "access/visibilitymap.h"
 #include "access/xact.h"
 #include "miscadmin.h"
-#include "pgstat.h"
 #include "storage/bufmgr.h"
 #include "storage/predicate.h"
 #include "utils/memutils.h"
@@ -78,6 +77,7 @@ dash_begin_scan(Relation relation, int nkeys, int norderbys)
 	memset(scan, 0, offsetof(DashScan, cursor.items));
 	scan->context = CurrentMemoryContext;
 	scan->cursor.index = index;
+	scan->cursor.desc = desc;
 	scan->cursor.lookup = (DashLookup){index, .context = CurrentMemoryContext};
 	desc->opaque = scan;
 	desc->xs_itupdesc = RelationGetDescr(relation);
@@ -177,7 +177,7 @@ start(IndexScanDesc desc)
 		MemoryContextSwitchTo(caller);
 	}
 	dash_probes_compute(probes);
-	dash_cursor_rewind(cursor, desc->xs_snapshot);
+	dash_cursor_rewind(cursor);
 	if (IsolationIsSerializable())
 		lock_probes(desc, cursor);
 
@@ -187,7 +187,6 @@ start(IndexScanDesc desc)
 	scan->vacuums_seen = dash_index_vacuums(cursor->index);
 	scan->unpruned = 0;
 	scan->started = true;
-	pgstat_count_index_scan(desc->indexRelation);
 }
 
 /* Hand an index-only scan these values, or those of this key.  They are copied. */

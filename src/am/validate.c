@@ -54,10 +54,12 @@ check_function(Form_pg_opclass class, Form_pg_amproc member)
 								   format_procedure(member->amproc), member->amprocnum));
 }
 
+/* Can values of this type be hashed, or converted to the class's own? */
 static bool
-has_hash(Oid family, Oid type)
+gives_keys(Form_pg_opclass class, Oid type)
 {
-	return OidIsValid(get_opfamily_proc(family, type, type, DASH_HASH_PROC));
+	return OidIsValid(get_opfamily_proc(class->opcfamily, type, type, DASH_HASH_PROC)) ||
+		   dash_is_datetime_pair(class->opcintype, type);
 }
 
 static bool
@@ -68,9 +70,7 @@ check_operator(Form_pg_opclass class, Form_pg_amop member)
 							  member->amoprighttype))
 		return invalid(class, psprintf("Operator %s is not an equality with strategy number %d.",
 									   format_operator(member->amopopr), DASH_EQUAL_STRATEGY));
-	if (!has_hash(class->opcfamily, member->amoplefttype) ||
-		(!has_hash(class->opcfamily, member->amoprighttype) &&
-		 !dash_is_datetime_pair(member->amoplefttype, member->amoprighttype)))
+	if (!gives_keys(class, member->amoplefttype) || !gives_keys(class, member->amoprighttype))
 		return invalid(class, psprintf("Operator %s lacks a hash function.",
 									   format_operator(member->amopopr)));
 	return true;
@@ -165,6 +165,10 @@ check_new_index(ObjectAccessType access, Oid class, Oid object, int subobject, v
 	{
 		/* This loads the classes, and is what index_create() does next. */
 		CommandCounterIncrement();
+		if (relation->rd_index->indnullsnotdistinct)
+			ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+					errmsg("access method \"dash\" does not support NULLS NOT DISTINCT"),
+					errhint("Use a btree index."));
 		for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(relation); i++)
 		{
 			check_own_equality(relation, i);

@@ -64,7 +64,7 @@ count_choices(PlannerInfo *root, const IndexOptInfo *info, int column, const Exp
 	const ScalarArrayOpExpr *list = (const ScalarArrayOpExpr *) clause;
 
 	if (!IsA(clause, ScalarArrayOpExpr))
-		return gives_key(info, column, castNode(OpExpr, clause)->opno) ? 1 : INFINITY;
+		return gives_key(info, column, ((const OpExpr *) clause)->opno) ? 1 : INFINITY;
 	if (!gives_key(info, column, list->opno))
 		return INFINITY;
 	return fmax(1, dash_estimate_array_length(root, lsecond(list->args)));

@@ -2,8 +2,8 @@
  * foreign_keys.c
  *	  Let a foreign key find its btree where a unique dash index has the same columns.
  *
- * Core takes the valid unique index with the lowest OID, and fails if that is not a
- * btree.  A restore or a REINDEX CONCURRENTLY can give the dash index the lowest.
+ * Core takes the valid unique index with the lowest OID, and before 18 fails if that is not
+ * a btree.  A restore or a REINDEX CONCURRENTLY can give the dash index the lowest.
  * So we mark it invalid while the statement runs.  It is still kept up and enforced
  * meanwhile, and other transactions see both of our updates or neither.
  */

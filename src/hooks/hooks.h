@@ -22,6 +22,9 @@ dash_is_our_info(const IndexOptInfo *info)
 /* plan.c */
 extern void dash_plan_install(void);
 
+/* uniqueness.c: descriptions to add to the relation's indexes */
+extern List *dash_prove_uniqueness(PlannerInfo *root, const RelOptInfo *rel);
+
 /* or_lists.c */
 extern void dash_or_lists_install(void);
 

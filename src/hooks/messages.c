@@ -13,6 +13,7 @@
 #include "executor/executor.h"
 #include "tcop/utility.h"
 
+#include "compat.h"
 #include "hooks/hooks.h"
 
 /* How to tell that an error is about a dash index. */
@@ -35,10 +36,11 @@ typedef struct Explanation
 static const Explanation explanations[] = {
 	{.message_id = "unexpected non-btree speculative unique index",
 	 .message = "ON CONFLICT cannot route rows to a partition that has a unique dash index",
+	 .detail = "PostgreSQL allows that from version 18.",
 	 .hint = "Insert into the partition directly, or make its unique indexes btrees."},
 	{.message_id = "only b-tree indexes are supported for foreign keys",
 	 .message = "a foreign key cannot reference a unique dash index",
-	 .detail = "PostgreSQL supports only btree indexes for foreign keys.",
+	 .detail = "Before version 18, PostgreSQL supports only btree indexes for foreign keys.",
 	 .hint =
 		 "Give the referenced columns a primary key or a unique btree index.  If they have one, create the dash index again after it."},
 	{.message_id = "index \"%s\" is not a btree",
@@ -47,8 +49,10 @@ static const Explanation explanations[] = {
 		 "A unique dash index on NOT NULL columns enforces the same rule without a constraint."},
 	{.message_id = "cannot match partition key to an index using access method \"%s\"",
 	 .evidence = EVIDENCE_METHOD,
-	 .detail = "PostgreSQL supports only btree for unique indexes on partitioned tables.",
-	 .hint = "Create a unique dash index on each partition, or use a btree index."},
+	 .detail = "Before version 18, PostgreSQL supports only btree for unique indexes on partitioned tables.",
+	 .hint = DASH_CAN_EXCLUDE_ACROSS_PARTITIONS
+		? "Add the constraint EXCLUDE USING dash (column WITH =, ...), which enforces the same rule."
+		: "Create a unique dash index on each partition, or use a btree index."},
 	{.message_id = "cannot refresh materialized view \"%s\" concurrently",
 	 .evidence = EVIDENCE_VIEW,
 	 .hint = "Create a unique btree index with no WHERE clause on one or more of its columns."},
@@ -58,8 +62,6 @@ static const Explanation explanations[] = {
 };
 
 static ProcessUtility_hook_type next_utility_hook;
-static ExecutorRun_hook_type	next_run_hook;
-static ExecutorFinish_hook_type next_finish_hook;
 
 static void
 explain(ErrorData *error, const Explanation *explanation)
@@ -140,7 +142,7 @@ refreshes_view_with_dash(const Node *statement)
 {
 	const RefreshMatViewStmt *refresh = (const RefreshMatViewStmt *) statement;
 
-	return IsA(statement, RefreshMatViewStmt) && refresh->concurrent &&
+	return DASH_CORE_ASSUMES_BTREE && IsA(statement, RefreshMatViewStmt) && refresh->concurrent &&
 		   dash_find_key_indexes(RangeVarGetRelid(refresh->relation, NoLock, true),
 								 get_am_oid("dash", true)) != NIL;
 }
@@ -160,6 +162,10 @@ process_utility(PlannedStmt *plan, const char *text, bool read_only, ProcessUtil
 										destination, completion));
 }
 
+#if DASH_CORE_ASSUMES_BTREE
+static ExecutorRun_hook_type	next_run_hook;
+static ExecutorFinish_hook_type next_finish_hook;
+
 static bool
 may_insert(const QueryDesc *query)
 {
@@ -177,14 +183,17 @@ finish_executor(QueryDesc *query)
 {
 	EXPLAINING_ERRORS(query->plannedstmt->hasModifyingCTE, false, next_finish_hook(query));
 }
+#endif
 
 void
 dash_messages_install(void)
 {
 	next_utility_hook = ProcessUtility_hook ? ProcessUtility_hook : standard_ProcessUtility;
 	ProcessUtility_hook = process_utility;
+#if DASH_CORE_ASSUMES_BTREE
 	next_run_hook = ExecutorRun_hook ? ExecutorRun_hook : standard_ExecutorRun;
 	ExecutorRun_hook = run_executor;
 	next_finish_hook = ExecutorFinish_hook ? ExecutorFinish_hook : standard_ExecutorFinish;
 	ExecutorFinish_hook = finish_executor;
+#endif
 }

@@ -12,6 +12,7 @@
 #include "catalog/pg_operator.h"
 #include "catalog/pg_opfamily.h"
 #include "catalog/pg_type.h"
+#include "optimizer/pathnode.h"
 #include "optimizer/plancat.h"
 #include "utils/lsyscache.h"
 
@@ -21,7 +22,7 @@
 
 #define BYTES_PER_ENTRY 20
 
-static get_relation_info_hook_type next_relation_info_hook;
+static DashRelationHook next_relation_hook;
 
 static bool
 is_ready(Oid index_oid)
@@ -33,9 +34,8 @@ is_ready(Oid index_oid)
 	if (dash_shared == NULL)
 		return !RecoveryInProgress();
 
-	/* A partitioned index is there only to prove uniqueness. */
 	relation = index_open(index_oid, NoLock);
-	ready = relation->rd_rel->relkind != RELKIND_INDEX || dash_index_is_usable(relation);
+	ready = dash_index_is_usable(relation);
 	index_close(relation, NoLock);
 	return ready;
 }
@@ -54,12 +54,9 @@ pose_as_bool_family(IndexOptInfo *info)
 
 /* Hide the indexes that cannot be used here, and size the others by their pools. */
 static void
-adjust_indexes(PlannerInfo *root, Oid heap_oid, bool inherited, RelOptInfo *rel)
+adjust_indexes(PlannerInfo *root, RelOptInfo *rel)
 {
 	ListCell *cell;
-
-	if (next_relation_info_hook)
-		next_relation_info_hook(root, heap_oid, inherited, rel);
 
 	foreach(cell, rel->indexlist)
 	{
@@ -82,10 +79,24 @@ adjust_indexes(PlannerInfo *root, Oid heap_oid, bool inherited, RelOptInfo *rel)
 	}
 }
 
+static void
+describe_relation(DASH_RELATION_HOOK_PARAMETERS)
+{
+	List *proofs;
+
+	if (next_relation_hook)
+		next_relation_hook(DASH_RELATION_HOOK_ARGUMENTS);
+
+	/* An index is unique even while it cannot be searched. */
+	proofs = dash_prove_uniqueness(root, rel);
+	adjust_indexes(root, rel);
+	rel->indexlist = list_concat(rel->indexlist, proofs);
+}
+
 void
 dash_plan_install(void)
 {
-	next_relation_info_hook = get_relation_info_hook;
-	get_relation_info_hook = adjust_indexes;
+	next_relation_hook = dash_relation_hook;
+	dash_relation_hook = describe_relation;
 	dash_or_lists_install();
 }

@@ -1,6 +1,6 @@
 /*
  * upsert.c
- *	  Let INSERT ... ON CONFLICT work on tables with a unique dash index.
+ *	  Let INSERT ... ON CONFLICT work on tables with a unique dash index, before PostgreSQL 18.
  *
  * When ExecInsert() opens a table's indexes for ON CONFLICT, it looks up the
  * equality of each unique one, and fails on any that is not a btree.  But it

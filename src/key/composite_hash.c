@@ -15,6 +15,7 @@
 
 #include "access/htup_details.h"
 #include "access/nbtree.h"
+#include "access/transam.h"
 #include "catalog/pg_collation.h"
 #include "catalog/pg_range.h"
 #include "catalog/pg_type.h"
@@ -29,6 +30,7 @@
 #include "utils/syscache.h"
 #include "utils/typcache.h"
 
+#include "compat.h"
 #include "key/composite_hash.h"
 
 static FmgrInfo *
@@ -112,11 +114,48 @@ dash_find_unhashed_range(Oid type)
 	return found;
 }
 
+static bool
+is_member_portable(Oid type, Oid collation)
+{
+	check_stack_depth();
+	return dash_hash_is_portable(lookup_type_cache(type, TYPECACHE_HASH_PROC)->hash_proc, type, collation);
+}
+
+/* Core never changes what its own functions return, as partitions and hash indexes rest on them. */
+bool
+dash_hash_is_portable(Oid function, Oid type, Oid collation)
+{
+	TypeCacheEntry *entry =
+		lookup_type_cache(getBaseType(type), TYPECACHE_RANGE_INFO | TYPECACHE_MULTIRANGE_INFO);
+
+	switch (function)
+	{
+		case F_HASH_RECORD:
+		case F_HASH_RECORD_EXTENDED:
+			/* It may yet be given a field of any type. */
+			return false;
+		case F_HASH_ARRAY:
+		case F_HASH_ARRAY_EXTENDED:
+			return is_member_portable(entry->typelem, collation);
+		case F_HASH_RANGE:
+		case F_HASH_RANGE_EXTENDED:
+			return entry->rngelemtype != NULL && (!OidIsValid(type_of_bounds(entry)) ||
+				   is_member_portable(type_of_bounds(entry), entry->rng_collation));
+		case F_HASH_MULTIRANGE:
+		case F_HASH_MULTIRANGE_EXTENDED:
+			return entry->rngtype != NULL && is_member_portable(entry->rngtype->type_id, collation);
+		default:
+			/* An extension's may follow the server's Unicode tables, and sort keys follow its ICU. */
+			return OidIsValid(function) && function < FirstNormalObjectId &&
+				   (!OidIsValid(collation) || get_collation_isdeterministic(collation));
+	}
+}
+
 /* Members are compared only with their own type, so need not hash like a narrower one. */
 static uint32
 hash_member(FmgrInfo *hash, Oid collation, Datum value)
 {
-	if (hash->fn_oid == F_HASHINT8)
+	if (dash_hashes_as_bigint(hash->fn_oid))
 		return murmurhash32(murmurhash32((uint32) (value >> 32)) + (uint32) value);
 	return dash_call_hash(hash, collation, value);
 }

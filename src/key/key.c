@@ -95,17 +95,35 @@ choose_form(Relation index, int column)
 	return DASH_COLUMN_EXTENDED_HASH;
 }
 
+static uint16
+hash_proc_of(DashColumnForm form)
+{
+	return form == DASH_COLUMN_HASH ? DASH_HASH_PROC : DASH_EXTENDED_HASH_PROC;
+}
+
+static bool
+is_portable(Relation index, int column, DashColumnForm form)
+{
+	return form < DASH_COLUMN_HASH ||
+		   dash_hash_is_portable(index_getprocid(index, (AttrNumber) (column + 1), hash_proc_of(form)),
+								 TupleDescAttr(RelationGetDescr(index), column)->atttypid,
+								 index->rd_indcollation[column]);
+}
+
 void
 dash_key_choose_format(Relation index, bool store_keys, DashKeyFormat *format)
 {
 	int ncolumns = IndexRelationGetNumberOfKeyAttributes(index);
 
 	format->kind = store_keys ? DASH_KEY_STORED : DASH_KEY_HASHED;
+	format->server = 0;
 	for (int i = 0; i < ncolumns; i++)
 	{
 		format->columns[i] = choose_form(index, i);
 		if (format->columns[i] >= DASH_COLUMN_HASH)
 			format->kind = DASH_KEY_HASHED;
+		if (!is_portable(index, i, format->columns[i]))
+			format->server = PG_MAJORVERSION_NUM;
 	}
 	if (ncolumns == 1 && format->columns[0] == DASH_COLUMN_BY_VALUE)
 		format->kind = DASH_KEY_EXACT;
@@ -143,7 +161,7 @@ dash_coder_init(DashCoder *coder, Relation index, const DashKeyFormat *format, i
 		return coder->length > 0 && integer_length(class_type) > 0;
 	}
 
-	proc = coder->form == DASH_COLUMN_HASH ? DASH_HASH_PROC : DASH_EXTENDED_HASH_PROC;
+	proc = hash_proc_of(coder->form);
 	if (own_type)
 	{
 		coder->hash = index_getprocinfo(index, (AttrNumber) (column + 1), proc);

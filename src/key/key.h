@@ -42,7 +42,15 @@ typedef struct DashKeyFormat
 	uint64 seed;
 	uint8  kind;					/* a DashKeyKind */
 	uint8  columns[INDEX_MAX_KEYS]; /* DashColumnForms */
+	uint8 server; /* the one major version of PostgreSQL that makes these keys, or 0 if all do */
 } DashKeyFormat;
+
+/* After pg_upgrade, could equal values have other keys here than those in the index? */
+static inline bool
+dash_key_format_is_foreign(const DashKeyFormat *format)
+{
+	return format->server != 0 && format->server != PG_MAJORVERSION_NUM;
+}
 
 /* How to read the values of one column, or those that it is compared with. */
 typedef struct DashCoder

@@ -148,7 +148,7 @@ lock_page(DashRows *rows, BlockNumber block)
 
 		/* The executor cannot while we have a pin. */
 		if (rows->prunes)
-			heap_page_prune_opt(rows->heap, rows->buffer);
+			dash_prune_page(rows->heap, rows->buffer);
 	}
 	LockBuffer(rows->buffer, BUFFER_LOCK_SHARE);
 	return BufferGetPage(rows->buffer);
@@ -291,6 +291,10 @@ dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot)
 		if (likely(IsMVCCSnapshot(snapshot) || !dash_toast_may_vanish(&rows->tuple)) ||
 			rows->tuple.t_self.ip_posid == failed || secure_long_values(rows))
 			return evaluate(rows);
+
+		/* This one sees dead rows too, and would only find it again. */
+		if (snapshot->snapshot_type == SNAPSHOT_ANY)
+			return DASH_ROW_INVISIBLE;
 		failed = rows->tuple.t_self.ip_posid;
 	}
 	return status;

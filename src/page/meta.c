@@ -67,7 +67,7 @@ dash_meta_read(Relation index, DashMeta *meta)
 				errhint("Please REINDEX it."));
 
 	/* Nothing would invalidate the cache when the index is converted. */
-	if (meta->version != META_VERSION)
+	if (meta->version != META_VERSION || dash_key_format_is_foreign(&meta->key))
 		return DASH_META_OUTDATED;
 	index->rd_amcache =
 		memcpy(MemoryContextAlloc(index->rd_indexcxt, sizeof(*meta)), meta, sizeof(*meta));
