@@ -11,7 +11,7 @@ use parent 'PostgreSQL::Test::Cluster';
 use Carp;
 use Exporter 'import';
 use Fcntl qw(LOCK_EX);
-use File::Basename qw(dirname);
+use File::Basename qw(basename dirname);
 use PostgreSQL::Test::Utils qw(slurp_file system_or_bail);    # others would hide methods
 use Test::More;
 use Time::HiRes qw(sleep time);
@@ -39,19 +39,20 @@ sub wait_until
 # Run initdb once for all the test files.  Returns the data directory to copy.
 sub _template
 {
-	my $path = "$PostgreSQL::Test::Utils::tmp_check/template";
+	my ($older) = @_;
+	my $path = "$PostgreSQL::Test::Utils::tmp_check/template" . ($older ? '_older' : '');
 
 	open my $lock, '>', "$path.lock" or croak "could not open $path.lock: $!";
 	flock $lock, LOCK_EX or croak "could not lock $path.lock: $!";
-	_make_template($path) unless -d $path;
+	_make_template($path, $older) unless -d $path;
 	close $lock;
 	return $path;
 }
 
 sub _make_template
 {
-	my ($path) = @_;
-	my $node = PostgreSQL::Test::Cluster->new('template');
+	my ($path, $older) = @_;
+	my $node = PostgreSQL::Test::Cluster->new(basename($path), $older ? (install_path => $older) : ());
 
 	$node->init(
 		allows_streaming => 1,
@@ -82,14 +83,16 @@ sub _make_template
 #   extension => 0   create no extension
 #   start => 0       do not start it either
 #   install => PATH  run the programs in PATH/bin
+#   older => 1       run the older major version of PostgreSQL
 sub create
 {
 	my ($class, $name, %options) = @_;
-	my $install = $options{hooks} ? dirname($ENV{DASH_HOOKS_BINDIR}) : $options{install};
+	my $older = $options{older} && dirname($ENV{DASH_OLDER_BINDIR});
+	my $install = $options{hooks} ? dirname($ENV{DASH_HOOKS_BINDIR}) : $older || $options{install};
 	my $self = $class->new($name, $install ? (install_path => $install) : ());
 
 	mkdir $_ for $self->backup_dir, $self->archive_dir;
-	system_or_bail('cp', '-a', $options{from} // _template(), $self->data_dir);
+	system_or_bail('cp', '-a', $options{from} // _template($older), $self->data_dir);
 	unlink $self->data_dir . '/postmaster.pid';
 	$self->configure('port = ' . $self->port,
 		"unix_socket_directories = '" . $self->host . "'",
@@ -246,6 +249,23 @@ sub forget_log
 
 	$self->{dash_log_offset} = -s $self->logfile;
 	return;
+}
+
+# One test: that pg_upgrade, with these options, fills this node from another.  Both are stopped.
+sub upgrades_from
+{
+	my ($self, $old, @options) = @_;
+
+	# pg_upgrade leaves scripts in its working directory.
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	return $self->command_ok(
+		[
+			'env', '--chdir=' . $self->basedir, 'pg_upgrade', '--no-sync', '--socketdir', $self->host,
+			'--old-bindir', $old->config_data('--bindir'), '--old-datadir', $old->data_dir,
+			'--new-bindir', $self->config_data('--bindir'), '--new-datadir', $self->data_dir,
+			'--old-port', $old->port, '--new-port', $self->port, @options
+		],
+		join ' ', 'pg_upgrade from', $old->pg_version, @options, 'runs');
 }
 
 # An immediate shutdown, and a start.  Only a pool on persistent memory survives it.

@@ -44,6 +44,7 @@ passes('layout=scheme=linear', $isolation_driver, 'test/isolation', @layout_spec
 # One test sets the option itself, and it cannot be given twice.
 passes('layout=store_keys=on', $ENV{PG_REGRESS}, '.', grep { $_ ne 'stored_keys' } @layout_tests);
 
+passes('method=btree', $ENV{PG_REGRESS}, '.', tests_with(qr/:key_method/, 'sql/*.sql'));
 passes('method=btree', $isolation_driver, 'test/isolation',
 	tests_with(qr/test\.method/, 'test/isolation/specs/*.spec'));
 

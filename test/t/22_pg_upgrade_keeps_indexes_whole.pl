@@ -14,7 +14,6 @@ my $pools = PostgreSQL::Test::Utils::tempdir;
 my $conf = "dash.pool_directory = '$pools'";
 my $old = DashNode->create('old', conf => $conf);
 my $new = DashNode->create('new', conf => $conf, start => 0);
-my $bindir = $old->config_data('--bindir');
 
 create_items($old, 4000);
 create_documents($old);
@@ -26,15 +25,7 @@ $old->sql(<<~'SQL');
 	SQL
 $old->stop;
 
-# pg_upgrade leaves scripts in its working directory.
-chdir $new->basedir or die "could not enter the node's directory: $!";
-command_ok(
-	[   'pg_upgrade', '--no-sync', '--socketdir', $new->host,
-		'--old-bindir', $bindir, '--old-datadir', $old->data_dir, '--old-port', $old->port,
-		'--new-bindir', $bindir, '--new-datadir', $new->data_dir, '--new-port', $new->port
-	],
-	'pg_upgrade runs');
-chdir $PostgreSQL::Test::Utils::tmp_check or die "could not leave the node's directory: $!";
+$new->upgrades_from($old);
 
 $new->start;
 like($new->error_of("INSERT INTO names VALUES ('NAME 7')"),

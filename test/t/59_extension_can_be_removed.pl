@@ -77,4 +77,15 @@ $standby->catch_up;
 is($standby->sql('SET enable_seqscan = off; SELECT count(*) FROM tickets WHERE k = 2'),
 	5, 'replicated = off needs no preload on a standby');
 
+# From 18 the planner calls the handler for any equality, so the library must go last.
+$primary->sql(<<~'SQL');
+	DROP INDEX tickets_local;
+	UPDATE pg_proc SET probin = '$libdir/no_dash' WHERE proname = 'dash_handler'
+	SQL
+my $unrelated = 'SELECT FROM pg_class WHERE relpages = 1';
+like($primary->error_of($unrelated), $primary->pg_version >= 18 ? qr/58P01.*no_dash/ : qr/\A\z/,
+	'from 18, a missing library fails queries that have nothing to do with dash');
+$primary->sql('DROP EXTENSION dash');
+is($primary->error_of($unrelated), '', 'until the extension is dropped, which needs no library');
+
 done_testing();

@@ -18,8 +18,9 @@ my %keys = (
 	colliding => [ 'xid8[]', 'ARRAY[(n::bigint << 32 | n)::text::xid8]', '' ]);
 my @tables = sort keys %keys;
 
-# From PostgreSQL 16 on, a replica identity must be a btree or a hash index.
-my $finds_rows = $subscriber->pg_version < 16;
+# PostgreSQL 17 finds rows only through btree and hash indexes, and 16 asserts as much.
+my $version = $subscriber->pg_version->major;
+my $finds_rows = $version != 17 && !($version == 16 && $subscriber->sql('SHOW debug_assertions') eq 'on');
 
 for my $table (@tables)
 {
@@ -45,6 +46,20 @@ sub change_tables
 change_tables('INSERT INTO TABLE SELECT KEY, n FROM generate_series(1, 200) n');
 is($publisher->sql("SELECT keys FROM dash_index_stats('colliding_k')"), 1, 'the hashes collide');
 
+# From 18, a subscriber searches any dash index for the rows of a table with no key, NULLs and all.
+my %loose = (one => 'a', two => 'a, b', hashed => 'b', expression => 'a, lower(b)');
+for my $name (sort keys %loose)
+{
+	my $create = "CREATE TABLE loose_$name (a int, b text, n int);";
+
+	$publisher->sql(<<~"SQL");
+		$create
+		ALTER TABLE loose_$name REPLICA IDENTITY FULL;
+		INSERT INTO loose_$name SELECT nullif(n % 7, 0), nullif(n % 5, 0), n % 1000 FROM generate_series(1, 3000) n;
+		SQL
+	$subscriber->sql("$create CREATE INDEX loose_${name}_idx ON loose_$name USING dash ($loose{$name})");
+}
+
 my $connection = $publisher->connstr('postgres') =~ s/'/''/gr;
 $publisher->sql('CREATE PUBLICATION everything FOR ALL TABLES');
 $subscriber->sql("CREATE SUBSCRIPTION copy CONNECTION '$connection' PUBLICATION everything");
@@ -65,7 +80,19 @@ change_tables(<<~'SQL');
 	UPDATE TABLE SET note = 'again ' || n WHERE n % 2 = 0;
 	DELETE FROM TABLE WHERE n % 11 = 0
 	SQL
+$publisher->sql(<<~"SQL") for sort keys %loose;
+	UPDATE loose_$_ SET n = -n WHERE n % 111 = 0;
+	UPDATE loose_$_ SET a = nullif(coalesce(a, 1), 2), b = nullif(b, '2') WHERE n % 101 = 0;
+	DELETE FROM loose_$_ WHERE n % 111 = 0 AND n % 2 = 0 OR n = 35
+	SQL
 $publisher->wait_for_catchup('copy');
+
+for my $name (sort keys %loose)
+{
+	my $rows = "SELECT count(*), md5(string_agg(t::text, '' ORDER BY a, b, n)) FROM loose_$name t";
+
+	is($subscriber->sql($rows), $publisher->sql($rows), "$name: rows with NULL keys were changed too");
+}
 
 for my $table (@tables)
 {
@@ -85,6 +112,21 @@ SKIP:
 	$subscriber->wait_for('SELECT pid IS NULL FROM pg_stat_subscription');
 	is($subscriber->sql('SELECT bool_and(seq_scan < 20) FROM pg_stat_user_tables'),
 		't', 'no row was found by a sequential scan');
+}
+
+SKIP:
+{
+	skip 'conflicts are reported from 18', 1 if $version < 18;
+
+	$subscriber->sql(<<~'SQL');
+		INSERT INTO stored VALUES ('taken', 0);
+		ALTER SUBSCRIPTION copy SET (disable_on_error);
+		ALTER SUBSCRIPTION copy ENABLE
+		SQL
+	$publisher->sql("INSERT INTO stored VALUES ('taken', 1)");
+	$subscriber->wait_for('SELECT NOT subenabled FROM pg_subscription');
+	like($subscriber->recent_log, qr/conflict=insert_exists.*unique index "stored_k"/s,
+		'a conflict in a dash index is reported as one');
 }
 
 done_testing();
