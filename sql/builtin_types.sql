@@ -8,7 +8,7 @@ CREATE VIEW classes AS
     WHERE amname IN ('hash', 'dash');
 SELECT opcname FROM classes GROUP BY opcname, opcintype, opcdefault, opfname HAVING count(*) <> 2;
 SELECT amopopr::regoperator FROM pg_amop JOIN pg_am a ON a.oid = amopmethod
-GROUP BY amopopr HAVING count(*) FILTER (WHERE amname = 'hash') <> count(*) FILTER (WHERE amname = 'dash')
+GROUP BY amopopr HAVING bool_or(amname = 'hash') <> bool_or(amname = 'dash')
 ORDER BY amopopr::regoperator::text;
 SELECT count(*) > 40, bool_and(amvalidate(oid)) FROM classes WHERE amname = 'dash';
 

@@ -35,7 +35,7 @@ INSERT INTO uniques VALUES (:'megabyte' || 'b');
 INSERT INTO uniques VALUES (:'megabyte' || 'a');
 INSERT INTO uniques SELECT body FROM uniques WHERE right(body, 1) = 'b';
 INSERT INTO uniques VALUES (:'megabyte' || 'b') ON CONFLICT (body) DO UPDATE SET hits = uniques.hits + 1;
-SELECT agreed_rows('SELECT a.hits FROM uniques a JOIN uniques b USING (body)');
+SELECT agreed_rows('SELECT a.hits FROM uniques a JOIN (TABLE uniques OFFSET 0) b USING (body)');
 SELECT right(body, 1), length(body), hits FROM uniques ORDER BY 1;
 CREATE UNIQUE INDEX ON documents USING dash (body) WITH (:layout) WHERE length(body) > 100000;
 

@@ -13,7 +13,12 @@ INSERT INTO counters VALUES ('e', 1), ('e', 1) :add;
 INSERT INTO counters VALUES ('a', 1) ON CONFLICT (k) DO UPDATE SET k = 'b';
 INSERT INTO counters VALUES ('d', 1) ON CONFLICT (k) DO UPDATE SET k = 'e' RETURNING *;
 EXPLAIN (COSTS OFF) INSERT INTO counters VALUES ('a', 1) :add;
-EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF, SUMMARY OFF) INSERT INTO counters VALUES ('a', 1), ('f', 1) :add;
+CREATE FUNCTION analyzed(query text, OUT plan jsonb) LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
+END $$;
+SELECT plan #>> '{0, Plan, Tuples Inserted}', plan #>> '{0, Plan, Conflicting Tuples}'
+FROM analyzed($$INSERT INTO counters VALUES ('a', 1), ('f', 1) $$ || :'add');
 
 -- In CTEs, read or not.
 WITH first AS (INSERT INTO counters VALUES ('a', 100) :add RETURNING *),

@@ -138,7 +138,7 @@ check_hashed_whole(Relation index, int column)
 		ereport(
 			WARNING, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			errmsg("dash index \"%s\" cannot hash the bounds of type %s",
-				   RelationGetRelationName(index), format_type_be(range)),
+				   RelationGetRelationName(index), format_type_be_qualified(range)),
 			errdetail(
 				"The type's subtype_opclass has an equality of its own, so a lookup may read every row."),
 			errhint("Use a btree index."));
