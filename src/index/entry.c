@@ -16,12 +16,6 @@
 #include "pool/hooks.h"
 #include "table/hash.h"
 
-/* Visiting this many dead rows in vain costs about as much as flushing WAL. */
-#define POSTPONED_KILLS_PER_FLUSH 2048
-
-/* Pruning a page for the sake of each dead row would cost more than skipping them. */
-#define TOLERABLE_DEAD_ROWS 2
-
 #define RECHECK_BATCH 64
 
 typedef struct Insertion
@@ -207,96 +201,4 @@ dash_entry_remove(DashIndex *index, Buffer buffer, const DashEntry *entries, int
 	if (RelationNeedsWAL(index->relation))
 		dash_log_remove(&index->meta, buffer, entries, count);
 	END_CRIT_SECTION();
-}
-
-/*
- * With no pool to hide it in, a dead entry would be visited by every lookup until VACUUM.
- * This follows the row's pruning in the WAL, and a loader makes the page's WAL durable.  So
- * nothing need be flushed, provided that no loader has been here yet.
- */
-static void
-remove_from_small_index(DashIndex *index, DashEntry entry)
-{
-	BlockNumber nblocks = dash_count_blocks(index->relation);
-
-	if (!dash_is_small(&index->meta, nblocks))
-		return;
-	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
-	{
-		Buffer buffer =
-			dash_buffer_read(index->relation, &index->meta, block, BUFFER_LOCK_EXCLUSIVE, NULL);
-		Page page = BufferGetPage(buffer);
-		int	 found = dash_page_find(page, entry.word, 0);
-
-		while (found >= 0 && dash_page_tid(page, found) != entry.value)
-			found = dash_page_find(page, entry.word, found + 1);
-		if (found >= 0 && dash_is_small(&index->meta, dash_count_blocks(index->relation)))
-		{
-			dash_buffer_check_keys(index->relation, buffer);
-			dash_entry_remove(index, buffer, &entry, 1);
-		}
-		UnlockReleaseBuffer(buffer);
-	}
-}
-
-/*
- * That a row is dead may rest on a commit that a crash would undo.  Once it has been
- * pruned and the page's WAL is durable, that is not so.  Returns false if it is not yet.
- */
-static bool
-remove_from_pools(DashIndex *index, Relation heap, Buffer heap_buffer, DashEntry entry)
-{
-	XLogRecPtr lsn = RelationIsPermanent(heap) ? BufferGetLSNAtomic(heap_buffer) : InvalidXLogRecPtr;
-
-	if (lsn > dash_relied() && XLogNeedsFlush(lsn))
-		return false;
-	dash_rely_on(lsn);
-	(void) dash_pools_remove(index->handle, &entry, 1);
-	return true;
-}
-
-/* Core prunes only pages that are nearly full.  This hint makes the next reader try anyway. */
-static void
-invite_pruning(Buffer buffer)
-{
-	Page page = BufferGetPage(buffer);
-
-	if (!PageIsFull(page) && ConditionalLockBuffer(buffer))
-	{
-		if (TransactionIdIsValid(((PageHeader) page)->pd_prune_xid))
-			PageSetFull(page);
-		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-	}
-}
-
-/* The heap page's lock keeps the TID from being reused meanwhile. */
-void
-dash_entry_forget(DashIndex *index, Relation heap, DashEntry entry, int *unpruned)
-{
-	static int		npostponed;
-	ItemPointerData tid = dash_value_to_tid(entry.value);
-	bool			pruned;
-	bool			postponed = false;
-	Buffer			buffer;
-	Page			page;
-
-	if (RecoveryInProgress())
-		return;
-
-	buffer = ReadBuffer(heap, ItemPointerGetBlockNumber(&tid));
-	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	page = BufferGetPage(buffer);
-	pruned = tid.ip_posid <= PageGetMaxOffsetNumber(page) &&
-			 ItemIdIsDead(PageGetItemId(page, tid.ip_posid));
-	if (pruned && dash_handle_read(index->handle) == NULL)
-		remove_from_small_index(index, entry);
-	else if (pruned)
-		postponed = !remove_from_pools(index, heap, buffer, entry);
-	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-
-	if (!pruned && ++*unpruned > TOLERABLE_DEAD_ROWS)
-		invite_pruning(buffer);
-	ReleaseBuffer(buffer);
-	if (postponed && ++npostponed % POSTPONED_KILLS_PER_FLUSH == 0)
-		dash_rely_on_all();
 }
