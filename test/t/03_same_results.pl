@@ -1,14 +1,15 @@
-# The SQL and isolation tests give the same output with the linear scheme, the SQL
-# tests also with stored keys, and the races of unique indexes also with btree.
+# The SQL and isolation tests, whose indexes are mostly small, give the same output when
+# every index has a pool: with the linear scheme, and the SQL tests also with stored keys.
+# The races of unique indexes give the same with btree.
 use strict;
 use warnings FATAL => 'all';
 
-use DashNode;
+use DashHooks;
 use File::Basename;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $node = DashNode->create('main');
+my $node = create_hooked_node('main');
 my $isolation_driver = dirname($ENV{PG_REGRESS}) . '/../isolation/pg_isolation_regress';
 
 # The names of the tests that mention something.
@@ -35,16 +36,27 @@ sub passes
 	return;
 }
 
-my @layout_tests = tests_with(qr/:layout|equal_samples/, 'sql/*.sql');
-my @layout_specs = tests_with(qr/test\.layout/, 'test/isolation/specs/*.spec');
+my $ISOLATION = 'test/isolation';
+my $SPECS = "$ISOLATION/specs/*.spec";
 
-passes('layout=scheme=linear', $ENV{PG_REGRESS}, '.', @layout_tests);
-passes('layout=scheme=linear', $isolation_driver, 'test/isolation', @layout_specs);
+passes('method=btree', $isolation_driver, $ISOLATION, tests_with(qr/test\.method/, $SPECS));
 
-# One test sets the option itself, and it cannot be given twice.
-passes('layout=store_keys=on', $ENV{PG_REGRESS}, '.', grep { $_ ne 'stored_keys' } @layout_tests);
+# One test sets that option itself, and it cannot be given twice.
+passes('layout=store_keys=on', $ENV{PG_REGRESS}, '.',
+	grep { $_ ne 'stored_keys' } tests_with(qr/equal_samples|noise/, 'sql/*.sql'));
 
-passes('method=btree', $isolation_driver, 'test/isolation',
-	tests_with(qr/test\.method/, 'test/isolation/specs/*.spec'));
+$ENV{DASH_POOL_ALWAYS} = 1;
+$node->restart;
+$node->sql('CREATE TABLE t AS SELECT 1 AS k; CREATE INDEX t_k ON t USING dash (k)');
+isnt($node->index_info('t_k', 'pool_path'), '', 'from here on, one row gets a pool');
+
+# One test shows that a small index has none.
+my @tests = grep { $_ ne 'inspection' } tests_with(qr/./, 'sql/*.sql');
+my %has_layout = map { $_ => 1 } tests_with(qr/:layout|equal_samples/, 'sql/*.sql');
+
+passes('layout=scheme=linear', $ENV{PG_REGRESS}, '.', @tests);
+passes('layout=scheme=linear', $isolation_driver, $ISOLATION, tests_with(qr/./, $SPECS));
+passes('layout=store_keys=on', $ENV{PG_REGRESS}, '.',
+	grep { $has_layout{$_} && $_ ne 'stored_keys' } @tests);
 
 done_testing();

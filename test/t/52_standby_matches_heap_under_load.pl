@@ -27,9 +27,9 @@ my $churn = <<~'SQL';
 	UPDATE tickets SET visits = visits + 1 WHERE random() < 0.2;
 	UPDATE tickets SET k = 1 + random() * 1999 WHERE random() < 0.1;
 	UPDATE tickets SET live = NOT live WHERE random() < 0.1;
-	BEGIN; INSERT INTO tickets (k) SELECT generate_series(1, 200); ROLLBACK;
+	BEGIN; INSERT INTO tickets (k) SELECT generate_series(1, 1000); ROLLBACK;
 	VACUUM (INDEX_CLEANUP on) tickets;
-	DELETE FROM tickets WHERE ctid >= '(48,0)' OR random() < 0.1;
+	DELETE FROM tickets WHERE ctid >= '(36,0)' OR random() < 0.1;
 	VACUUM (INDEX_CLEANUP on) tickets;
 	SQL
 my $lookups = join ";\n", map { "$_->{settings}; $_->{query}" } ticket_lookups();

@@ -57,7 +57,7 @@ is($node->sql('SELECT count(*), sum(hits) FROM accounts'), '1751|50', 'upserts f
 $node->index_matches_heap('accounts_k', 'reads see those writes',
 	probes => 'SELECT generate_series(1, 3500)');
 
-$session->sql('UPDATE tickets SET k = k + 1, live = NOT live WHERE k % 2 = 0');
+$session->sql('UPDATE tickets SET k = k - 1, live = NOT live WHERE k % 2 = 0');
 tickets_match($session, 'a session from before promotion writes and reads');
 
 for my $table (qw(unreplicated unlogged empty late))

@@ -37,6 +37,8 @@ $node->sql(<<~'SQL');
 	CREATE ROLE stranger;
 	CREATE ROLE monitor IN ROLE pg_stat_scan_tables;
 	CREATE ROLE checker;
+	CREATE ROLE owner;
+	ALTER TABLE items OWNER TO owner;
 	GRANT EXECUTE ON FUNCTION dash_verify TO checker;
 	SQL
 
@@ -44,12 +46,20 @@ my %statements = (
 	verify => "SELECT dash_verify('items_linear')",
 	stats => "SELECT dash_index_stats('items_linear')",
 	add_type => "SELECT dash_add_type('citext')",
-	paths => 'SELECT pool_path FROM dash_indexes',
+	prewarm => "SELECT dash_prewarm('items_linear')",
+	memory => 'TABLE dash_memory',
 	setting => 'SHOW dash.pool_directory');
-my %allowed = (stranger => [], monitor => [qw(stats paths)], checker => ['verify']);
+my %allowed = (
+	stranger => [qw(memory)],
+	monitor => [qw(memory prewarm stats view)],
+	checker => [qw(memory verify)],
+	owner => [qw(memory prewarm stats verify view)]);
 
 for my $role (sort keys %allowed)
 {
+	is( $node->sql("SET ROLE $role; SELECT count(*) FROM dash_indexes"),
+		(grep { $_ eq 'view' } @{ $allowed{$role} }) ? 4 : 0,
+		"what $role sees in dash_indexes");
 	for my $what (sort keys %statements)
 	{
 		my $may = grep { $_ eq $what } @{ $allowed{$role} };
