@@ -54,8 +54,9 @@ sub _make_template
 	my ($path, $older) = @_;
 	my $node = PostgreSQL::Test::Cluster->new(basename($path), $older ? (install_path => $older) : ());
 
+	# For streaming, the harness may write settings that an older server does not know.
 	$node->init(
-		allows_streaming => 1,
+		allows_streaming => !$older,
 		extra => [qw(--data-checksums --encoding=UTF8 --no-locale --wal-segsize=1)]);
 	$node->append_conf('postgresql.conf', <<~'CONF');
 		shared_preload_libraries = 'dash'
