@@ -57,7 +57,7 @@ sub add_samples
 
 	return <<~"SQL";
 		INSERT INTO samples SELECT $columns FROM generate_series($low, $high) n;
-		INSERT INTO words SELECT 'Word ' || n, ARRAY['Word ' || n], 'Word ' || n, ARRAY['Word ' || n], ROW(n), n
+		INSERT INTO words SELECT 'Word ' || n, ARRAY['Word ' || n], 'Word ' || n, ARRAY['Word ' || n], ROW(n)::wrapper, n
 		FROM generate_series($low * 100 - 99, $high * 100) n;
 		SQL
 }
