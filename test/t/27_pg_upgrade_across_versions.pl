@@ -128,6 +128,9 @@ for my $mode (qw(copy link))
 	create_samples($old);
 	create_keyed_tables($old) if $keyed;
 	create_documents($old);
+
+	# 15.20 gives columns an option that a server released before it, such as 18.4, refuses.
+	$old->sql("UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text ~ 'pg_attver'");
 	$old->stop;
 
 	$new->upgrades_from($old, $mode eq 'link' ? '--link' : ());
