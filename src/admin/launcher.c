@@ -272,7 +272,7 @@ watch_workers(void)
 	if (running == NULL)
 		return;
 	tag = database_tag(running);
-	in_the_way = ShutdownRequestPending || LockHasWaiters(&tag, RowExclusiveLock, true);
+	in_the_way = LockHasWaiters(&tag, RowExclusiveLock, true);
 	foreach(cell, workers)
 	{
 		pid_t pid;
@@ -402,6 +402,17 @@ look_after_pools(void)
 	dash_tend_pools(go_on);
 }
 
+/* Outside a transaction, nothing else would release the database's lock. */
+static void
+end_workers(int code, Datum arg)
+{
+	ListCell *cell;
+
+	foreach(cell, workers)
+		TerminateBackgroundWorker(lfirst(cell));
+	LockReleaseSession(DEFAULT_LOCKMETHOD);
+}
+
 void
 dash_launcher_main(Datum arg)
 {
@@ -413,6 +424,7 @@ dash_launcher_main(Datum arg)
 	BackgroundWorkerUnblockSignals();
 	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
 	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET, PGC_S_OVERRIDE);
+	before_shmem_exit(end_workers, 0);
 
 	while (!ShutdownRequestPending)
 	{
@@ -437,7 +449,6 @@ dash_launcher_main(Datum arg)
 			ProcessConfigFile(PGC_SIGHUP);
 		}
 	}
-	watch_workers();
 
 	/* With 0 we would not be started again after pg_terminate_backend(). */
 	proc_exit(1);

@@ -10,8 +10,8 @@ use DashFiles;
 use DashHooks;
 use DashNode qw(wait_until);
 
-# The one slot is the launcher's, so only sessions load.
-my $node = create_hooked_node('main', disk => 1, conf => 'max_worker_processes = 1');
+# Logical replication's launcher and ours take the slots, so only sessions load.
+my $node = create_hooked_node('main', disk => 1, conf => 'max_worker_processes = 2');
 
 $node->sql(<<~'SQL');
 	CREATE TABLE t AS SELECT generate_series(1, 300000) AS k;
