@@ -51,7 +51,7 @@ sub start_afresh
 	$keys_used = 0;
 	$node->sql(
 		"DROP TABLE IF EXISTS t; CREATE TABLE t (k $kind->{type});
-		 CREATE INDEX t_k ON t USING dash (k) WITH ($kind->{options});" . growth($count));
+		 CREATE INDEX t_k ON t USING dash (k) WITH ($kind->{options});" . growth($count) . 'CHECKPOINT');
 	return;
 }
 
@@ -77,10 +77,13 @@ sub nothing_is_lost
 	my ($point) = @_;
 	my $name = "$kind->{options}, killed at $point";
 	my $probes = "SELECT generate_series(1, $keys_used)::$kind->{type}";
+	my $session = $node->session;
+	my %options = (probes => $probes, session => $session);
 
-	$node->index_matches_heap('t_k', "$name: the first answers are right", probes => $probes);
-	$node->sql(growth(1000) . 'VACUUM t');
-	$node->index_is_sound('t_k', "$name, and written again", probes => $probes);
+	$node->index_matches_heap('t_k', "$name: the first answers are right", %options);
+	$session->sql(growth(1000) . 'VACUUM t');
+	$node->index_is_sound('t_k', "$name, and written again", %options);
+	$session->quit;
 	is(scalar $node->loads, 0, "$name: no load");
 	return;
 }
@@ -101,21 +104,6 @@ for (@kinds)
 		kill_at($point, sub { 'VACUUM t' });
 		nothing_is_lost($point);
 	}
-
-	# The second kill hits the repair of what the first one left.
-	for my $point (qw(recover-pool recover-segment))
-	{
-		start_afresh(4000);
-		$node->forget_log;
-		arm('split-linked');
-		arm($point);
-		$node->error_of(growth(20_000));
-		wait_until("$point is reached", sub { $node->error_of(growth(10)); !is_armed($point) });
-		ok(!is_armed('split-linked'), "$point was reached after a kill in a split");
-		wait_until('both kills are logged', sub { $node->recent_log =~ /signal 9.*signal 9/s });
-		$node->wait_for_restart;
-		nothing_is_lost($point);
-	}
 }
 
 # The first pool of an index that outgrows its pages.
@@ -130,5 +118,28 @@ $node->sql(growth(4000));
 kill_at('build', sub { 'REINDEX INDEX t_k' });
 nothing_is_lost('build');
 wait_until('the unfinished pool is removed', sub { pools_of(home_of($node)) == 1 });
+
+# The second kill hits the repair of what the first one left.  If that is the startup
+# process's work, the postmaster gives up, so this takes pools that outlive it.
+$ENV{DASH_PRETEND_PMEM} = 1;
+$node->restart;
+for (@kinds)
+{
+	$kind = $_;
+	for my $point (qw(recover-pool recover-segment))
+	{
+		start_afresh(4000);
+		$node->forget_log;
+		arm('split-linked');
+		arm($point);
+		$node->error_of(growth(20_000));
+		wait_until("$point is reached", sub { $node->error_of(growth(10)); !is_armed($point) });
+		ok(!is_armed('split-linked'), "$point was reached after a kill in a split");
+		wait_until('both kills are logged', sub { $node->recent_log =~ /signal 9.*signal 9/s });
+		$node->stop('immediate', fail_ok => 1);
+		$node->start;
+		nothing_is_lost($point);
+	}
+}
 
 done_testing();

@@ -40,7 +40,9 @@ sub all_are_whole
 
 	await_sweep();
 	$node->indexes_are_sound({ map { ("${_}_k" => 'SELECT generate_series(1, 2500)') } @survivors }, $name);
-	is(scalar $node->loads, 0, "$name: no load");
+
+	# A pool belongs to one file, so the copy in another tablespace needs its own.
+	is($node->loads - $node->loads('moved_k'), 0, "$name: no load");
 	return;
 }
 
@@ -56,6 +58,7 @@ all_are_whole('rolled back', @tables);
 
 # The copy of an index's file gets entries that the original never had, and loses
 # some that it has.  Afterwards other rows take the TIDs.
+my $original = $node->pool_of('moved_k');
 $node->sql(<<~'SQL');
 	DELETE FROM moved WHERE k > 1900;
 	BEGIN;
@@ -68,6 +71,7 @@ $node->sql(<<~'SQL');
 	INSERT INTO moved SELECT -generate_series(1, 1000);
 	SQL
 all_are_whole('written after a SET TABLESPACE that is rolled back', 'moved');
+is($node->pool_of('moved_k'), $original, 'the index has its original pool');
 
 $node->sql("BEGIN; $ddl PREPARE TRANSACTION 'ddl'");
 $node->kill_backend;

@@ -28,6 +28,7 @@ $_->sql(<<~'SQL') for @sessions;
 	CREATE TEMP TABLE batch (k int) ON COMMIT DELETE ROWS;
 	CREATE UNIQUE INDEX ON batch USING dash (k);
 	SET enable_seqscan = off;
+	BEGIN;
 	SQL
 
 my (%pools, @counts, %answers);
