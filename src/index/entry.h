@@ -33,19 +33,9 @@ extern bool dash_entry_insert_unless(DashIndex *index, const DashKey *key, uint6
 
 /*
  * Remove entries, given in the page's order, from a page that is locked exclusively.  Their
- * rows have been pruned, and the WAL of that is relied on.
+ * rows have been pruned or rolled back.  If there may be a pool, the WAL of that is relied on.
  */
 extern void dash_entry_remove(DashIndex *index, Buffer buffer, const DashEntry *entries, int count);
-
-/*
- * Remove an entry whose row seems dead, if that is safe and cheap right now: from the pools
- * alone, with no WAL, or from the pages of a small index.  Returns false if the row has to be
- * pruned first.
- */
-extern bool dash_entry_kill(DashIndex *index, Relation heap, DashEntry entry);
-
-/* Core prunes only pages that are nearly full, unless it is asked to. */
-extern void dash_invite_pruning(Relation heap, BlockNumber block);
 
 /* The pools' part of these changes, for redo too.  See dash_handle_change(). */
 extern bool dash_pools_insert(DashHandle *handle, const DashKey *key, uint64 tid, XLogRecPtr lsn);

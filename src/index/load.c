@@ -138,7 +138,7 @@ begin_first_load(DashIndex *index)
 	const char *name = RelationGetRelationName(index->relation);
 	DashOrder	order = {.reason = handle->was_small ? DASH_REASON_NONE : dash_state->start_reason,
 						 .load_time = GetCurrentTimestamp()};
-	TimestampTz retry_at = 0;
+	TimestampTz retry_at = handle->retry_at;
 	DashNotes	notes;
 
 	LWLockAcquire(dash_notes_lock, LW_SHARED);
@@ -146,7 +146,7 @@ begin_first_load(DashIndex *index)
 	if (notes.lost != NULL)
 	{
 		order.reason = notes.lost->reason;
-		retry_at = notes.lost->retry_at;
+		retry_at = Max(retry_at, notes.lost->retry_at);
 	}
 	LWLockRelease(dash_notes_lock);
 
@@ -160,9 +160,11 @@ begin_first_load(DashIndex *index)
 			return LOAD_CLAIMED;
 		if (retry_at == 0)
 			dash_home_report(LOG, "load", name);
+		handle->retry_at = TimestampTzPlusMilliseconds(order.load_time, DASH_RETRY_MS);
 		return LOAD_FAILED;
 	}
 	handle->was_small = false;
+	handle->retry_at = 0;
 	if (order.reason != DASH_REASON_NONE)
 		ereport(LOG,
 				errmsg("loading the pool of dash index \"%s\": %s", name,
@@ -436,13 +438,31 @@ dash_load_now(DashIndex *index)
 static void
 begin_move(DashIndex *index, const DashNote *note)
 {
-	DashOrder order = {.place = note->in_memory ? DASH_IN_HOME : DASH_IN_MEMORY,
-					   .replaces = note->pool_id,
-					   .reason = note->reason,
-					   .load_time = note->load_time};
+	DashOrder	order = {.place = note->in_memory ? DASH_IN_HOME : DASH_IN_MEMORY,
+						 .replaces = note->pool_id,
+						 .reason = note->reason,
+						 .load_time = note->load_time};
+	TimestampTz retry_at = note->in_memory ? dash_notes_retry_at(&note->name, note->key) : 0;
 
-	if (!begin_load(index, order) && order.place == DASH_IN_HOME && errno != EBUSY)
+	if (retry_at <= GetCurrentTimestamp() && !begin_load(index, order) &&
+		order.place == DASH_IN_HOME && errno != EBUSY && retry_at == 0)
 		dash_home_report(LOG, "move", RelationGetRelationName(index->relation));
+}
+
+/* A worker visits every index of a database, and should not map thousands of pools to move one. */
+static bool
+needs_nothing(const DashHandle *handle)
+{
+	int64	  stamp = dash_database_stamp();
+	DashNotes notes;
+	bool	  settled;
+
+	LWLockAcquire(dash_notes_lock, LW_SHARED);
+	notes = dash_notes_find(&handle->name, handle->key);
+	settled = notes.ready != NULL && notes.coming == NULL && notes.ready->wear != DASH_FOUND &&
+			  notes.ready->move_asked_at == 0 && notes.ready->database_stamp == stamp;
+	LWLockRelease(dash_notes_lock);
+	return settled;
 }
 
 bool
@@ -450,6 +470,8 @@ dash_load_or_move(DashIndex *index)
 {
 	DashHandle *handle = index->handle;
 
+	if (needs_nothing(handle))
+		return true;
 	if (dash_index_table(index) != NULL && handle->receiving == NULL &&
 		handle->ready->note->move_asked_at != 0)
 		begin_move(index, handle->ready->note);

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..harness import Bench
-from . import headline, load, recovery, scale, shapes, small, standby, storage, writes
+from . import headline, load, plans, recovery, scale, shapes, small, standby, storage, writes
 
 SUITES: dict[str, Callable[[Bench], None]] = {
     "bigint": headline.bigint,
@@ -20,6 +20,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "recovery": recovery.recovery,
     "stop": recovery.stop,
     "duplicates": shapes.duplicates,
+    "plans": plans.plans,
     "churn": shapes.churn,
     "growth": storage.growth,
     "memory": storage.memory,
