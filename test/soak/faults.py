@@ -69,6 +69,14 @@ def terminate_worker(pair: Pair, node: Node, chooser: random.Random) -> bool:
     return signal_process(node, "dash worker", SIGTERM)
 
 
+def terminate_launcher(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    """Preferably while it has a worker to look after."""
+    immediate_stop(pair, node, chooser)
+    node.wait_until_up()
+    happens(lambda: node.processes("dash worker"), 0.5)
+    return signal_process(node, "dash launcher", SIGTERM)
+
+
 def kill_replay(pair: Pair, node: Node, chooser: random.Random) -> bool:
     return kill(pair.standby, "startup")
 
@@ -187,6 +195,7 @@ FAULTS: dict[Callable[[Pair, Node, random.Random], bool], int] = {
     kill_launcher: 6,
     kill_worker: 5,
     terminate_worker: 3,
+    terminate_launcher: 3,
     kill_replay: 4,
     kill_in_write: 12,
     kill_in_load: 6,

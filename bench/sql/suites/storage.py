@@ -5,7 +5,7 @@ import random
 import statistics
 from pathlib import Path
 
-from ..datasets import Dataset, short
+from ..datasets import ROUNDS, Dataset, short
 from ..disk import bytes_read, evict, space
 from ..harness import Bench, Subject
 
@@ -70,7 +70,6 @@ def memory(bench: Bench) -> None:
     dash.memory_limit is 0.
     """
     keys = max(bench.rows // 5000, 10)
-    rounds = range(5)
     for subject in bench.subjects(bench.main, indexed=True):
         settings = {"shared_buffers": f"{max(bench.rows // 1000, 1024)}kB",
                     "dash.memory_limit": "0"}
@@ -80,7 +79,7 @@ def memory(bench: Bench) -> None:
         chooser = random.Random(1)
         for work in "Join probes", "Inserts":
             seconds, read = 0.0, 0
-            for n in rounds:
+            for n in ROUNDS:
                 subject.reconnect()
                 subject.session.execute("CHECKPOINT")
                 evict_most(files, chooser)
@@ -93,9 +92,9 @@ def memory(bench: Bench) -> None:
                         f"""SELECT count(*), sum(t.id) FROM (TABLE hits_{n} LIMIT {keys}) p
                             JOIN t ON t.k = p.k""", keys)
                 read += bytes_read()
-            subject.record(work, "µs a key", seconds / (keys * len(rounds)) * 1e6)
+            subject.record(work, "µs a key", seconds / (keys * len(ROUNDS)) * 1e6)
             subject.record(f"{work}, read from disk", "kB a key",
-                           read / 1024 / (keys * len(rounds)))
+                           read / 1024 / (keys * len(ROUNDS)))
         bench.server.restart()
 
 
