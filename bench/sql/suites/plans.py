@@ -123,7 +123,7 @@ SHAPES = [
 
 def plans(bench: Bench) -> None:
     """Shapes of condition on 500,000 rows, whatever the size asked for, with every kind of plan
-    allowed.  Each time includes planning, and is the median of five runs after a first.
+    allowed.  Each time includes planning, and is the median of three after a first.
     """
     for subject in bench.subjects(bench.main, ["dash", "btree"]):
         subject.session.execute(*(sql.replace("METHOD", subject.method) for sql in SETUP))
