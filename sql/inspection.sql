@@ -97,11 +97,11 @@ SELECT entries FROM dash_index_stats('parted_idx');
 -- A build reports its progress.
 CREATE FUNCTION report(k int) RETURNS int LANGUAGE plpgsql IMMUTABLE AS $$
 BEGIN
-    IF k = 1000 THEN
+    IF k = 15000 THEN
         RAISE NOTICE '%', (SELECT row(phase, blocks_done BETWEEN 1 AND blocks_total)
                            FROM pg_stat_progress_create_index WHERE pid = pg_backend_pid());
     END IF;
     RETURN k;
 END $$;
-CREATE TABLE watched AS SELECT generate_series(1, 1000) AS k;
+CREATE TABLE watched WITH (fillfactor = 10) AS SELECT generate_series(1, 15000) AS k;
 CREATE INDEX ON watched USING dash (report(k)) WITH (:layout);

@@ -272,23 +272,23 @@ dash_pages_have(DashIndex *index, const DashKey *key, uint64 tid)
 BlockNumber
 dash_pages_per_lookup(Relation relation)
 {
-	DashMeta  meta;
-	DashName  name;
-	DashNotes notes;
-	bool	  cannot_have_pool;
+	DashMeta	meta;
+	DashName	name;
+	DashHandle *handle;
+	BlockNumber nblocks;
 
-	if (dash_shared == NULL || pg_atomic_read_u64(&dash_shared->retirements) == 0 ||
-		dash_meta_read(relation, &meta) != DASH_META_CURRENT)
+	if (dash_shared == NULL || dash_meta_read(relation, &meta) != DASH_META_CURRENT)
 		return 0;
 	name = dash_name_of(relation, meta.build_id);
-	if (dash_handle_get(&name)->ready != NULL)
+	handle = dash_handle_get(&name);
+	if (handle->ready != NULL || dash_is_small(&meta, nblocks = dash_count_blocks(relation)))
 		return 0;
 
-	LWLockAcquire(dash_notes_lock, LW_SHARED);
-	notes = dash_notes_find(&name, dash_name_key(&name));
-	cannot_have_pool = notes.ready == NULL && notes.lost != NULL && notes.lost->retry_at != 0;
-	LWLockRelease(dash_notes_lock);
-	return cannot_have_pool ? dash_count_blocks(relation) : 0;
+	/* The last attempt may have been a move, which left the pool where it was. */
+	if (dash_notes_retry_at(&name, handle->key) == 0 || dash_handle_read(handle) != NULL)
+		nblocks = 0;
+	dash_unpin();
+	return nblocks;
 }
 
 void
