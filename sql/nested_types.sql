@@ -38,6 +38,11 @@ INSERT INTO members (names) VALUES ('{ABC}');
 INSERT INTO members (account) VALUES ('(1,ABC)');
 INSERT INTO members (span) VALUES ('["a ","b"]');
 
+-- Core hashes a list of nine constants, so here a sequential scan is no judge.
+SELECT rows_by(scan, format('SELECT span FROM members WHERE span = ANY (%L::padded_range[])',
+                            array_fill(padded_range('a ', 'b', '[]'), '{9}')))
+FROM unnest('{index, bitmap}'::text[]) scan;
+
 -- Those bounds still count in the hash.
 INSERT INTO members (span) SELECT padded_range('a', 'b' || i) FROM generate_series(1, 99) i;
 SELECT keys FROM dash_index_stats('members_span_idx');

@@ -38,7 +38,8 @@ CREATE INDEX btree_id ON orders (id);
 CREATE INDEX hash_id ON orders USING hash (id);
 SELECT scans('SELECT * FROM orders WHERE id = 42'), scans('SELECT * FROM orders WHERE id < 2');
 
--- Statistics that have not seen a common value yet must not draw a query away from a unique index.
+-- Statistics that have not seen a common value yet must not draw a query away from a unique index,
+-- or from one on more of its columns.
 CREATE TABLE tasks (id int PRIMARY KEY, job text) WITH (autovacuum_enabled = off);
 INSERT INTO tasks SELECT i, i FROM generate_series(1, 5000) i;
 CREATE INDEX by_job ON tasks USING dash (job);
@@ -47,6 +48,10 @@ ANALYZE tasks, wanted;
 SELECT scans($$SELECT * FROM tasks WHERE id = 90 AND job = 'x'$$),
        scans('SELECT * FROM wanted JOIN tasks USING (id, job)') ~ 'tasks_pkey',
        scans($$SELECT * FROM tasks WHERE job = 'x'$$);
+ALTER TABLE tasks ADD worker int;
+CREATE INDEX by_worker_job ON tasks USING dash (worker, job);
+CREATE INDEX by_job_again ON tasks USING dash (job);
+SELECT scans($$SELECT * FROM tasks WHERE worker = 1 AND job = 'x'$$);
 CREATE INDEX by_task ON tasks USING dash (id);
 SELECT scans($$SELECT * FROM tasks WHERE id = 90 AND job = 'x'$$);
 

@@ -93,9 +93,10 @@
 #define dash_test_for_old_snapshot(snapshot, heap) ((void) 0)
 #else
 #define dash_prunes_early() unlikely(old_snapshot_threshold >= 0)
-#define dash_test_for_old_snapshot(snapshot, heap) \
-	((snapshot)->snapshot_type == SNAPSHOT_MVCC && !XLogRecPtrIsInvalid((snapshot)->lsn) \
-		 ? TestForOldSnapshot_impl(snapshot, heap) : (void) 0)
+#define dash_test_for_old_snapshot(snapshot, heap)                                                 \
+	((snapshot)->snapshot_type == SNAPSHOT_MVCC && !XLogRecPtrIsInvalid((snapshot)->lsn)           \
+		 ? TestForOldSnapshot_impl(snapshot, heap)                                                 \
+		 : (void) 0)
 #endif
 
 #endif /* DASH_COMPAT_H */

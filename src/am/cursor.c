@@ -53,7 +53,7 @@ read_ahead(DashScanCursor *cursor)
 	if (cursor->probe < cursor->ahead_start || cursor->probe >= cursor->ahead_end)
 	{
 		const DashKey *keys = dash_cursor_key(cursor);
-		int count = dash_probes_left_in_window(&cursor->probes, cursor->probe);
+		int			   count = dash_probes_left_in_window(&cursor->probes, cursor->probe);
 
 		cursor->ahead_start = cursor->probe;
 		cursor->ahead_end = cursor->probe;

@@ -26,18 +26,19 @@ dash_probes_init(DashProbes *probes, const DashKeyDesc *keys, ScanKey scan_keys,
 {
 	bool one_key = nconditions == keys->ncolumns;
 
-	*probes = (DashProbes){
-		.keys = keys,
-		.scan_keys = scan_keys,
-		.nconditions = nconditions,
-		.conditions = palloc(nconditions * sizeof(DashCondition)),
-		.usable = palloc(nconditions * sizeof(bool)),
-		.context = AllocSetContextCreate(CurrentMemoryContext, "dash probes", ALLOCSET_DEFAULT_SIZES)};
+	*probes = (DashProbes){.keys = keys,
+						   .scan_keys = scan_keys,
+						   .nconditions = nconditions,
+						   .conditions = palloc(nconditions * sizeof(DashCondition)),
+						   .usable = palloc(nconditions * sizeof(bool)),
+						   .context = AllocSetContextCreate(CurrentMemoryContext, "dash probes",
+															ALLOCSET_DEFAULT_SIZES)};
 
 	for (int i = 0; i < nconditions; i++)
 	{
-		probes->usable[i] = dash_condition_init(&probes->conditions[i], keys->relation, &keys->format,
-												column_of(probes, i), scan_keys[i].sk_subtype);
+		probes->usable[i] =
+			dash_condition_init(&probes->conditions[i], keys->relation, &keys->format,
+								column_of(probes, i), scan_keys[i].sk_subtype);
 		probes->leftover |= !probes->usable[i];
 		one_key &= probes->usable[i] && column_of(probes, i) == i &&
 				   !(scan_keys[i].sk_flags & SK_SEARCHARRAY) &&

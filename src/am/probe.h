@@ -38,11 +38,11 @@ typedef struct DashProbes
 	ScanKey			   scan_keys;
 	int				   nconditions;
 	DashCondition	  *conditions;
-	bool			  *usable;		/* for each condition, whether it gives keys */
-	DashCoder		  *key_coders;	/* for each column, if the search is always for one key */
-	MemoryContext	   context;		/* for the rest, which goes with the arguments */
-	DashChoices		  *choices;		/* for each usable condition */
-	DashAxis		  *axes;		/* for each column */
+	bool			  *usable;	   /* for each condition, whether it gives keys */
+	DashCoder		  *key_coders; /* for each column, if the search is always for one key */
+	MemoryContext	   context;	   /* for the rest, which goes with the arguments */
+	DashChoices		  *choices;	   /* for each usable condition */
+	DashAxis		  *axes;	   /* for each column */
 	MemoryContext	   window_context;
 	int64			   window_start;
 	int				   window_size;

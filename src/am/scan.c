@@ -24,8 +24,11 @@
 #include "index/dead.h"
 #include "key/rows.h"
 
-/* The executor's recheck walks through every list.  Beyond this, reading the row is faster. */
-#define MAX_RECHECK_LENGTH 16
+/*
+ * The executor's recheck walks through every list, so beyond this it is faster to read the
+ * row.  It would hash a longer list of constants, but see composite_hash.c for how well.
+ */
+#define MAX_RECHECK_LENGTH 8
 
 /* What the scan does about the candidates of a batch. */
 typedef enum Vetting
@@ -47,11 +50,11 @@ typedef struct DashScan
 {
 	bool		   started;		  /* the probes match the conditions' arguments */
 	bool		   cheap_recheck; /* the executor may be left to tell hashes from matches */
-	bool forward; /* the direction of the present call */
+	bool		   forward;		  /* the direction of the present call */
 	Vetting		   vetting;
 	int			   vetted;		 /* the items after the cursor's and before this one have passed */
 	uint64		   vacuums_seen; /* at the start */
-	int unpruned; /* for dash_forget_dead() */
+	int			   unpruned;	 /* for dash_forget_dead() */
 	BlockNumber	   prefetched;
 	Buffer		   vm_buffer;
 	MemoryContext  context;
@@ -276,13 +279,13 @@ static void
 forget_candidate(DashScan *scan, Relation heap)
 {
 	DashScanCursor *cursor = &scan->cursor;
-	int dead;
+	int				dead;
 
 	if (cursor->probes.search == DASH_SEARCH_HEAP)
 		return;
 	dead = dash_forget_dead(cursor->index, heap, dash_cursor_key(cursor)->word,
-							   &cursor->items[cursor->item],
-							   scan->forward ? cursor->nitems - cursor->item : 1, &scan->unpruned);
+							&cursor->items[cursor->item],
+							scan->forward ? cursor->nitems - cursor->item : 1, &scan->unpruned);
 	cursor->item += Max(dead - 1, 0);
 }
 

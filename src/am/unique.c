@@ -53,7 +53,7 @@ find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *can
 		   Snapshot dirty)
 {
 	uint64 own = dash_tid_to_value(insertion->tid);
-	int unpruned = 0;
+	int	   unpruned = 0;
 
 	for (size_t i = 0; i < candidates->count; i++)
 	{
@@ -67,7 +67,7 @@ find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *can
 		if (status == DASH_ROW_DEAD)
 		{
 			int dead = dash_forget_dead(insertion->index, rows->heap, insertion->key->word, tids,
-										   candidates->count - i, &unpruned);
+										candidates->count - i, &unpruned);
 
 			i += Max(dead - 1, 0);
 		}

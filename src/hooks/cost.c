@@ -8,6 +8,7 @@
 
 #include "access/genam.h"
 #include "access/transam.h"
+#include "catalog/pg_am.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
@@ -118,23 +119,49 @@ equates(const List *conditions, IndexOptInfo *index, int column)
 	return false;
 }
 
-/* Do the conditions give the whole key of this index, which is unique? */
+/* An index's quals have its column on the left. */
 static bool
-select_one_row(const List *conditions, IndexOptInfo *index)
+searches(const List *quals, IndexOptInfo *index, int column)
 {
-	if (!index->unique || (index->indpred != NIL && !index->predOK))
-		return false;
-	for (int column = 0; column < index->nkeycolumns; column++)
+	ListCell *cell;
+
+	foreach(cell, quals)
 	{
-		if (!equates(conditions, index, column))
-			return false;
+		Expr *clause = lfirst_node(RestrictInfo, cell)->clause;
+		List *args = IsA(clause, OpExpr) ? castNode(OpExpr, clause)->args
+										 : castNode(ScalarArrayOpExpr, clause)->args;
+
+		if (match_index_to_operand(linitial(args), column, index))
+			return true;
 	}
-	return true;
+	return false;
 }
 
 /*
- * Would another index surely find at most one row, where this path only hopes to?
- * The estimates of the two are then alike, but ours rests on statistics.
+ * How many of another index's columns do our quals search?  Returns -1 unless the
+ * conditions give each of the others one value.
+ */
+static int
+count_shared_columns(IndexOptInfo *other, const List *quals, const List *conditions)
+{
+	int shared = 0;
+
+	if ((other->relam != BTREE_AM_OID && !dash_is_our_info(other)) ||
+		(other->indpred != NIL && !other->predOK))
+		return -1;
+	for (int column = 0; column < other->nkeycolumns; column++)
+	{
+		if (searches(quals, other, column))
+			shared++;
+		else if (!equates(conditions, other, column))
+			return -1;
+	}
+	return shared;
+}
+
+/*
+ * Does another index surely find no more rows than this path, as it is unique or has our
+ * columns and more?  Both estimates may be one row, but ours rests on statistics.
  */
 static bool
 has_surer_rival(const IndexPath *path, const List *quals)
@@ -150,11 +177,13 @@ has_surer_rival(const IndexPath *path, const List *quals)
 		conditions = list_concat_copy(conditions, path->path.param_info->ppi_clauses);
 	foreach(cell, rel->indexlist)
 	{
-		if (!select_one_row(conditions, lfirst(cell)))
-			continue;
-		if (select_one_row(quals, lfirst(cell)))
+		IndexOptInfo *other = lfirst_node(IndexOptInfo, cell);
+		int			  shared = count_shared_columns(other, quals, conditions);
+
+		if (shared == other->nkeycolumns && other->unique)
 			return false;
-		found = true;
+		if (shared >= 0 && shared < other->nkeycolumns)
+			found |= other->unique || shared >= path->indexinfo->nkeycolumns;
 	}
 	return found;
 }
@@ -198,7 +227,7 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	double			  probes = count_probes(root, path, &longest);
 	double			  entries;
 	Cost			  page_cost;
-	Cost search_cost;
+	Cost			  search_cost;
 
 	*selectivity = clauselist_selectivity(root, add_predicate_to_index_quals(info, quals),
 										  (int) heap->relid, JOIN_INNER, NULL);

@@ -130,7 +130,7 @@ void
 dash_choices_init(DashChoices *choices, const DashCondition *condition, const DashKeyFormat *format,
 				  ScanKey key)
 {
-	int narguments;
+	int	   narguments;
 	Values values = list_arguments(key, &narguments);
 	size_t nslots;
 

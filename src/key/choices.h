@@ -32,8 +32,8 @@ typedef struct DashChoices
 {
 	ScanKey				 key;
 	const DashKeyFormat *format;
-	bool				 hashed; /* unequal values may have one part */
-	int narguments; /* with NULLs and repeats */
+	bool				 hashed;	 /* unequal values may have one part */
+	int					 narguments; /* with NULLs and repeats */
 	int					 count;
 	DashChoice			*items;
 	uint32				*slots; /* a hash table of positions in items, counted from 1 */

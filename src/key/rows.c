@@ -46,11 +46,11 @@ open_heap(const DashKeyDesc *keys)
 static void
 prepare_expressions(DashRows *rows, bool test_predicate)
 {
-	Relation index = rows->keys->relation;
+	Relation	  index = rows->keys->relation;
 	MemoryContext caller;
 
 	if (!index_has(index, Anum_pg_index_indexprs) &&
-!(test_predicate && index_has(index, Anum_pg_index_indpred)))
+		!(test_predicate && index_has(index, Anum_pg_index_indpred)))
 		return;
 	rows->estate = CreateExecutorState();
 	caller = MemoryContextSwitchTo(rows->estate->es_query_cxt);
@@ -187,7 +187,7 @@ follow_chain(DashRows *rows, Page page, ItemPointerData tid, Snapshot snapshot)
 {
 	HeapTupleData member;
 	ItemId		  root;
-	bool dead;
+	bool		  dead;
 
 	if (tid.ip_posid > PageGetMaxOffsetNumber(page))
 		return DASH_ROW_ABSENT;
@@ -199,7 +199,8 @@ follow_chain(DashRows *rows, Page page, ItemPointerData tid, Snapshot snapshot)
 		 HeapTupleHeaderIsHeapOnly((HeapTupleHeader) PageGetItem(page, root))))
 		return DASH_ROW_ABSENT;
 
-	if (!heap_hot_search_buffer(&tid, rows->heap, rows->buffer, snapshot, &rows->tuple, &dead, true))
+	if (!heap_hot_search_buffer(&tid, rows->heap, rows->buffer, snapshot, &rows->tuple, &dead,
+								true))
 		return dead ? DASH_ROW_DEAD : DASH_ROW_INVISIBLE;
 
 	/* Members that are older than the index may have another key: take the last. */

@@ -15,7 +15,7 @@
 typedef enum DashRowStatus
 {
 	DASH_ROW_ABSENT,	/* no chain starts there, so no entry may point there */
-	DASH_ROW_DEAD,	/* no snapshot sees the chain, which waits for VACUUM */
+	DASH_ROW_DEAD,		/* no snapshot sees the chain, which waits for VACUUM */
 	DASH_ROW_INVISIBLE, /* the snapshot sees no member of the chain */
 	DASH_ROW_EXCLUDED,	/* the row fails the index's predicate */
 	DASH_ROW_FOUND,
@@ -35,7 +35,7 @@ typedef struct DashRows
 	/* private */
 	Buffer				 buffer;
 	BufferAccessStrategy strategy;
-	bool prunes; /* as a query does */
+	bool				 prunes; /* as a query does */
 	HeapTupleData		 tuple;
 	BlockNumber			 nblocks;
 	IndexInfo			*info; /* this and the rest only with expressions or a predicate */

@@ -110,7 +110,7 @@ dash_untoast(Relation heap, Relation index, HeapTuple tuple)
 {
 	TupleDesc  description = RelationGetDescr(heap);
 	Bitmapset *columns = columns_read(index);
-	bool   whole_row = bms_is_member(InvalidAttrNumber - FirstLowInvalidHeapAttributeNumber, columns);
+	bool whole_row = bms_is_member(InvalidAttrNumber - FirstLowInvalidHeapAttributeNumber, columns);
 	Datum *values = palloc(description->natts * sizeof(Datum));
 	bool  *isnull = palloc(description->natts * sizeof(bool));
 	bool   changed = false;

@@ -158,7 +158,8 @@ sub create_index
 {
 	my ($table) = @_;
 	my @columns = (shuffle @{ $table->{columns} })[ 0 .. pick(0, 0, 0, 1, 2) ];
-	my @keys = map { chance(0.15) ? "(CASE WHEN id % 7 > 0 THEN $_->{name} END)" : $_->{name} } @columns;
+	my @keys =
+	  map { chance(0.15) && $_->{type} !~ /caseless/ ? "(CASE WHEN id % 7 > 0 THEN $_->{name} END)" : $_->{name} } @columns;
 	my $index = { columns => \@columns, keys => \@keys, where => pick('true', 'true', 'id % 3 > 0') };
 	my $options = sprintf 'scheme = %s, store_keys = %s, stash_buckets = %d, fillfactor = %d',
 	  pick(qw(extendible linear)), pick(qw(on off)), pick(1 .. 4), pick(20, 80, 100);
@@ -176,7 +177,8 @@ sub create_index
 }
 
 # A value or an array to compare a column with, as its SQL and its type.  To have
-# hits with several columns too, most have the value of one row.
+# hits with several columns too, most have the value of one row.  Long lists are not
+# constants: core would hash those, and gets some of our types wrong.
 sub operand
 {
 	my ($column, $type, $id, $length) = @_;
@@ -197,11 +199,14 @@ sub comparison
 {
 	my ($column, $key, $id, $operands) = @_;
 	my $type = pick($column->{type}, @{ $TYPES{ $column->{type} }{probes} // [] });
-	my $parameter = sub { '$' . push @$operands, operand($column, $type, $id, @_) };
+	my $collation = $type =~ /caseless/ ? ' COLLATE caseless' : '';
+	my $parameter = sub { '$' . push(@$operands, operand($column, $type, $id, @_)) . $collation };
 	my $equal = sub { chance(0.8) ? "$key = " . $parameter->() : $parameter->() . " = $key" };
-	my $list = sub { "$key = ANY (" . $parameter->(pick(2, 12, 40)) . ')' };
+	my $list = sub { "$key = ANY (" . $parameter->(pick(2, 8, 40)) . ')' };
 
+	# There are no lists of arrays, and the planner turns "b = true" into "b".
 	return $equal->() if $type =~ /\[/;
+	return pick($equal, $list)->() if $type eq 'bool';
 	return pick(
 		($equal) x 4,
 		($list) x 3,
