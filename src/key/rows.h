@@ -72,6 +72,12 @@ extern void			 dash_rows_release(DashRows *rows);
 /* Pin the one page of these TIDs.  Returns how many, from the first on, lead to a row. */
 extern int dash_rows_pin(DashRows *rows, const uint64 *tids, int count);
 
+static inline bool
+dash_rows_has_null(const DashRows *rows)
+{
+	return memchr(rows->isnull, true, rows->keys->ncolumns) != NULL;
+}
+
 /* The key of the row last found; false if it has none. */
 extern bool dash_rows_key(DashRows *rows, DashKey *key);
 

@@ -12,12 +12,13 @@ use Test::More;
 
 use DashLoad;
 
-our @EXPORT = qw(@ITEM_INDEXES create_items add_items items_are_sound items_are_rebuilt
-  item_pools start_item_load);
+our @EXPORT = qw(@ITEM_INDEXES create_items add_items items_are_sound items_are_loaded
+  item_pools wait_for_item_pools start_item_load);
 
 our @ITEM_INDEXES = qw(items_extendible items_linear items_stored items_shared);
 
 # Create the table with items 1 to $count.  Takes db => NAME, and unlogged => 1.
+# With 4,000 items each index has a pool, and with 1,000 none has.
 sub create_items
 {
 	my ($node, $count, %options) = @_;
@@ -55,35 +56,41 @@ sub items_are_sound
 	my $up_to = $options{up_to} // 0;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	for my $index (@ITEM_INDEXES)
-	{
-		my $column = $index =~ s/items_//r;
+	return $node->indexes_are_sound(
+		{ map { $_ => 'SELECT ' . s/items_//r . " FROM items_between(1, $up_to)" } @ITEM_INDEXES },
+		$name, %options);
+}
 
-		$node->index_is_sound($index, $name, %options,
-			probes => "SELECT $column FROM items_between(1, $up_to)");
-	}
+sub wait_for_item_pools
+{
+	my ($node, %options) = @_;
+
+	$node->wait_for(<<~'SQL', %options);
+		SELECT bool_and(state = 'ready' AND pool_path IS NOT NULL)
+		FROM dash_indexes WHERE "table" = 'items'::regclass
+		SQL
 	return;
 }
 
-# Test that each index is rebuilt once, with no prompting, and is then sound.
-sub items_are_rebuilt
+# Test that each index has its pool loaded once, with no prompting, and is then sound.
+sub items_are_loaded
 {
 	my ($node, $reason, $name, %options) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$node->wait_for_state($_, 'ready', %options) for @ITEM_INDEXES;
+	wait_for_item_pools($node, %options);
 	items_are_sound($node, $name, %options);
-	like(join("\n", $node->rebuilds($_)), qr/\A.*$reason.*\z/, "$name: $_ is rebuilt once")
+	like(join("\n", $node->loads($_)), qr/\A.*$reason.*\z/, "$name: $_ is loaded once")
 	  for @ITEM_INDEXES;
 	return;
 }
 
-# The paths of the four pools.  A rebuild changes them.
+# The paths of the four pools.  A load or a move changes them.
 sub item_pools
 {
 	my ($node, %options) = @_;
 
-	return map { $node->index_info($_, 'pool_path', %options) } @ITEM_INDEXES;
+	return map { $node->pool_of($_, %options) } @ITEM_INDEXES;
 }
 
 # What the workload needs.  Items 1 to $stable are updated, but never deleted.
