@@ -23,8 +23,11 @@
 #include "index/dead.h"
 #include "key/rows.h"
 
-/* The executor's recheck walks through every list.  Beyond this, reading the row is faster. */
-#define MAX_RECHECK_LENGTH 16
+/*
+ * The executor's recheck walks through every list, so beyond this it is faster to read the
+ * row.  It would hash a longer list of constants, but see composite_hash.c for how well.
+ */
+#define MAX_RECHECK_LENGTH 8
 
 /* What the scan does about the candidates of a batch. */
 typedef enum Vetting

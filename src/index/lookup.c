@@ -170,7 +170,7 @@ dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 
 	DashIndex  *index = lookup->index;
 	uint64		from = turn(forward, bound);
 	BlockNumber nblocks;
-	size_t		count;
+	size_t		count = 0;
 
 	/* What we remember is of another key. */
 	if (from == 0)
