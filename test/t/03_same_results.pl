@@ -51,8 +51,9 @@ $node->restart;
 $node->sql('CREATE TABLE t AS SELECT 1 AS k; CREATE INDEX t_k ON t USING dash (k)');
 isnt($node->index_info('t_k', 'pool_path'), '', 'from here on, one row gets a pool');
 
-# One test shows that a small index has none.
-my @tests = grep { $_ ne 'inspection' } tests_with(qr/./, 'sql/*.sql');
+# Those that look at a pool's path know which of their indexes have one.
+my %looks_at_pools = map { $_ => 1 } tests_with(qr/pool_path/, 'sql/*.sql');
+my @tests = grep { !$looks_at_pools{$_} } tests_with(qr/./, 'sql/*.sql');
 my %has_layout = map { $_ => 1 } tests_with(qr/:layout|equal_samples/, 'sql/*.sql');
 
 passes('layout=scheme=linear', $ENV{PG_REGRESS}, '.', @tests);

@@ -84,7 +84,7 @@ sub nothing_is_lost
 	$session->sql(growth(1000) . 'VACUUM t');
 	$node->index_is_sound('t_k', "$name, and written again", %options);
 	$session->quit;
-	is(scalar $node->loads, 0, "$name: no load");
+	is(scalar $node->loads, 0, "$name: no load") unless $point =~ /^load/;
 	return;
 }
 

@@ -10,12 +10,15 @@ use Test::More;
 use DashAccounts;
 use DashDevice;
 use DashFiles;
+use DashHooks;
 use DashNode qw(wait_until);
 
 my $volume = loop_volume() // plan skip_all => 'needs a loop device, which only root can mount';
-my $node = DashNode->create('main', disk => 1, conf => <<~"CONF");
+
+# However slow the machine, the launcher does not seal the pool between the test's steps.
+$ENV{DASH_IDLE_MS} = 3_600_000;
+my $node = create_hooked_node('main', disk => 1, conf => <<~"CONF");
 	dash.pool_directory = '$volume'
-	restart_after_crash = on
 	fsync = on
 	CONF
 my $rows = 5000;
@@ -37,12 +40,19 @@ for my $sequel (sort keys %sequels)
 	my $pool = $node->pool_of('accounts_k');
 	my @parts = parts_of($pool);
 
-	$node->forget_log;
 	with_writes_refused(sub { $node->sql(add_accounts($rows + 2, $rows + 20)) }, @parts);
 	$rows += 20;
 	$sequels{$sequel}->($pool);
 	evict(@parts);
 	accounts_are_whole($node, $rows, $sequel);
 }
+
+# Here the write that fails is the one that removes the seal.
+$node->restart;
+$node->index_matches_heap('accounts_k', 'a sealed pool answers');
+my @parts = parts_of($node->pool_of('accounts_k'));
+with_writes_refused(sub { $node->sql(add_accounts($rows + 1, $rows + 20)) }, @parts);
+evict(@parts);
+accounts_are_whole($node, $rows + 20, 'a sealed pool');
 
 done_testing();
