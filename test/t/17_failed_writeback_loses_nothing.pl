@@ -25,16 +25,8 @@ my $rows = 5000;
 
 create_accounts($node, $rows);
 
-my %sequels = (
-	'the server runs on' => sub {
-		my ($pool) = @_;
-
-		wait_until('the pool is given up', sub { !-e $pool });
-	},
-	'a clean restart' => sub { $node->restart },
-	"a backend's crash" => sub { $node->kill_backend });
-
-for my $sequel (sort keys %sequels)
+# Add rows to a new pool, which the kernel then fails to write and forgets.  Returns the pool.
+sub lose_writes
 {
 	$node->sql('REINDEX INDEX accounts_k;' . add_accounts($rows + 1, $rows + 1));
 	my $pool = $node->pool_of('accounts_k');
@@ -42,10 +34,35 @@ for my $sequel (sort keys %sequels)
 
 	with_writes_refused(sub { $node->sql(add_accounts($rows + 2, $rows + 20)) }, @parts);
 	$rows += 20;
-	$sequels{$sequel}->($pool);
 	evict(@parts);
-	accounts_are_whole($node, $rows, $sequel);
+	return $pool;
 }
+
+# The launcher dies before it can ask for errors.  It must be stopped where it holds no lock.
+my $LAUNCHER = "FROM pg_stat_activity WHERE backend_type = 'dash launcher'";
+my $launcher;
+wait_until(
+	'the launcher has stopped in its nap',
+	sub {
+		$launcher = $node->sql("SELECT pid $LAUNCHER") or return 0;
+		kill 'STOP', $launcher;
+		return 1 if $node->sql("SELECT wait_event_type $LAUNCHER") eq 'Extension';
+		kill 'CONT', $launcher;
+		return 0;
+	});
+lose_writes();
+$node->forget_log;
+kill 'KILL', $launcher;
+$node->wait_for_restart;
+accounts_are_whole($node, $rows, "a backend's crash");
+
+lose_writes();
+$node->restart;
+accounts_are_whole($node, $rows, 'a clean restart');
+
+my $pool = lose_writes();
+wait_until('the pool is given up', sub { !-e $pool });
+accounts_are_whole($node, $rows, 'the server runs on');
 
 # Here the write that fails is the one that removes the seal.
 $node->restart;
