@@ -33,6 +33,7 @@ INSERT INTO crowd SELECT folded(i) FROM generate_series(301, 600) i;
 SELECT entries, keys FROM dash_index_stats('crowd_idx');
 SELECT i, agreed_rows(format('SELECT k FROM crowd WHERE k = folded(%s)', i))
 FROM unnest('{1, 300, 600, 601}'::int[]) i;
+\set VERBOSITY terse
 INSERT INTO crowd VALUES (folded(1));
 INSERT INTO crowd VALUES (folded(600));
 

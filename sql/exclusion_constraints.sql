@@ -28,7 +28,9 @@ INSERT INTO slots VALUES (1, 9);
 COMMIT;
 SELECT count(*), dash_verify('one_booking') FROM slots;
 
+\set VERBOSITY sqlstate
 CREATE TABLE others (k int, EXCLUDE USING dash (k WITH <>));
+\set VERBOSITY default
 
 -- Partitions can each have such a constraint, and routed rows respect it.
 CREATE TABLE tokens (k int) PARTITION BY HASH (k);

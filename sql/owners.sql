@@ -58,8 +58,10 @@ RESET ROLE;
 INSERT INTO apples VALUES (7);
 INSERT INTO beans VALUES (7);
 UPDATE pg_index SET indisunique = true WHERE indexrelid IN ('apples_k'::regclass, 'beans_k'::regclass);
+\set VERBOSITY sqlstate
 SELECT dash_verify('apples_k');
-\echo :SQLSTATE
+\set VERBOSITY default
+SELECT :'LAST_ERROR_MESSAGE' ~ 'rows \(0,7\) and .* have the same key';
 SELECT dash_verify('beans_k');
 DELETE FROM beans WHERE ctid = '(0,7)';
 SELECT dash_verify('beans_k');

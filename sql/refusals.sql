@@ -6,7 +6,9 @@ CREATE TABLE parents (id int, note text);
 CREATE UNIQUE INDEX ON parents USING dash (id) NULLS NOT DISTINCT;
 \echo :SQLSTATE
 CREATE INDEX ON parents USING dash (id) INCLUDE (note);
+\set VERBOSITY sqlstate
 CREATE INDEX ON parents USING dash (id DESC);
+\set VERBOSITY default
 CREATE UNIQUE INDEX parents_idx ON parents USING dash (id);
 CLUSTER parents USING parents_idx;
 

@@ -110,7 +110,7 @@
 
 /* For "Index Searches" in EXPLAIN. */
 #if PG_VERSION_NUM >= 180000
-#define dash_instrument_search(scan) \
+#define dash_instrument_search(scan)                                                               \
 	((scan)->instrument != NULL ? (void) (scan)->instrument->nsearches++ : (void) 0)
 #else
 #define dash_instrument_search(scan) ((void) 0)
@@ -132,27 +132,27 @@
 
 /* The hook that sees a relation's indexes before the planner does.  Both have "root" and "rel". */
 #if PG_VERSION_NUM >= 190000
-#define DashRelationHook build_simple_rel_hook_type
-#define dash_relation_hook build_simple_rel_hook
+#define DashRelationHook			  build_simple_rel_hook_type
+#define dash_relation_hook			  build_simple_rel_hook
 #define DASH_RELATION_HOOK_PARAMETERS PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry
-#define DASH_RELATION_HOOK_ARGUMENTS root, rel, entry
+#define DASH_RELATION_HOOK_ARGUMENTS  root, rel, entry
 #else
-#define DashRelationHook get_relation_info_hook_type
-#define dash_relation_hook get_relation_info_hook
+#define DashRelationHook			  get_relation_info_hook_type
+#define dash_relation_hook			  get_relation_info_hook
 #define DASH_RELATION_HOOK_PARAMETERS PlannerInfo *root, Oid table, bool inherited, RelOptInfo *rel
-#define DASH_RELATION_HOOK_ARGUMENTS root, table, inherited, rel
+#define DASH_RELATION_HOOK_ARGUMENTS  root, table, inherited, rel
 #endif
 
 /* From 19, pruning may pin a page of the visibility map. */
 #if PG_VERSION_NUM >= 190000
-#define dash_prune_page(heap, buffer) \
-	do \
-	{ \
-		Buffer map = InvalidBuffer; \
-\
-		heap_page_prune_opt(heap, buffer, &map, false); \
-		if (BufferIsValid(map)) \
-			ReleaseBuffer(map); \
+#define dash_prune_page(heap, buffer)                                                              \
+	do                                                                                             \
+	{                                                                                              \
+		Buffer map = InvalidBuffer;                                                                \
+                                                                                                   \
+		heap_page_prune_opt(heap, buffer, &map, false);                                            \
+		if (BufferIsValid(map))                                                                    \
+			ReleaseBuffer(map);                                                                    \
 	} while (0)
 #else
 #define dash_prune_page(heap, buffer) heap_page_prune_opt(heap, buffer)

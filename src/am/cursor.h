@@ -20,10 +20,10 @@ StaticAssertDecl(DASH_PROBE_WINDOW <= DASH_LOOKUP_BATCH, "a window is looked up 
 
 typedef struct DashScanCursor
 {
-	DashIndex *index;
+	DashIndex	 *index;
 	IndexScanDesc desc;
-	DashProbes probes;
-	DashLookup lookup;
+	DashProbes	  probes;
+	DashLookup	  lookup;
 
 	/* The batch in "items", all of one probe. */
 	bool  positioned; /* if not, there is none, and the next comes from either end */

@@ -49,10 +49,12 @@ static const Explanation explanations[] = {
 		 "A unique dash index on NOT NULL columns enforces the same rule without a constraint."},
 	{.message_id = "cannot match partition key to an index using access method \"%s\"",
 	 .evidence = EVIDENCE_METHOD,
-	 .detail = "Before version 18, PostgreSQL supports only btree for unique indexes on partitioned tables.",
-	 .hint = DASH_CAN_EXCLUDE_ACROSS_PARTITIONS
-		? "Add the constraint EXCLUDE USING dash (column WITH =, ...), which enforces the same rule."
-		: "Create a unique dash index on each partition, or use a btree index."},
+	 .detail =
+		 "Before version 18, PostgreSQL supports only btree for unique indexes on partitioned tables.",
+	 .hint =
+		 DASH_CAN_EXCLUDE_ACROSS_PARTITIONS
+			 ? "Add the constraint EXCLUDE USING dash (column WITH =, ...), which enforces the same rule."
+			 : "Create a unique dash index on each partition, or use a btree index."},
 	{.message_id = "cannot refresh materialized view \"%s\" concurrently",
 	 .evidence = EVIDENCE_VIEW,
 	 .hint = "Create a unique btree index with no WHERE clause on one or more of its columns."},

@@ -118,7 +118,8 @@ static bool
 is_member_portable(Oid type, Oid collation)
 {
 	check_stack_depth();
-	return dash_hash_is_portable(lookup_type_cache(type, TYPECACHE_HASH_PROC)->hash_proc, type, collation);
+	return dash_hash_is_portable(lookup_type_cache(type, TYPECACHE_HASH_PROC)->hash_proc, type,
+								 collation);
 }
 
 /* Core never changes what its own functions return, as partitions and hash indexes rest on them. */
@@ -139,13 +140,15 @@ dash_hash_is_portable(Oid function, Oid type, Oid collation)
 			return is_member_portable(entry->typelem, collation);
 		case F_HASH_RANGE:
 		case F_HASH_RANGE_EXTENDED:
-			return entry->rngelemtype != NULL && (!OidIsValid(type_of_bounds(entry)) ||
-				   is_member_portable(type_of_bounds(entry), entry->rng_collation));
+			return entry->rngelemtype != NULL &&
+				   (!OidIsValid(type_of_bounds(entry)) ||
+					is_member_portable(type_of_bounds(entry), entry->rng_collation));
 		case F_HASH_MULTIRANGE:
 		case F_HASH_MULTIRANGE_EXTENDED:
 			return entry->rngtype != NULL && is_member_portable(entry->rngtype->type_id, collation);
 		default:
-			/* An extension's may follow the server's Unicode tables, and sort keys follow its ICU. */
+			/* An extension's may follow the server's Unicode tables, and sort keys follow its ICU.
+			 */
 			return OidIsValid(function) && function < FirstNormalObjectId &&
 				   (!OidIsValid(collation) || get_collation_isdeterministic(collation));
 	}

@@ -105,9 +105,10 @@ static bool
 is_portable(Relation index, int column, DashColumnForm form)
 {
 	return form < DASH_COLUMN_HASH ||
-		   dash_hash_is_portable(index_getprocid(index, (AttrNumber) (column + 1), hash_proc_of(form)),
-								 TupleDescAttr(RelationGetDescr(index), column)->atttypid,
-								 index->rd_indcollation[column]);
+		   dash_hash_is_portable(
+			   index_getprocid(index, (AttrNumber) (column + 1), hash_proc_of(form)),
+			   TupleDescAttr(RelationGetDescr(index), column)->atttypid,
+			   index->rd_indcollation[column]);
 }
 
 void

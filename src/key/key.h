@@ -42,7 +42,7 @@ typedef struct DashKeyFormat
 	uint64 seed;
 	uint8  kind;					/* a DashKeyKind */
 	uint8  columns[INDEX_MAX_KEYS]; /* DashColumnForms */
-	uint8 server; /* the one major version of PostgreSQL that makes these keys, or 0 if all do */
+	uint8  server; /* the one major version of PostgreSQL that makes these keys, or 0 if all do */
 } DashKeyFormat;
 
 /* After pg_upgrade, could equal values have other keys here than those in the index? */

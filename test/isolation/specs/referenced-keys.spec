@@ -40,7 +40,7 @@ permutation a_rename b_link_new a_commit b_commit
 permutation a_delete a_restore b_link a_commit b_commit
 permutation b_link a_delete b_commit a_commit
 permutation b_link a_rename b_commit a_commit
-permutation b_snapshot a_delete a_commit b_link b_commit
+permutation b_snapshot a_rename a_commit b_link b_commit
 
 # A change to another column blocks nobody.
 permutation a_touch b_link a_commit b_commit
