@@ -34,11 +34,13 @@ def script(text: str) -> str:
 
 def pgbench(subject: Subject, work: str, clients: int, seconds: float, *options: str) -> None:
     bench = subject.bench
+    # pgbench's time includes connecting, though its rate does not.
+    seconds = bench.seconds(seconds) + clients // 16
     # Each run has other keys, but the same for every method.
     seed = 1 + len(bench.results.figure(work, "transactions/s").runs.get(subject.label, []))
     output = run("pgbench", *bench.server.client_options(), "--no-vacuum", f"--client={clients}",
                  f"--jobs={min(clients, 2)}", f"--random-seed={seed * 100 + clients}",
-                 f"--time={bench.seconds(seconds):.0f}", f"--define=rows={bench.rows}",
+                 f"--time={seconds:.0f}", f"--define=rows={bench.rows}",
                  "--log", "--log-prefix=latencies", *options, subject.database)
     latencies = []
     for log in Path().glob("latencies.*"):
