@@ -395,9 +395,10 @@ dash_load_soon(DashIndex *index)
 	if (index->handle->requested)
 		return;
 	nblocks = dash_count_blocks(index->relation);
+	index->handle->was_small = dash_is_small(&index->meta, nblocks - 1);
 	if (dash_is_small(&index->meta, nblocks))
-		index->handle->was_small = true;
-	else if (nblocks <= QUICK_PAGES)
+		return;
+	if (nblocks <= QUICK_PAGES)
 		dash_load_share(index, nblocks);
 	else
 		dash_handle_request_worker(index->handle, InvalidTransactionId);
