@@ -248,8 +248,8 @@ sub compare_work
 	return;
 }
 
-# A generic plan knows nothing of the operands.
-sub compare_generic_plan
+# A generic plan knows nothing of the operands.  Returns the statements that run it on each table.
+sub check_generic_plan
 {
 	my ($query, $operands, $rows) = @_;
 	my $types = join ', ', map { $_->[1] } @$operands;
@@ -264,9 +264,8 @@ sub compare_generic_plan
 
 	die "a generic plan found $generic_rows rows, not $rows, in $query with $arguments\n"
 	  if $generic_rows != $rows;
-	compare_work(map { "EXECUTE $_ ($arguments)" } qw(on_t on_twin));
 	$counts{'generic plans'}++;
-	return;
+	return map { "EXECUTE $_ ($arguments)" } qw(on_t on_twin);
 }
 
 sub compare_scans
@@ -279,9 +278,11 @@ sub compare_scans
 		my $generic = "SELECT $output FROM t WHERE " . condition($table, $index, \my @operands);
 		my $query = without_parameters($generic, \@operands);
 		my $rows = $session->sql("SELECT agreed_rows(\$\$$query\$\$)");
+		my @to_compare =
+		  chance(0.3) ? check_generic_plan($generic, \@operands, $rows) : ($query, $query =~ s/\bt\b/twin/r);
 
-		if   (chance(0.3)) { compare_generic_plan($generic, \@operands, $rows) }
-		else               { compare_work($query, $query =~ s/\bt\b/twin/r) }
+		# A numeric and its negative have one hash, so a lookup reads the rows of both.
+		compare_work(@to_compare) unless grep { $_->{type} eq 'numeric' } @{ $index->{columns} };
 		$counts{queries}++;
 		$counts{'queries with rows'}++ if $rows;
 		$counts{rows} += $rows;
