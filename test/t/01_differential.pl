@@ -230,20 +230,22 @@ sub without_parameters
 	return $sql =~ s/\$(\d+)/$operands->[$1 - 1][0]/gr;
 }
 
-# The first runs forget dead entries and fill caches.
+# The first runs forget dead entries.  The last has fresh statistics, without which
+# the choice between two indexes that both seem to find one row can be luck.
 sub compare_work
 {
 	my ($query, $twin_query) = @_;
 	my $measure = "SELECT work_of(\$q\$$query\$q\$), work_of(\$q\$$twin_query\$q\$)";
 
-	for my $run (1 .. 3)
+	for my $run (1 .. 4)
 	{
+		$session->sql('ANALYZE t, twin') if $run == 4;
 		my ($work, $twin_work) = split / \| /, $session->sql($measure);
 
 		return if $work <= 10 * max($twin_work, $LEAST_WORK);
 		die "did $work units of work, and the twin $twin_work, in $query\n",
 		  map { $session->sql("EXPLAIN (ANALYZE, BUFFERS) $_") . "\n" } $query, $twin_query
-		  if $run == 3;
+		  if $run == 4;
 	}
 	return;
 }
