@@ -48,10 +48,12 @@ ANALYZE tasks, wanted;
 SELECT scans($$SELECT * FROM tasks WHERE id = 90 AND job = 'x'$$),
        scans('SELECT * FROM wanted JOIN tasks USING (id, job)') ~ 'tasks_pkey',
        scans($$SELECT * FROM tasks WHERE job = 'x'$$);
+SELECT scans($$SELECT * FROM tasks WHERE id IN (90, 900, 4000) AND job = 'x'$$) ~ 'tasks_pkey';
 ALTER TABLE tasks ADD worker int;
 CREATE INDEX by_worker_job ON tasks USING dash (worker, job);
 CREATE INDEX by_job_again ON tasks USING dash (job);
-SELECT scans($$SELECT * FROM tasks WHERE worker = 1 AND job = 'x'$$);
+SELECT scans($$SELECT * FROM tasks WHERE worker = 1 AND job = 'x'$$),
+       scans($$SELECT * FROM tasks WHERE worker IN (1, 2, 3) AND job = 'x'$$) ~ 'by_worker_job';
 CREATE INDEX by_task ON tasks USING dash (id);
 SELECT scans($$SELECT * FROM tasks WHERE id = 90 AND job = 'x'$$);
 

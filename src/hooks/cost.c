@@ -34,6 +34,9 @@
 /* More than the descent of any btree. */
 #define DESCENT_COST (400 * cpu_operator_cost)
 
+/* So many lookups in place of one are a fair price for being sure. */
+#define MAX_RIVAL_LOOKUPS 10
+
 /* Can the scan make a key from the right side of this operator? */
 static bool
 gives_key(const IndexOptInfo *info, int column, Oid operator_id)
@@ -100,23 +103,32 @@ count_probes(PlannerInfo *root, const IndexPath *path, double *longest)
 	return probes;
 }
 
-static bool
-equates(const List *conditions, IndexOptInfo *index, int column)
+/* The fewest values that a condition allows the column.  A list counts only if its length is known.
+ */
+static double
+count_values(PlannerInfo *root, const List *conditions, IndexOptInfo *index, int column)
 {
+	double	  fewest = INFINITY;
 	ListCell *cell;
 
 	foreach(cell, conditions)
 	{
-		const RestrictInfo *condition = lfirst_node(RestrictInfo, cell);
-		const Expr		   *clause = condition->clause;
+		const RestrictInfo		*condition = lfirst_node(RestrictInfo, cell);
+		const Expr				*clause = condition->clause;
+		const ScalarArrayOpExpr *list = (const ScalarArrayOpExpr *) clause;
 
 		if (condition->mergeopfamilies != NIL &&
 			!bms_overlap(condition->left_relids, condition->right_relids) &&
 			(match_index_to_operand(get_leftop(clause), column, index) ||
 			 match_index_to_operand(get_rightop(clause), column, index)))
-			return true;
+			return 1;
+		if (IsA(clause, ScalarArrayOpExpr) && list->useOr &&
+			(IsA(lsecond(list->args), Const) || IsA(lsecond(list->args), ArrayExpr)) &&
+			match_index_to_operand(linitial(list->args), column, index) &&
+			get_op_opfamily_strategy(list->opno, index->opfamily[column]) == BTEqualStrategyNumber)
+			fewest = fmin(fewest, fmax(1, dash_estimate_array_length(root, lsecond(list->args))));
 	}
-	return false;
+	return fewest;
 }
 
 /* An index's quals have its column on the left. */
@@ -138,54 +150,59 @@ searches(const List *quals, IndexOptInfo *index, int column)
 }
 
 /*
- * How many of another index's columns do our quals search?  Returns -1 unless the
- * conditions give each of the others one value.
+ * How many lookups would another index make for each of ours?  Returns infinity if it
+ * cannot be searched by its whole key.  *shared counts the columns that we search too.
  */
-static int
-count_shared_columns(IndexOptInfo *other, const List *quals, const List *conditions)
+static double
+count_rival_lookups(PlannerInfo *root, IndexOptInfo *other, const List *quals,
+					const List *conditions, int *shared)
 {
-	int shared = 0;
+	double lookups = 1;
 
+	*shared = 0;
 	if ((other->relam != BTREE_AM_OID && !dash_is_our_info(other)) ||
 		(other->indpred != NIL && !other->predOK))
-		return -1;
+		return INFINITY;
 	for (int column = 0; column < other->nkeycolumns; column++)
 	{
 		if (searches(quals, other, column))
-			shared++;
-		else if (!equates(conditions, other, column))
-			return -1;
+			++*shared;
+		else
+			lookups *= count_values(root, conditions, other, column);
 	}
-	return shared;
+	return lookups;
 }
 
 /*
- * Does another index surely find no more rows than this path, as it is unique or has our
- * columns and more?  Both estimates may be one row, but ours rests on statistics.
+ * Another index may be sure to find few rows, as it is unique, or no more than we do, as it
+ * has our columns and more.  Our estimate may be as low, but rests on statistics.  Returns
+ * the lookups of the best such rival for each of ours, or infinity if there is none.
  */
-static bool
-has_surer_rival(const IndexPath *path, const List *quals)
+static double
+find_surer_rival(PlannerInfo *root, const IndexPath *path, const List *quals)
 {
 	const RelOptInfo *rel = path->indexinfo->rel;
 	List			 *conditions = rel->baserestrictinfo;
-	bool			  found = false;
+	double			  fewest = INFINITY;
 	ListCell		 *cell;
 
 	if (path->indexinfo->unique)
-		return false;
+		return INFINITY;
 	if (path->path.param_info != NULL)
 		conditions = list_concat_copy(conditions, path->path.param_info->ppi_clauses);
 	foreach(cell, rel->indexlist)
 	{
 		IndexOptInfo *other = lfirst_node(IndexOptInfo, cell);
-		int			  shared = count_shared_columns(other, quals, conditions);
+		int			  shared;
+		double		  lookups = count_rival_lookups(root, other, quals, conditions, &shared);
 
 		if (shared == other->nkeycolumns && other->unique)
-			return false;
-		if (shared >= 0 && shared < other->nkeycolumns)
-			found |= other->unique || shared >= path->indexinfo->nkeycolumns;
+			return INFINITY;
+		if (shared < other->nkeycolumns &&
+			(other->unique || shared >= path->indexinfo->nkeycolumns))
+			fewest = fmin(fewest, lookups);
 	}
-	return found;
+	return fewest;
 }
 
 /* As genericcostestimate() reckons, but that multiplies the lists on one column. */
@@ -228,6 +245,7 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	double			  entries;
 	Cost			  page_cost;
 	Cost			  search_cost;
+	double			  rival_lookups;
 
 	*selectivity = clauselist_selectivity(root, add_predicate_to_index_quals(info, quals),
 										  (int) heap->relid, JOIN_INNER, NULL);
@@ -260,9 +278,13 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	*startup_cost += search_cost;
 	*total_cost += search_cost * probes;
 
-	if (has_surer_rival(path, quals))
+	/* Give way: each of the rival's lookups may read a page of the index and one of the heap. */
+	rival_lookups = find_surer_rival(root, path, quals);
+	if (rival_lookups <= MAX_RIVAL_LOOKUPS)
 	{
-		*startup_cost += page_cost + DESCENT_COST;
-		*total_cost += page_cost + DESCENT_COST;
+		Cost premium = (2 * rival_lookups - 1) * page_cost + rival_lookups * DESCENT_COST;
+
+		*startup_cost += premium;
+		*total_cost += premium;
 	}
 }
