@@ -43,7 +43,7 @@ typedef struct Unmatched
 static const char *
 tid_text(uint64 tid)
 {
-	return psprintf("(%u,%u)", dash_value_block(tid), (OffsetNumber) tid);
+	return psprintf("(%u,%u)", dash_tid_block(tid), (OffsetNumber) tid);
 }
 
 _Noreturn static void
@@ -134,7 +134,7 @@ judge(Check *check, DashEntry entry)
 	DashRowStatus status = DASH_ROW_ABSENT;
 	DashKey		  key;
 
-	if (dash_rows_has_block(check->rows, dash_value_block(entry.value)))
+	if (dash_rows_has_block(check->rows, dash_tid_block(entry.value)))
 		status = dash_rows_fetch(check->rows, entry.value, check->snapshot);
 	if (status == DASH_ROW_DEAD || status == DASH_ROW_INVISIBLE)
 		return ENTRY_DEAD;

@@ -13,14 +13,14 @@
 #include "compat.h"
 
 static void
-reverse(uint64 *values, size_t count)
+reverse(uint64 *tids, size_t count)
 {
 	for (size_t i = 0; i < count / 2; i++)
 	{
-		uint64 value = values[i];
+		uint64 tid = tids[i];
 
-		values[i] = values[count - 1 - i];
-		values[count - 1 - i] = value;
+		tids[i] = tids[count - 1 - i];
+		tids[count - 1 - i] = tid;
 	}
 }
 
@@ -43,8 +43,8 @@ read_tids(DashScanCursor *cursor, bool forward, uint64 bound)
 	if (!forward)
 		reverse(cursor->items, count);
 	cursor->nitems = (int) count;
-	cursor->more_before = forward ? bound != DASH_VALUE_FLOOR : count == DASH_CURSOR_BATCH;
-	cursor->more_after = forward ? count == DASH_CURSOR_BATCH : bound != DASH_VALUE_CEILING;
+	cursor->more_before = forward ? bound != DASH_PAYLOAD_FLOOR : count == DASH_CURSOR_BATCH;
+	cursor->more_after = forward ? count == DASH_CURSOR_BATCH : bound != DASH_PAYLOAD_CEILING;
 }
 
 /* Answer the current probe from a batch that overlaps cache misses, if that can be done. */
@@ -66,10 +66,10 @@ read_ahead(DashScanCursor *cursor)
 	}
 
 	answer = cursor->ahead[cursor->probe - cursor->ahead_start];
-	if (answer != DASH_NO_VALUE && !dash_value_is_tid(answer))
+	if (answer != DASH_NO_PAYLOAD && !dash_is_tid(answer))
 		return false;
 	cursor->items[0] = answer;
-	cursor->nitems = answer != DASH_NO_VALUE;
+	cursor->nitems = answer != DASH_NO_PAYLOAD;
 	cursor->more_before = false;
 	cursor->more_after = false;
 	return true;
@@ -96,7 +96,7 @@ dash_cursor_load(DashScanCursor *cursor, bool forward)
 		pgstat_count_index_scan(cursor->desc->indexRelation);
 		dash_instrument_search(cursor->desc);
 		if (cursor->probes.count == 1 || !forward || !read_ahead(cursor))
-			read_tids(cursor, forward, forward ? DASH_VALUE_FLOOR : DASH_VALUE_CEILING);
+			read_tids(cursor, forward, forward ? DASH_PAYLOAD_FLOOR : DASH_PAYLOAD_CEILING);
 	}
 	cursor->positioned = true;
 	cursor->item = forward ? 0 : cursor->nitems - 1;

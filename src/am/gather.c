@@ -86,7 +86,7 @@ gather_row(Relation relation, ItemPointer tid, Datum *values, bool *isnull, bool
 
 	MemoryContextSwitchTo(caller);
 	if (has_key)
-		gatherer->visit(gatherer->arg, &key, dash_tid_to_value(tid));
+		gatherer->visit(gatherer->arg, &key, dash_pack_tid(tid));
 	if (!gatherer->row_context->isReset)
 		MemoryContextReset(gatherer->row_context);
 }
@@ -144,7 +144,7 @@ send_entry(void *arg, const DashKey *key, uint64 tid)
 	entry = message->words + message->used;
 	message->used += words_of(key->length);
 	entry[0] = key->word;
-	entry[1] = key->length * DASH_VALUE_CEILING + tid;
+	entry[1] = key->length * DASH_PAYLOAD_CEILING + tid;
 	if (key->length > 0)
 		memcpy(entry + 2, key->bytes, key->length);
 }
@@ -210,9 +210,9 @@ receive_chunk(shm_mq_handle *queue, DashEntryVisitor visit, void *arg)
 		}
 		for (const uint64 *entry = data, *end = entry + bytes / sizeof(uint64); entry < end;)
 		{
-			DashKey key = {entry[0], entry + 2, entry[1] / DASH_VALUE_CEILING};
+			DashKey key = {entry[0], entry + 2, entry[1] / DASH_PAYLOAD_CEILING};
 
-			visit(arg, &key, entry[1] % DASH_VALUE_CEILING);
+			visit(arg, &key, entry[1] % DASH_PAYLOAD_CEILING);
 			entry += words_of(key.length);
 		}
 	} while (bytes > 0);

@@ -50,7 +50,7 @@ dash_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 	if (dash_key_of_row(&index->keys, values, isnull, &key))
 	{
 		if (check == UNIQUE_CHECK_NO)
-			dash_entry_insert(index, &key, dash_tid_to_value(tid));
+			dash_entry_insert(index, &key, dash_pack_tid(tid));
 		else
 			unique = dash_insert_unique(index, &key, values, isnull, tid, check);
 

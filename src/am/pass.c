@@ -31,7 +31,7 @@ dash_pass_next_page(const DashProbes *probes, Snapshot snapshot, bool forward, u
 	/* The predicate may call functions that the query does not name and its user may not run. */
 	DashRows *rows = dash_rows_open_as_owner(probes->keys);
 	int64	  nblocks = RelationGetNumberOfBlocks(rows->heap);
-	int64	  block = bound == DASH_VALUE_CEILING ? nblocks - 1 : dash_value_block(bound);
+	int64	  block = bound == DASH_PAYLOAD_CEILING ? nblocks - 1 : dash_tid_block(bound);
 	int		  count = 0;
 
 	for (; count == 0 && block >= 0 && block < nblocks; block += forward ? 1 : -1)
@@ -40,7 +40,7 @@ dash_pass_next_page(const DashProbes *probes, Snapshot snapshot, bool forward, u
 
 		for (OffsetNumber offset = FirstOffsetNumber; offset <= max_offset; offset++)
 		{
-			uint64 tid = dash_make_value((BlockNumber) block, offset);
+			uint64 tid = dash_make_tid((BlockNumber) block, offset);
 
 			if ((forward ? tid > bound : tid < bound) && row_matches(probes, rows, tid, snapshot))
 				tids[count++] = tid;

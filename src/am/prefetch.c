@@ -16,7 +16,7 @@
 
 /* We take no pin, so the buffer may hold any page by now; that only wastes the hints. */
 void
-dash_prefetch_row(Relation heap, uint64 value)
+dash_prefetch_row(Relation heap, uint64 tid)
 {
 	BufferTag tag;
 	uint32	  hash;
@@ -24,7 +24,7 @@ dash_prefetch_row(Relation heap, uint64 value)
 	Page	  page;
 	ItemId	  item;
 
-	dash_init_buffer_tag(&tag, heap, dash_value_block(value));
+	dash_init_buffer_tag(&tag, heap, dash_tid_block(tid));
 	hash = BufTableHashCode(&tag);
 	LWLockAcquire(BufMappingPartitionLock(hash), LW_SHARED);
 	id = BufTableLookup(&tag, hash);
@@ -33,7 +33,7 @@ dash_prefetch_row(Relation heap, uint64 value)
 		return;
 
 	page = BufferBlocks + (Size) id * BLCKSZ;
-	item = &((PageHeader) page)->pd_linp[(OffsetNumber) value - 1];
+	item = &((PageHeader) page)->pd_linp[(OffsetNumber) tid - 1];
 	__builtin_prefetch(GetBufferDescriptor(id), 1);
 	__builtin_prefetch(page);
 

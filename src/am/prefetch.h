@@ -15,6 +15,6 @@ dash_prefetch_pays(Relation heap)
 }
 
 /* The row at this TID is about to be fetched. */
-extern void dash_prefetch_row(Relation heap, uint64 value);
+extern void dash_prefetch_row(Relation heap, uint64 tid);
 
 #endif /* DASH_AM_PREFETCH_H */

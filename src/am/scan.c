@@ -293,9 +293,9 @@ prefetch_row(DashScan *scan, Relation heap)
 {
 	uint64 tid = dash_cursor_tid(&scan->cursor);
 
-	if (dash_value_block(tid) != scan->prefetched && dash_prefetch_pays(heap))
+	if (dash_tid_block(tid) != scan->prefetched && dash_prefetch_pays(heap))
 		dash_prefetch_row(heap, tid);
-	scan->prefetched = dash_value_block(tid);
+	scan->prefetched = dash_tid_block(tid);
 }
 
 /* The page stays pinned, so the executor finds the same row there or none. */
@@ -339,7 +339,7 @@ vet_tids(IndexScanDesc desc, const uint64 *tids, int count)
 {
 	DashScan *scan = desc->opaque;
 
-	if (VM_ALL_VISIBLE(desc->heapRelation, dash_value_block(tids[0]), &scan->vm_buffer))
+	if (VM_ALL_VISIBLE(desc->heapRelation, dash_tid_block(tids[0]), &scan->vm_buffer))
 	{
 		pg_read_barrier();
 		if (dash_index_vacuums(scan->cursor.index) == scan->vacuums_seen)
@@ -366,7 +366,7 @@ vet(IndexScanDesc desc)
 	if (scan->vetting == VET_ROW)
 		return vet_row(desc) ? 1 : 0;
 
-	while (count < left && dash_value_block(tids[count]) == dash_value_block(tids[0]))
+	while (count < left && dash_tid_block(tids[count]) == dash_tid_block(tids[0]))
 		count++;
 	if (scan->vetting == VET_TID)
 		return vet_tids(desc, tids, count);
@@ -394,7 +394,7 @@ next_tuple(IndexScanDesc desc, bool forward)
 		if (passed > 0)
 		{
 			scan->vetted = cursor->item + passed;
-			desc->xs_heaptid = dash_value_to_tid(dash_cursor_tid(cursor));
+			desc->xs_heaptid = dash_unpack_tid(dash_cursor_tid(cursor));
 			return true;
 		}
 	}
@@ -412,7 +412,7 @@ dash_get_tuple(IndexScanDesc desc, ScanDirection direction)
 	if (cursor->item + 1 >= scan->vetted || !ScanDirectionIsForward(direction) ||
 		desc->kill_prior_tuple)
 		return next_tuple(desc, ScanDirectionIsForward(direction));
-	desc->xs_heaptid = dash_value_to_tid(cursor->items[++cursor->item]);
+	desc->xs_heaptid = dash_unpack_tid(cursor->items[++cursor->item]);
 	return true;
 }
 
@@ -450,7 +450,7 @@ dash_get_bitmap(IndexScanDesc desc, TIDBitmap *bitmap)
 		do
 		{
 			if (scan->vetting == VET_NOTHING || vet_row(desc))
-				tids[count++] = dash_value_to_tid(dash_cursor_tid(cursor));
+				tids[count++] = dash_unpack_tid(dash_cursor_tid(cursor));
 		} while (dash_cursor_step(cursor, true));
 		tbm_add_tuples(bitmap, tids, count, desc->xs_recheck);
 		total += count;

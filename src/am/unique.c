@@ -43,7 +43,7 @@ static bool
 find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *candidates,
 		   Snapshot dirty)
 {
-	uint64 own = dash_tid_to_value(insertion->tid);
+	uint64 own = dash_pack_tid(insertion->tid);
 	int	   unpruned = 0;
 
 	for (size_t i = 0; i < candidates->count; i++)
@@ -150,7 +150,7 @@ dash_insert_unique(DashIndex *index, const DashKey *key, Datum *values, bool *is
 				   ItemPointer tid, IndexUniqueCheck check)
 {
 	Insertion	   insertion = {index, key, values, isnull, tid, check};
-	uint64		   own = dash_tid_to_value(tid);
+	uint64		   own = dash_pack_tid(tid);
 	DashCandidates checked = {0};
 
 	/* A deferred check finds its entry there already. */

@@ -40,11 +40,11 @@ vacuum_page(const Deletion *deletion, BlockNumber block)
 
 	for (int i = 0; i < count; i++)
 	{
-		uint64			value = dash_page_tid(page, i);
-		ItemPointerData tid = dash_value_to_tid(value);
+		uint64			tid = dash_page_tid(page, i);
+		ItemPointerData pointer = dash_unpack_tid(tid);
 
-		if (deletion->is_dead(&tid, deletion->state))
-			dead[ndead++] = (DashEntry){dash_page_key(page, i).word, value};
+		if (deletion->is_dead(&pointer, deletion->state))
+			dead[ndead++] = (DashEntry){dash_page_key(page, i).word, tid};
 	}
 	if (ndead > 0)
 		dash_entry_remove(index, buffer, dead, ndead);

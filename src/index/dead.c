@@ -41,8 +41,8 @@ list_dead(Relation heap, Buffer buffer, uint64 word, const uint64 *tids, size_t 
 	size_t		 i = 0;
 
 	InitNonVacuumableSnapshot(surviving, GlobalVisTestFor(heap));
-	for (; i < Min(count, MaxHeapTuplesPerPage) && dash_value_block(tids[i]) == block &&
-		   is_dead(heap, buffer, dash_value_to_tid(tids[i]), &surviving);
+	for (; i < Min(count, MaxHeapTuplesPerPage) && dash_tid_block(tids[i]) == block &&
+		   is_dead(heap, buffer, dash_unpack_tid(tids[i]), &surviving);
 		 i++)
 		entries[i] = (DashEntry){word, tids[i]};
 	return (int) i;
@@ -137,7 +137,7 @@ dash_forget_dead(DashIndex *index, Relation heap, uint64 word, const uint64 *tid
 	if (RecoveryInProgress())
 		return 0;
 
-	buffer = ReadBuffer(heap, dash_value_block(tids[0]));
+	buffer = ReadBuffer(heap, dash_tid_block(tids[0]));
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 	dead = list_dead(heap, buffer, word, tids, count, entries);
 	if (dash_handle_read(index->handle) == NULL)

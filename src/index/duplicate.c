@@ -23,7 +23,7 @@ typedef struct Search
 {
 	DashRows *rows;
 	Snapshot  snapshot;
-	uint64	 *found;	/* the answer; DASH_NO_VALUE until there is one */
+	uint64	 *found;	/* the answer; DASH_NO_PAYLOAD until there is one */
 	DashEntry previous; /* the walk's last entry */
 	bool	  grouped;	/* its row has been considered */
 
@@ -79,10 +79,10 @@ search_batch(void *arg, const DashEntry *entries, size_t count)
 {
 	Search *search = arg;
 
-	for (size_t i = 0; i < count && search->found[0] == DASH_NO_VALUE;
+	for (size_t i = 0; i < count && search->found[0] == DASH_NO_PAYLOAD;
 		 search->previous = entries[i++])
 	{
-		if (search->previous.value == DASH_NO_VALUE || entries[i].word != search->previous.word)
+		if (search->previous.value == DASH_NO_PAYLOAD || entries[i].word != search->previous.word)
 		{
 			search->grouped = false;
 			continue;
@@ -103,11 +103,11 @@ dash_find_duplicate(DashIndex *index, DashRows *rows, Snapshot snapshot, uint64 
 {
 	Search search = {.rows = rows, .snapshot = snapshot, .found = tids};
 
-	tids[0] = DASH_NO_VALUE;
+	tids[0] = DASH_NO_PAYLOAD;
 	search.context =
 		AllocSetContextCreate(CurrentMemoryContext, "dash duplicates", ALLOCSET_SMALL_SIZES);
 	while (!dash_walk(index, search_batch, &search))
-		search.previous.value = DASH_NO_VALUE;
+		search.previous.value = DASH_NO_PAYLOAD;
 	MemoryContextDelete(search.context);
-	return tids[0] != DASH_NO_VALUE;
+	return tids[0] != DASH_NO_PAYLOAD;
 }

@@ -128,7 +128,7 @@ dash_entry_candidates(DashIndex *index, const DashKey *key)
 
 	for (;;)
 	{
-		uint64 after = found.count > 0 ? found.tids[found.count - 1] : DASH_VALUE_FLOOR;
+		uint64 after = found.count > 0 ? found.tids[found.count - 1] : DASH_PAYLOAD_FLOOR;
 
 		found.count += dash_lookup(&lookup, key, true, after, found.tids + found.count,
 								   capacity - found.count);
@@ -145,7 +145,7 @@ static bool
 has_only(DashLookup *lookup, const DashKey *key, uint64 own, const DashCandidates *known)
 {
 	uint64 tids[RECHECK_BATCH];
-	uint64 after = DASH_VALUE_FLOOR;
+	uint64 after = DASH_PAYLOAD_FLOOR;
 	size_t next = 0;
 	size_t count;
 

@@ -456,14 +456,14 @@ needs_nothing(const DashHandle *handle)
 {
 	int64	  stamp = dash_database_stamp();
 	DashNotes notes;
-	bool	  settled;
+	bool	  in_place;
 
 	LWLockAcquire(dash_notes_lock, LW_SHARED);
 	notes = dash_notes_find(&handle->name, handle->key);
-	settled = notes.ready != NULL && notes.coming == NULL && notes.ready->wear != DASH_FOUND &&
-			  notes.ready->move_asked_at == 0 && notes.ready->database_stamp == stamp;
+	in_place = notes.ready != NULL && notes.coming == NULL && notes.ready->wear != DASH_FOUND &&
+			   notes.ready->move_asked_at == 0 && notes.ready->database_stamp == stamp;
 	LWLockRelease(dash_notes_lock);
-	return settled;
+	return in_place;
 }
 
 bool

@@ -36,9 +36,9 @@ compare_distances(const void *a, const void *b)
 
 /* From a TID to its distance, and back. */
 static inline uint64
-turn(bool forward, uint64 value)
+turn(bool forward, uint64 number)
 {
-	return forward ? value : DASH_VALUE_CEILING - value;
+	return forward ? number : DASH_PAYLOAD_CEILING - number;
 }
 
 /* The pages may repeat an entry. */
@@ -105,7 +105,7 @@ search_pages(DashLookup *lookup, const DashKey *key, BlockNumber nblocks, size_t
 	DashIndex			*index = lookup->index;
 	BufferAccessStrategy strategy = dash_pass_strategy(nblocks / 4);
 
-	lookup->to = DASH_VALUE_CEILING;
+	lookup->to = DASH_PAYLOAD_CEILING;
 	lookup->nfound = 0;
 	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
 	{
@@ -140,7 +140,7 @@ recall(const DashLookup *lookup, bool forward, uint64 from, uint64 *tids, size_t
 	*count = Min(lookup->nfound - low, max);
 	for (size_t i = 0; i < *count; i++)
 		tids[i] = turn(forward, lookup->found[low + i]);
-	return *count == max || lookup->to == DASH_VALUE_CEILING;
+	return *count == max || lookup->to == DASH_PAYLOAD_CEILING;
 }
 
 /* Returns false if there is no pool. */
@@ -218,7 +218,7 @@ answer_from_page(DashIndex *index, Buffer buffer, const DashKey *keys, const uin
 			uint64 *answer = &answers[slots[slot] - 1];
 
 			if (dash_key_equal(&keys[slots[slot] - 1], &key))
-				*answer = *answer == DASH_NO_VALUE ? dash_page_tid(page, i) : DASH_MANY_VALUES;
+				*answer = *answer == DASH_NO_PAYLOAD ? dash_page_tid(page, i) : DASH_MANY_PAYLOADS;
 		}
 	}
 }
@@ -244,7 +244,7 @@ dash_lookup_batch_in_pages(DashIndex *index, const DashKey *keys, size_t count, 
 		while (slots[slot] != 0)
 			slot = (slot + 1) % BATCH_SLOTS;
 		slots[slot] = (uint8) (i + 1);
-		answers[i] = DASH_NO_VALUE;
+		answers[i] = DASH_NO_PAYLOAD;
 	}
 	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
 	{

@@ -35,11 +35,11 @@ extern size_t dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool fo
 								 uint64 *tids, size_t max);
 
 static inline bool
-dash_are_tids(const uint64 *values, size_t count)
+dash_are_tids(const uint64 *payloads, size_t count)
 {
 	for (size_t i = 0; i < count; i++)
 	{
-		if (unlikely(!dash_value_is_tid(values[i])))
+		if (unlikely(!dash_is_tid(payloads[i])))
 			return false;
 	}
 	return true;
@@ -48,7 +48,7 @@ dash_are_tids(const uint64 *values, size_t count)
 /*
  * Copy a key's first "max" TIDs above the bound, ascending; or backward, its last "max" below
  * it, descending.  Fewer than that means there are no more.  Start each key at the end, with
- * DASH_VALUE_FLOOR or DASH_VALUE_CEILING.
+ * DASH_PAYLOAD_FLOOR or DASH_PAYLOAD_CEILING.
  */
 static inline size_t
 dash_lookup(DashLookup *lookup, const DashKey *key, bool forward, uint64 bound, uint64 *tids,
@@ -75,7 +75,7 @@ extern bool dash_lookup_batch_in_pages(DashIndex *index, const DashKey *keys, si
 
 /*
  * Look up many keys, overlapping their cache misses.  Each answer is the key's only TID,
- * DASH_NO_VALUE, or else calls for dash_lookup().  Returns false if all of them do.
+ * DASH_NO_PAYLOAD, or else calls for dash_lookup().  Returns false if all of them do.
  */
 static inline bool
 dash_lookup_batch(DashIndex *index, const DashKey *keys, size_t count, uint64 *answers)

@@ -1,15 +1,15 @@
 /*
  * key.h
- *	  Index values as the table's keys, and TIDs as its values.
+ *	  Index values as the table's keys.
  */
 #ifndef DASH_KEY_KEY_H
 #define DASH_KEY_KEY_H
 
 #include "access/htup_details.h"
 #include "fmgr.h"
-#include "storage/itemptr.h"
 #include "utils/relcache.h"
 
+#include "key/tid.h"
 #include "table/table.h"
 
 /* Equality has btree's number, which logical replication assumes. */
@@ -164,42 +164,5 @@ dash_key_equal(const DashKey *a, const DashKey *b)
 extern BlockNumber dash_key_lock_page(const DashKeyFormat *format, const DashKey *key);
 
 extern Oid dash_equality_operator(Relation index, int column);
-
-/* The table's values are TIDs, packed so that they sort in heap order. */
-static inline uint64
-dash_make_value(BlockNumber block, OffsetNumber offset)
-{
-	return (uint64) block << 16 | offset;
-}
-
-static inline BlockNumber
-dash_value_block(uint64 value)
-{
-	return (BlockNumber) (value >> 16);
-}
-
-static inline uint64
-dash_tid_to_value(const ItemPointerData *tid)
-{
-	return dash_make_value(ItemPointerGetBlockNumberNoCheck(tid), tid->ip_posid);
-}
-
-static inline ItemPointerData
-dash_value_to_tid(uint64 value)
-{
-	ItemPointerData tid;
-
-	BlockIdSet(&tid.ip_blkid, dash_value_block(value));
-	tid.ip_posid = (OffsetNumber) value;
-	return tid;
-}
-
-/* False only in a damaged pool. */
-static inline bool
-dash_value_is_tid(uint64 value)
-{
-	return (value >> 16) <= MaxBlockNumber && (OffsetNumber) value >= FirstOffsetNumber &&
-		   (OffsetNumber) value <= MaxHeapTuplesPerPage;
-}
 
 #endif /* DASH_KEY_KEY_H */

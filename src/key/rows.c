@@ -167,7 +167,7 @@ dash_rows_max_offset(DashRows *rows, BlockNumber block)
 int
 dash_rows_pin(DashRows *rows, const uint64 *tids, int count)
 {
-	Page page = lock_page(rows, dash_value_block(tids[0]));
+	Page page = lock_page(rows, dash_tid_block(tids[0]));
 	int	 passed = 0;
 
 	for (; passed < count; passed++)
@@ -248,14 +248,14 @@ evaluate(DashRows *rows)
 }
 
 DashRowStatus
-dash_rows_find(DashRows *rows, uint64 value, Snapshot snapshot)
+dash_rows_find(DashRows *rows, uint64 tid, Snapshot snapshot)
 {
-	ItemPointerData tid = dash_value_to_tid(value);
+	ItemPointerData root = dash_unpack_tid(tid);
 	DashRowStatus	status;
 
-	if (!dash_value_is_tid(value))
+	if (!dash_is_tid(tid))
 		return DASH_ROW_ABSENT;
-	status = follow_chain(rows, lock_page(rows, ItemPointerGetBlockNumber(&tid)), tid, snapshot);
+	status = follow_chain(rows, lock_page(rows, ItemPointerGetBlockNumber(&root)), root, snapshot);
 	LockBuffer(rows->buffer, BUFFER_LOCK_UNLOCK);
 	return status;
 }
@@ -280,14 +280,14 @@ secure_long_values(DashRows *rows)
  * the row, and we look again.  Should we find it once more, core will report the damage.
  */
 DashRowStatus
-dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot)
+dash_rows_fetch(DashRows *rows, uint64 tid, Snapshot snapshot)
 {
 	OffsetNumber  failed = InvalidOffsetNumber;
 	DashRowStatus status;
 
 	if (!rows->context->isReset)
 		MemoryContextReset(rows->context);
-	while ((status = dash_rows_find(rows, value, snapshot)) == DASH_ROW_FOUND)
+	while ((status = dash_rows_find(rows, tid, snapshot)) == DASH_ROW_FOUND)
 	{
 		if (likely(IsMVCCSnapshot(snapshot) || !dash_toast_may_vanish(&rows->tuple)) ||
 			rows->tuple.t_self.ip_posid == failed || secure_long_values(rows))
@@ -324,11 +324,11 @@ dash_rows_visit(DashRows *rows, Snapshot snapshot, BlockNumber block, DashRowVis
 	push_snapshot();
 	for (OffsetNumber offset = FirstOffsetNumber; offset <= max_offset; offset++)
 	{
-		uint64	value = dash_make_value(block, offset);
+		uint64	tid = dash_make_tid(block, offset);
 		DashKey key;
 
-		if (dash_rows_fetch(rows, value, snapshot) == DASH_ROW_FOUND && dash_rows_key(rows, &key))
-			visit(arg, &key, value);
+		if (dash_rows_fetch(rows, tid, snapshot) == DASH_ROW_FOUND && dash_rows_key(rows, &key))
+			visit(arg, &key, tid);
 	}
 	PopActiveSnapshot();
 	dash_rows_release(rows);

@@ -65,8 +65,8 @@ extern bool			dash_rows_has_block(DashRows *rows, BlockNumber block);
 extern OffsetNumber dash_rows_max_offset(DashRows *rows, BlockNumber block);
 
 /* Find the row; or that and its index values.  Its page stays pinned until released. */
-extern DashRowStatus dash_rows_find(DashRows *rows, uint64 value, Snapshot snapshot);
-extern DashRowStatus dash_rows_fetch(DashRows *rows, uint64 value, Snapshot snapshot);
+extern DashRowStatus dash_rows_find(DashRows *rows, uint64 tid, Snapshot snapshot);
+extern DashRowStatus dash_rows_fetch(DashRows *rows, uint64 tid, Snapshot snapshot);
 extern void			 dash_rows_release(DashRows *rows);
 
 /* Pin the one page of these TIDs.  Returns how many, from the first on, lead to a row. */
@@ -82,7 +82,7 @@ dash_rows_has_null(const DashRows *rows)
 extern bool dash_rows_key(DashRows *rows, DashKey *key);
 
 /* Visit the entries that the snapshot's rows in one block call for, in TID order. */
-typedef void (*DashRowVisitor)(void *arg, const DashKey *key, uint64 value);
+typedef void (*DashRowVisitor)(void *arg, const DashKey *key, uint64 tid);
 
 extern void dash_rows_visit(DashRows *rows, Snapshot snapshot, BlockNumber block,
 							DashRowVisitor visit, void *arg);

@@ -20,7 +20,7 @@ typedef struct Packing
 static inline uint64
 rank_of(uint64 tid)
 {
-	return (uint64) dash_value_block(tid) * TIDS_PER_BLOCK + (OffsetNumber) tid - FirstOffsetNumber;
+	return (uint64) dash_tid_block(tid) * TIDS_PER_BLOCK + (OffsetNumber) tid - FirstOffsetNumber;
 }
 
 static inline uint64
@@ -130,8 +130,8 @@ dash_page_tid(Page page, int entry)
 {
 	uint64 rank = read_rank(page, entry);
 
-	return dash_make_value(Min(rank / TIDS_PER_BLOCK, MaxBlockNumber),
-						   rank % TIDS_PER_BLOCK + FirstOffsetNumber);
+	return dash_make_tid(Min(rank / TIDS_PER_BLOCK, MaxBlockNumber),
+						 rank % TIDS_PER_BLOCK + FirstOffsetNumber);
 }
 
 int

@@ -44,7 +44,7 @@ end_record(Buffer buffer, RmgrId manager, uint8 info)
 static void
 pack_entry(char *bytes, DashEntry entry)
 {
-	ItemPointerData tid = dash_value_to_tid(entry.value);
+	ItemPointerData tid = dash_unpack_tid(entry.value);
 
 	memcpy(bytes, &entry.word, sizeof(entry.word));
 	memcpy(bytes + sizeof(entry.word), &tid, sizeof(tid));
@@ -58,7 +58,7 @@ unpack_entry(const char *bytes)
 
 	memcpy(&word, bytes, sizeof(word));
 	memcpy(&tid, bytes + sizeof(word), sizeof(tid));
-	return (DashEntry){word, dash_tid_to_value(&tid)};
+	return (DashEntry){word, dash_pack_tid(&tid)};
 }
 
 /*
@@ -214,7 +214,7 @@ dash_record_describe(StringInfo buffer, XLogReaderState *reader)
 	if (!dash_record_read(reader, &record))
 		return;
 	if (record.type == DASH_RECORD_APPEND)
-		appendStringInfo(buffer, ", tid (%u,%u)", dash_value_block(record.entries[0].value),
+		appendStringInfo(buffer, ", tid (%u,%u)", dash_tid_block(record.entries[0].value),
 						 (OffsetNumber) record.entries[0].value);
 	else if (record.type == DASH_RECORD_REMOVE)
 		appendStringInfo(buffer, ", %d entries", record.count);
