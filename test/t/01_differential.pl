@@ -230,26 +230,28 @@ sub without_parameters
 	return $sql =~ s/\$(\d+)/$operands->[$1 - 1][0]/gr;
 }
 
-# The first runs forget dead entries and fill caches.
+# The first runs forget dead entries.  The last has fresh statistics, without which
+# the choice between two indexes that both seem to find one row can be luck.
 sub compare_work
 {
 	my ($query, $twin_query) = @_;
 	my $measure = "SELECT work_of(\$q\$$query\$q\$), work_of(\$q\$$twin_query\$q\$)";
 
-	for my $run (1 .. 3)
+	for my $run (1 .. 4)
 	{
+		$session->sql('ANALYZE t, twin') if $run == 4;
 		my ($work, $twin_work) = split / \| /, $session->sql($measure);
 
 		return if $work <= 10 * max($twin_work, $LEAST_WORK);
 		die "did $work units of work, and the twin $twin_work, in $query\n",
 		  map { $session->sql("EXPLAIN (ANALYZE, BUFFERS) $_") . "\n" } $query, $twin_query
-		  if $run == 3;
+		  if $run == 4;
 	}
 	return;
 }
 
-# A generic plan knows nothing of the operands.
-sub compare_generic_plan
+# A generic plan knows nothing of the operands.  Returns the statements that run it on each table.
+sub check_generic_plan
 {
 	my ($query, $operands, $rows) = @_;
 	my $types = join ', ', map { $_->[1] } @$operands;
@@ -264,9 +266,8 @@ sub compare_generic_plan
 
 	die "a generic plan found $generic_rows rows, not $rows, in $query with $arguments\n"
 	  if $generic_rows != $rows;
-	compare_work(map { "EXECUTE $_ ($arguments)" } qw(on_t on_twin));
 	$counts{'generic plans'}++;
-	return;
+	return map { "EXECUTE $_ ($arguments)" } qw(on_t on_twin);
 }
 
 sub compare_scans
@@ -279,9 +280,11 @@ sub compare_scans
 		my $generic = "SELECT $output FROM t WHERE " . condition($table, $index, \my @operands);
 		my $query = without_parameters($generic, \@operands);
 		my $rows = $session->sql("SELECT agreed_rows(\$\$$query\$\$)");
+		my @to_compare =
+		  chance(0.3) ? check_generic_plan($generic, \@operands, $rows) : ($query, $query =~ s/\bt\b/twin/r);
 
-		if   (chance(0.3)) { compare_generic_plan($generic, \@operands, $rows) }
-		else               { compare_work($query, $query =~ s/\bt\b/twin/r) }
+		# A numeric and its negative have one hash, so a lookup reads the rows of both.
+		compare_work(@to_compare) unless grep { $_->{type} eq 'numeric' } @{ $index->{columns} };
 		$counts{queries}++;
 		$counts{'queries with rows'}++ if $rows;
 		$counts{rows} += $rows;
