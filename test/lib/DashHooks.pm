@@ -69,7 +69,8 @@ sub stop_at
 
 	arm($point, 'stop');
 	$cause->();
-	wait_until("a process stops at $point", sub { !is_armed($point) and $pid = _newly_stopped_child($node) });
+	wait_until("a process stops at $point",
+		sub { $pid = !is_armed($point) && _newly_stopped_child($node) });
 	$stopped{$pid} = 1;
 	return $pid;
 }

@@ -20,8 +20,10 @@ my $rows = 5000;
 
 sub rsync
 {
+	my @options = @_;
+
 	# A running server's files may vanish meanwhile, for which rsync has the status 24.
-	system_log(qw(rsync --archive --sparse --delete --modify-window=-1), @_, "$data/", "$backup/");
+	system_log(qw(rsync --archive --sparse --delete --modify-window=-1), @options, "$data/", "$backup/");
 	die "rsync failed: $?" unless $? == 0 || $? >> 8 == 24;
 	return;
 }

@@ -71,6 +71,8 @@ my @faults = (
 	[ 'a row without an entry', 'INSERT INTO t VALUES (10000);', qr/\(\d+,\d+\)/ ],
 	[ 'an entry without a row', $REMOVE, qr/\(0,7\)/ ],
 	[ 'an entry under the wrong key', "$REMOVE UPDATE t SET k = 10000 WHERE ctid = '(0,8)';", qr/\(0,[78]\)/ ]);
+my $PAST_THE_END =
+  [ 'an entry past the end of the heap', 'DELETE FROM t; VACUUM t;', qr/\(\d+,\d+\)/ ];
 
 for (
 	{ type => 'int', options => 'scheme = extendible' },
@@ -78,7 +80,7 @@ for (
 	{ type => 'text', options => 'store_keys = on' })
 {
 	$layout = $_;
-	for my $fault (@faults, [ 'an entry past the end of the heap', 'DELETE FROM t; VACUUM t;', qr/\(\d+,\d+\)/ ])
+	for my $fault (@faults, $PAST_THE_END)
 	{
 		my ($what, $sql, $tid) = @$fault;
 
@@ -104,7 +106,8 @@ for (
 }
 
 my %accidents = (
-	'a flipped byte' => [ qr/ERROR:  XX001: invalid page in block 1 /, sub { overwrite($_, 8192 + 100, 'garbage') } ],
+	'a flipped byte' =>
+	  [ qr/ERROR:  XX001: invalid page in block 1 /, sub { overwrite($_, 8192 + 100, 'garbage') } ],
 	'a zeroed page' => [ qr/ERROR:  XX002: .*"t_k".*REINDEX/s, sub { overwrite($_, 8192, "\0" x 8192) } ],
 	'a lost last page' => [ qr/ERROR:  XX00[12]: /, sub { truncate $_, (-s) - 8192 } ]);
 

@@ -45,7 +45,8 @@ is($session->sql("SELECT count(*) FROM dash_indexes WHERE state = 'empty'"), 200
 
 # A hundred partitions get a pool.
 $session->sql(<<~'SQL');
-	INSERT INTO parted SELECT n, n % 3 + more FROM generate_series(20, 2000, 20) n, generate_series(0, 1999) more
+	INSERT INTO parted SELECT n, n % 3 + more
+	FROM generate_series(20, 2000, 20) n, generate_series(0, 1999) more
 	SQL
 $node->wait_for('SELECT count(pool_path) = 101 FROM dash_indexes');
 is($session->sql('SET enable_seqscan = off; SELECT count(*) FROM parted WHERE k = 0'),
