@@ -167,9 +167,12 @@ sub create_index
 	my $unique = $manner =~ /UNIQUE/;
 	my $list = join ', ', @keys;
 
+	# A btree of bpchar asserts that equal keys have equal padding, unless it includes a column.
+	my $include = (grep { $_->{type} eq 'bpchar' } @columns) ? 'INCLUDE (id)' : '';
+
 	return
 	  unless apply("CREATE $manner ON t USING dash ($list) WITH ($options) WHERE $index->{where}",
-		"CREATE $manner ON twin ($list) WHERE $index->{where}");
+		"CREATE $manner ON twin ($list) $include WHERE $index->{where}");
 	push @{ $table->{indexes} }, $index;
 	$table->{arbiter} = "($list) WHERE $index->{where}" if $unique;
 	$counts{indexes}++;
