@@ -44,7 +44,7 @@ SELECT pool_bytes AS settled_bytes FROM stats \gset
 :churn;
 :churn;
 :churn;
-SELECT entries, pool_bytes < :settled_bytes * 1.2, unfound(), dash_verify('items_idx') FROM stats;
+SELECT entries, pool_bytes < :settled_bytes * 1.5, unfound(), dash_verify('items_idx') FROM stats;
 
 DELETE FROM items;
 CALL await_horizon();

@@ -435,6 +435,10 @@ dash_launcher_main(Datum arg)
 			dash_trust_after_promotion();
 		look_after_pools();
 		direct_workers(new_role);
+
+		/* Every pool that the start cost is back.  From now on, an index without one is new. */
+		if (tasks == NIL && !standby)
+			dash_state->start_reason = DASH_REASON_MISSING;
 		first = false;
 		was_standby = standby;
 
