@@ -175,18 +175,19 @@ count_rival_lookups(PlannerInfo *root, IndexOptInfo *other, const List *quals,
 
 /*
  * Another index may be sure to find few rows, as it is unique, or no more than we do, as it
- * has our columns and more.  Our estimate may be as low, but rests on statistics.  Returns
- * the lookups of the best such rival for each of ours, or infinity if there is none.
+ * has our columns and another or a predicate.  Our estimate may be as low, but rests on
+ * statistics.  Returns the best such rival's lookups for each of ours, or infinity.
  */
 static double
 find_surer_rival(PlannerInfo *root, const IndexPath *path, const List *quals)
 {
-	const RelOptInfo *rel = path->indexinfo->rel;
-	List			 *conditions = rel->baserestrictinfo;
-	double			  fewest = INFINITY;
-	ListCell		 *cell;
+	const IndexOptInfo *own = path->indexinfo;
+	const RelOptInfo   *rel = own->rel;
+	List			   *conditions = rel->baserestrictinfo;
+	double				fewest = INFINITY;
+	ListCell		   *cell;
 
-	if (path->indexinfo->unique)
+	if (own->unique)
 		return INFINITY;
 	if (path->path.param_info != NULL)
 		conditions = list_concat_copy(conditions, path->path.param_info->ppi_clauses);
@@ -195,11 +196,12 @@ find_surer_rival(PlannerInfo *root, const IndexPath *path, const List *quals)
 		IndexOptInfo *other = lfirst_node(IndexOptInfo, cell);
 		int			  shared;
 		double		  lookups = count_rival_lookups(root, other, quals, conditions, &shared);
+		bool		  narrower;
 
 		if (shared == other->nkeycolumns && other->unique)
 			return INFINITY;
-		if (shared < other->nkeycolumns &&
-			(other->unique || shared >= path->indexinfo->nkeycolumns))
+		narrower = shared < other->nkeycolumns || (other->indpred != NIL && own->indpred == NIL);
+		if (narrower && (other->unique || shared >= own->nkeycolumns))
 			fewest = fmin(fewest, lookups);
 	}
 	return fewest;
