@@ -110,8 +110,8 @@ SKIP:
 	# The apply worker reports its statistics when it exits.
 	$subscriber->sql('ALTER SUBSCRIPTION copy DISABLE');
 	$subscriber->wait_for('SELECT pid IS NULL FROM pg_stat_subscription');
-	is($subscriber->sql('SELECT bool_and(seq_scan < 20) FROM pg_stat_user_tables'),
-		't', 'no row was found by a sequential scan');
+	is($subscriber->sql(q{SELECT bool_and(seq_scan < 20) FROM pg_stat_user_tables WHERE relname !~ '^loose'}),
+		't', 'no row with a key was found by a sequential scan');
 }
 
 SKIP:
