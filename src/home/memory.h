@@ -43,7 +43,7 @@ dash_memory_room(DashMemoryUse use)
 extern bool dash_memory_admits(int64 bytes);
 
 /* A DashMedium's "reserve", whose context is the pool's note, wherever that lives. */
-extern bool dash_reserve_space(void *note, uint64_t bytes);
+extern bool dash_reserve_space(void *context, uint64_t bytes);
 
 /* Correct a pinned or claimed note's size. */
 extern void dash_measure_pool(DashNote *note);

@@ -45,9 +45,11 @@ _Static_assert(offsetof(DashState, notes) == 1088, "the state file's layout is f
 
 extern DashState *dash_state;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name to declare */
 #define dash_foreach_note(note)                                                                    \
 	for (DashNote *note = dash_state->notes, *note##_end = note + dash_state->nnotes;              \
 		 (note) < note##_end; (note)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 typedef enum DashStateOrigin
 {
