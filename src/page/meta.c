@@ -136,7 +136,7 @@ bool
 dash_name_is_gone(const DashName *name)
 {
 	char	 path[MAXPGPATH];
-	MetaPage page;
+	MetaPage page = {0};
 	int		 fd;
 
 	dash_file_path(path, name->database, name->tablespace, name->number, name->backend);

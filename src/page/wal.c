@@ -187,7 +187,7 @@ dash_record_read(XLogReaderState *reader, DashRecord *record)
 	if (contents[-1] != RECORD_VERSION || dash_record_identify(record->type) == NULL)
 		return false;
 
-	if (!XLogRecHasAnyBlockRefs(reader))
+	if (record->type != DASH_RECORD_APPEND && record->type != DASH_RECORD_REMOVE)
 	{
 		memcpy(&record->name, contents, sizeof(record->name));
 		memcpy(&record->horizon, contents + sizeof(record->name), sizeof(record->horizon));
