@@ -15,6 +15,7 @@ EXPECTED_ERRORS = {
     errorcodes.UNIQUE_VIOLATION,
     errorcodes.DEADLOCK_DETECTED,
     errorcodes.SERIALIZATION_FAILURE,
+    errorcodes.LOCK_NOT_AVAILABLE,
     # These two come of reaching a node whose role has just changed.
     errorcodes.READ_ONLY_SQL_TRANSACTION,
     errorcodes.FEATURE_NOT_SUPPORTED,
@@ -120,6 +121,10 @@ class Client(threading.Thread):
 
     def work(self, node: Node) -> None:
         with Session(node, self.name) as session:
+            # Replay may wait for a reader's snapshot while the reader waits for replay's lock.
+            # PostgreSQL does not detect that deadlock.
+            if self.steps is READER:
+                session.rows("SET lock_timeout = '5s'")
             while not self.stopping and node is self.node():
                 step, = self.chooser.choices(list(self.steps), list(self.steps.values()))
                 table = self.chooser.choice(TABLES if self.steps is READER else self.tables())

@@ -25,6 +25,7 @@ def settings(memory: Path, hooks: str) -> dict[str, str]:
         "log_line_prefix": "%m [%p] %a %e ",
         "log_min_error_statement": "panic",
         "log_checkpoints": "off",
+        "log_recovery_conflict_waits": "on",
         "shared_buffers": "16MB",
         "max_connections": "20",
         "max_wal_size": "16MB",
