@@ -1,6 +1,6 @@
 """Usage: python3 -m bench.sql.report DIRECTORY
 
-Makes report.md and chart.png from the results in DIRECTORY.
+Makes report.md, chart.png and headline.png from the results in DIRECTORY.
 """
 
 import sys
@@ -11,6 +11,9 @@ from matplotlib import figure as plot, ticker
 from .disk import WRITEBACK_SECONDS
 from .results import DASH_ON_DISK, METHODS, Figure, Results, number
 from .suites import SUITES
+
+HEADLINE_SUITES = ("bigint", "uuid", "url")
+HEADLINE_WORK = ("CREATE INDEX", "Join", "= ANY", "INSERT")
 
 
 def spread(figure: Figure) -> str:
@@ -48,9 +51,11 @@ def markdown(suites: list[Results]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def chart(suites: list[Results], path: Path) -> None:
+def chart(suites: list[Results], path: Path, work: tuple[str, ...] = ("",)) -> None:
+    """A bar for each figure whose work starts with one of those words."""
     bars = [(f"{suite.suite}: {figure.work}", ratio)
-            for suite in suites for figure in suite.figures if (ratio := figure.ratio())]
+            for suite in suites for figure in suite.figures
+            if figure.work.startswith(work) and (ratio := figure.ratio())]
     if not bars:
         return
     labels, ratios = zip(*bars)
@@ -80,6 +85,8 @@ def main(directory: Path) -> None:
     text = markdown(suites)
     (directory / "report.md").write_text(text)
     chart(suites, directory / "chart.png")
+    chart([suite for suite in suites if suite.suite in HEADLINE_SUITES],
+          directory / "headline.png", HEADLINE_WORK)
     print(f"\n{text}")
 
 
