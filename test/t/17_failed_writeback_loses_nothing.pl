@@ -64,9 +64,14 @@ my $pool = lose_writes();
 wait_until('the pool is given up', sub { !-e $pool });
 accounts_are_whole($node, $rows, 'the server runs on');
 
-# Here the write that fails is the one that removes the seal.
+# Here the write that fails is the one that removes the seal.  The first stop may still be told
+# of the last failure, and then seals nothing.
+$node->restart;
+$node->wait_for_pool('accounts_k');
+$node->forget_log;
 $node->restart;
 $node->index_matches_heap('accounts_k', 'a sealed pool answers');
+is(scalar $node->loads, 0, 'with no load');
 my @parts = parts_of($node->pool_of('accounts_k'));
 with_writes_refused(sub { $node->sql(add_accounts($rows + 1, $rows + 20)) }, @parts);
 evict(@parts);
