@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "pool/block.h"
+#include "pool/lane.h"
 #include "pool/persist.h"
 #include "pool/undo.h"
 
@@ -124,7 +125,7 @@ mark_unlogged(DashPool *pool, Span span, uint64_t word)
 static uint64_t
 spare_word(const DashPool *pool, DashBlockState state)
 {
-	return dash_block_word(state, pool->state->commits);
+	return dash_block_word(state, pool->lanes[DASH_MAIN_LANE].commits);
 }
 
 /* The first run of blocks that are free or holes, or 0. */
@@ -204,7 +205,7 @@ dash_block_allocate(DashPool *pool, uint64_t count, uint64_t word)
 {
 	DashRef ref = 0;
 
-	while (pool->trouble == DASH_OK && (ref = find_run(pool, count)) == 0)
+	while (dash_lane_join(pool, DASH_MAIN_LANE) && (ref = find_run(pool, count)) == 0)
 		pool->trouble = dash_pool_add_part(pool, count);
 	if (pool->trouble == DASH_OK)
 		pool->trouble = back_run(pool, span_at(pool, ref, count));
@@ -226,7 +227,8 @@ search_again_from(DashPool *pool, DashRef ref)
 void
 dash_block_release(DashPool *pool, DashRef ref, uint64_t count, uint64_t word, DashBlockState state)
 {
-	if (dash_pool_at(pool, ref, count * DASH_BLOCK_BYTES) == NULL)
+	if (!dash_lane_join(pool, DASH_MAIN_LANE) ||
+		dash_pool_at(pool, ref, count * DASH_BLOCK_BYTES) == NULL)
 		return;
 	if (*map_word(pool, ref) != word)
 		dash_pool_fail(pool, DASH_DAMAGED);

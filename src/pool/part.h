@@ -15,7 +15,7 @@
 #include "pool/file.h"
 #include "pool/status.h"
 
-#define DASH_FORMAT_VERSION 2
+#define DASH_FORMAT_VERSION 3
 
 /* Where in the file our bytes begin.  All other offsets count from here. */
 #define DASH_PART_OFFSET (UINT64_C(4) << 20)

@@ -46,7 +46,7 @@ create_part(DashPool *pool, uint64_t needed_blocks, uint64_t wanted_blocks)
 	if (name.number == 0)
 	{
 		header.root_bytes = pool->root_bytes;
-		header.heap_start = DASH_LOG_BYTES + whole_blocks(pool->root_bytes);
+		header.heap_start = DASH_BLOCK_BYTES + DASH_LOG_BYTES + whole_blocks(pool->root_bytes);
 	}
 	blocks = dash_min(blocks, MAX_PART_BLOCKS);
 
@@ -81,7 +81,8 @@ map_next_part(DashPool *pool)
 		pool->state = (DashPoolState *) (base + sizeof(header));
 		pool->root_bytes = header.root_bytes;
 		pool->root = base + header.heap_start - whole_blocks(header.root_bytes);
-		pool->log = (char *) pool->root - DASH_LOG_BYTES;
+		pool->main_log = (char *) pool->root - DASH_LOG_BYTES;
+		pool->lanes = (DashLane *) pool->main_log - DASH_LANES;
 	}
 	else if (header.pool_id != pool->id || synchronous != pool->synchronous)
 	{

@@ -23,11 +23,13 @@ typedef uint64_t DashRef;
 #define DASH_LOG_BYTES	  UINT64_C(16384)
 #define DASH_SIZE_CLASSES 20
 #define DASH_MAX_FREES	  32
+#define DASH_LANES		  8
+#define DASH_MAIN_LANE	  0
 
 /*
  * A part is its header, the block map from DASH_MAP_OFFSET on, and the blocks.
- * Part 0 also has the pool's state after its header, and the undo log and the
- * root before its first block.
+ * Part 0 also has the pool's state after its header, and the lanes, the main lane's
+ * undo log and the root before its first block.
  */
 #define DASH_MAP_OFFSET 1024
 
@@ -37,13 +39,26 @@ typedef uint64_t DashRef;
 typedef struct DashPoolState
 {
 	uint64_t gate; /* see lock.h */
-	uint32_t lock; /* guards the rest, the block maps and the slabs' headers */
 	uint32_t nparts;
+
+	/* A hint: no block before this is available.  Unlike nparts, it changes often. */
+	_Alignas(64) DashRef search_from;
+} DashPoolState;
+
+/*
+ * Each transaction runs in a lane.  A lane's lock guards the lane and the headers of its
+ * slabs.  The main lane's also guards the pool's state, the block maps and the root.
+ */
+typedef struct DashLane
+{
+	uint32_t lock;
 	uint64_t log_used;
 	uint64_t commits;
-	DashRef	 search_from;			   /* a hint: no block before this is available */
-	DashRef	 slabs[DASH_SIZE_CLASSES]; /* lists of the slabs that have room */
-} DashPoolState;
+	DashRef	 slabs[DASH_SIZE_CLASSES]; /* lists of its slabs that have room */
+	char	 log[1864];				   /* the main lane has a longer one instead */
+} DashLane;
+
+_Static_assert(DASH_LANES * sizeof(DashLane) == DASH_BLOCK_BYTES, "the lanes fill a block");
 
 _Static_assert(sizeof(DashPartHeader) + sizeof(DashPoolState) <= DASH_SEAL_OFFSET,
 			   "the state lies between the header and the seal");
@@ -82,12 +97,16 @@ typedef struct DashPool
 	char		  *directory;
 	mode_t		   file_mode;
 	DashPoolState *state;
-	char		  *log;
+	DashLane	  *lanes;
+	char		  *main_log;
 	void		  *root; /* the owner's; page-aligned, and zero at first */
 	uint64_t	   root_bytes;
 	bool		   frugal;		  /* back no more than is needed: the pool may not grow further */
 	DashRef		   evacuate_from; /* if not 0, what lies from here on is to be moved down */
-	uint32_t	   nfrees;		  /* objects that the open transaction frees at its commit */
+	uint32_t	   usual_lane;	  /* where a small transaction last found no other */
+	uint32_t	   lane;		  /* that of the open transaction */
+	uint32_t	   held;		  /* a bit for each lane that it has locked */
+	uint32_t	   nfrees;		  /* objects that it frees at its commit */
 	DashRef		   frees[DASH_MAX_FREES];
 	uint32_t	   nmapped;
 	DashPart	   parts[DASH_MAX_PARTS];
@@ -105,7 +124,7 @@ extern void		  dash_pool_close(DashPool *pool);
 /* Map the parts that other processes have added. */
 extern DashStatus dash_pool_map_parts(DashPool *pool);
 
-/* Add a part of at least that many blocks.  The caller holds the pool's lock. */
+/* Add a part of at least that many blocks.  The caller holds the main lane. */
 extern DashStatus dash_pool_add_part(DashPool *pool, uint64_t blocks);
 
 /* May the files take that much more space?  If not, errno is ENOSPC. */

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "pool/block.h"
+#include "pool/lane.h"
 #include "pool/persist.h"
 #include "pool/slab.h"
 #include "pool/undo.h"
@@ -12,11 +13,12 @@
 #define SLAB_HEADER_BYTES 256
 #define BITMAP_WORDS	  16
 
-/* A slab is on its class's list exactly while it is neither full nor empty. */
+/* A slab is on its lane's list for its class exactly while it is neither full nor empty. */
 typedef struct Slab
 {
 	DashRef	 next;
 	DashRef	 previous;
+	uint64_t lane;
 	uint64_t used;
 	uint64_t bitmap[BITMAP_WORDS];
 } Slab;
@@ -28,6 +30,7 @@ typedef struct Object
 {
 	Slab	*slab;
 	DashRef	 slab_ref;
+	uint32_t lane;
 	uint32_t size_class;
 	uint32_t index;
 } Object;
@@ -98,8 +101,10 @@ find_object(DashPool *pool, DashRef ref, Object *object)
 		return false;
 	object->slab_ref = (ref & DASH_REF_MASK) - offset;
 	object->slab = dash_pool_address(pool, object->slab_ref);
+	object->lane = (uint32_t) object->slab->lane;
 	object->index = (offset - SLAB_HEADER_BYTES) / class_bytes[object->size_class];
-	return object_ref(object->slab_ref, object->size_class, object->index) ==
+	return object->lane < DASH_LANES &&
+		   object_ref(object->slab_ref, object->size_class, object->index) ==
 			   (ref & DASH_REF_MASK) &&
 		   object->index < capacity(object->size_class) && is_taken(object->slab, object->index);
 }
@@ -114,18 +119,24 @@ set_previous(DashPool *pool, DashRef ref, uint32_t size_class, DashRef previous)
 }
 
 static DashRef *
-link_after(DashPool *pool, DashRef ref, uint32_t size_class)
+list_of(const DashPool *pool, const Object *object)
 {
-	Slab *slab = ref != 0 ? open_slab(pool, ref, size_class) : NULL;
+	return &pool->lanes[object->lane].slabs[object->size_class];
+}
 
-	return slab != NULL ? &slab->next : &pool->state->slabs[size_class];
+static DashRef *
+link_after(DashPool *pool, const Object *object, DashRef ref)
+{
+	Slab *slab = ref != 0 ? open_slab(pool, ref, object->size_class) : NULL;
+
+	return slab != NULL ? &slab->next : list_of(pool, object);
 }
 
 /* Put a slab on its list after another one; first, if that is 0. */
 static void
 enlist(DashPool *pool, const Object *object, DashRef after)
 {
-	DashRef *link = link_after(pool, after, object->size_class);
+	DashRef *link = link_after(pool, object, after);
 
 	dash_undo_store(pool, &object->slab->next, *link);
 	dash_undo_store(pool, &object->slab->previous, after);
@@ -138,7 +149,7 @@ delist(DashPool *pool, const Object *object)
 {
 	const Slab *slab = object->slab;
 
-	dash_undo_store(pool, link_after(pool, slab->previous, object->size_class), slab->next);
+	dash_undo_store(pool, link_after(pool, object, slab->previous), slab->next);
 	set_previous(pool, slab->next, object->size_class, slab->previous);
 }
 
@@ -155,13 +166,13 @@ toggle(DashPool *pool, const Object *object, uint64_t used)
 static bool
 choose_slab(DashPool *pool, Object *object)
 {
-	object->slab_ref = pool->state->slabs[object->size_class];
+	object->slab_ref = *list_of(pool, object);
 	if (object->slab_ref != 0 && !dash_block_should_move(pool, object->slab_ref, 1))
 		object->slab = open_slab(pool, object->slab_ref, object->size_class);
 	else if ((object->slab_ref = dash_block_allocate(pool, 1, slab_word(object->size_class))) != 0)
 	{
 		object->slab = dash_pool_address(pool, object->slab_ref);
-		memset(object->slab, 0, sizeof(Slab));
+		*object->slab = (Slab){.lane = object->lane};
 		dash_flush(pool, object->slab, sizeof(Slab));
 		enlist(pool, object, 0);
 	}
@@ -182,7 +193,7 @@ first_vacancy(const Slab *slab)
 DashRef
 dash_slab_allocate(DashPool *pool, uint32_t size_class, const void *data, uint32_t bytes)
 {
-	Object	object = {.size_class = size_class};
+	Object	object = {.lane = pool->lane, .size_class = size_class};
 	DashRef ref;
 
 	if (!choose_slab(pool, &object))
@@ -226,8 +237,10 @@ dash_slab_release_freed(DashPool *pool)
 			dash_pool_fail(pool, DASH_DAMAGED);
 			return;
 		}
+		if (!dash_lane_join(pool, object.lane))
+			return;
 		if (object.slab->used == capacity(object.size_class))
-			enlist(pool, &object, pool->state->slabs[object.size_class]);
+			enlist(pool, &object, *list_of(pool, &object));
 		toggle(pool, &object, object.slab->used - 1);
 		if (object.slab->used == 0)
 		{
@@ -247,7 +260,7 @@ dash_slab_is_allocated(DashPool *pool, DashRef ref, uint32_t size_class)
 }
 
 /*
- * New objects go to the first slab on the list until it is full.  So moving every
+ * Objects are moved to the first slab on the main lane's list until it is full.  So moving every
  * object out of the other sparse slabs leaves only dense slabs and empty ones.
  */
 bool
@@ -258,7 +271,7 @@ dash_slab_should_move(DashPool *pool, DashRef ref)
 	return find_object(pool, ref, &object) &&
 		   (dash_pool_evacuates(pool, ref) ||
 			(dash_load(&object.slab->used) <= capacity(object.size_class) / 2 &&
-			 dash_load(&pool->state->slabs[object.size_class]) != object.slab_ref));
+			 dash_load(&pool->lanes[DASH_MAIN_LANE].slabs[object.size_class]) != object.slab_ref));
 }
 
 /* Count a slab's objects.  Returns false if its header contradicts itself. */
@@ -272,21 +285,23 @@ audit_slab(const Slab *slab, DashRef ref, uint32_t size_class, DashCensus *censu
 		for (uint64_t bits = slab->bitmap[i]; bits != 0; bits &= bits - 1, used++)
 			dash_census_add(census, object_ref(ref, size_class, i * 64 + __builtin_ctzll(bits)));
 	}
-	return used == slab->used && used > 0 && used <= capacity(size_class);
+	return slab->lane < DASH_LANES && used == slab->used && used > 0 &&
+		   used <= capacity(size_class);
 }
 
 /* The back links rule out a cycle. */
 static bool
-audit_list(DashPool *pool, uint32_t size_class, uint64_t expected)
+audit_list(DashPool *pool, uint32_t lane, uint32_t size_class, uint64_t expected)
 {
 	DashRef	 previous = 0;
 	uint64_t length = 0;
 
-	for (DashRef ref = pool->state->slabs[size_class]; ref != 0; length++)
+	for (DashRef ref = pool->lanes[lane].slabs[size_class]; ref != 0; length++)
 	{
 		const Slab *slab = open_slab(pool, ref, size_class);
 
-		if (slab == NULL || slab->previous != previous || slab->used == capacity(size_class))
+		if (slab == NULL || slab->lane != lane || slab->previous != previous ||
+			slab->used == capacity(size_class))
 			return false;
 		previous = ref;
 		ref = slab->next;
@@ -297,7 +312,7 @@ audit_list(DashPool *pool, uint32_t size_class, uint64_t expected)
 const char *
 dash_slab_audit(DashPool *pool, DashCensus *census)
 {
-	uint64_t with_room[DASH_SIZE_CLASSES] = {0};
+	uint64_t with_room[DASH_LANES][DASH_SIZE_CLASSES] = {0};
 	uint64_t word;
 
 	for (DashRef ref = 0; (word = dash_block_next(pool, &ref)) != DASH_BLOCK_HOLE;
@@ -312,15 +327,18 @@ dash_slab_audit(DashPool *pool, DashCensus *census)
 		{
 			if (!audit_slab(slab, ref, size_class, census))
 				return "a slab's count does not match its bitmap";
-			with_room[size_class] += slab->used < capacity(size_class);
+			with_room[slab->lane][size_class] += slab->used < capacity(size_class);
 		}
 		else if (!dash_block_is_spare(word))
 			return "a block is in no known state";
 	}
-	for (uint32_t size_class = 0; size_class < DASH_SIZE_CLASSES; size_class++)
+	for (uint32_t lane = 0; lane < DASH_LANES; lane++)
 	{
-		if (!audit_list(pool, size_class, with_room[size_class]))
-			return "a list of slabs is broken";
+		for (uint32_t size_class = 0; size_class < DASH_SIZE_CLASSES; size_class++)
+		{
+			if (!audit_list(pool, lane, size_class, with_room[lane][size_class]))
+				return "a list of slabs is broken";
+		}
 	}
 	return NULL;
 }

@@ -46,7 +46,7 @@ dash_census_add(DashCensus *census, DashRef ref)
 	census->digest += dash_mix(ref & DASH_REF_MASK);
 }
 
-/* Count every used block and every object.  Returns the allocator's first fault, or NULL. */
+/* With all lanes held: count every used block and object.  Returns the first fault, or NULL. */
 extern const char *dash_slab_audit(DashPool *pool, DashCensus *census);
 
 #endif /* DASH_POOL_SLAB_H */

@@ -2,24 +2,49 @@
  * transaction.c
  *	  Beginning and ending transactions.
  */
-#include "pool/lock.h"
+#include "pool/lane.h"
 #include "pool/persist.h"
 #include "pool/slab.h"
 #include "pool/transaction.h"
 
+static DashStatus
+begin_in(DashPool *pool, uint32_t lane)
+{
+	pool->lane = lane;
+	pool->trouble = DASH_OK;
+	pool->nfrees = 0;
+	return dash_lane_join(pool, lane) ? DASH_OK : pool->trouble;
+}
+
 DashStatus
 dash_transaction_begin(DashPool *pool)
 {
-	DashStatus status = dash_lock(pool, &pool->state->lock);
+	return begin_in(pool, DASH_MAIN_LANE);
+}
 
-	if (status != DASH_OK)
-		return status;
-	status = pool->state->log_used == 0 ? dash_pool_map_parts(pool) : DASH_DAMAGED;
-	if (status != DASH_OK)
-		dash_unlock(&pool->state->lock);
-	pool->trouble = status;
-	pool->nfrees = 0;
-	return status;
+/* A lone writer stays in the main lane, and so a pool has no more slabs than it needs. */
+DashStatus
+dash_transaction_begin_small(DashPool *pool)
+{
+	for (int i = 0; i < DASH_LANES; i++)
+	{
+		if (!dash_is_locked(dash_load(&pool->lanes[pool->usual_lane].lock)))
+			break;
+		pool->usual_lane = (pool->usual_lane + 1) % DASH_LANES;
+	}
+	return begin_in(pool, pool->usual_lane);
+}
+
+static void
+count_commit(DashPool *pool)
+{
+	for (uint32_t held = pool->held; held != 0; held &= held - 1)
+	{
+		uint64_t *commits = &pool->lanes[__builtin_ctz(held)].commits;
+
+		dash_store(commits, *commits + 1);
+		dash_flush(pool, commits, sizeof(*commits));
+	}
 }
 
 DashStatus
@@ -29,20 +54,33 @@ dash_transaction_commit(DashPool *pool)
 
 	dash_slab_release_freed(pool);
 	status = pool->trouble;
-	if (pool->state->log_used != 0)
+	if (pool->lanes[pool->lane].log_used != 0)
 	{
 		dash_kill_point("commit");
-		dash_store(&pool->state->commits, pool->state->commits + 1);
-		dash_flush(pool, &pool->state->commits, sizeof(uint64_t));
+		count_commit(pool);
 	}
+	if (status != DASH_OK && dash_lane_is_held(pool, DASH_MAIN_LANE))
+		pool->state->search_from = 0;
 	if (status == DASH_OK)
 		status = dash_undo_discard(pool);
 	else if (dash_undo_roll_back(pool) != DASH_OK)
 		status = DASH_DAMAGED;
-	dash_unlock(&pool->state->lock);
+	for (; pool->held != 0; pool->held &= pool->held - 1)
+		dash_unlock(&pool->lanes[__builtin_ctz(pool->held)].lock);
 	return status;
 }
 
+uint64_t
+dash_transaction_count(const DashPool *pool)
+{
+	uint64_t count = 0;
+
+	for (int i = 0; i < DASH_LANES; i++)
+		count += dash_load(&pool->lanes[i].commits);
+	return count;
+}
+
+/* No two logs cover the same bytes, so the order does not matter. */
 DashStatus
 dash_transaction_recover(DashPool *pool)
 {
@@ -52,10 +90,17 @@ dash_transaction_recover(DashPool *pool)
 	if (!claimed)
 		return status;
 	dash_kill_point("recover-pool");
-	status = dash_undo_roll_back(pool);
-	pool->state->lock = 0;
+	pool->state->search_from = 0;
 
-	/* A killed process may have emptied the log, or added a part, without flushing that. */
+	/* A killed process may have emptied a log, or added a part, without flushing that. */
+	for (pool->lane = 0; status == DASH_OK && pool->lane < DASH_LANES; pool->lane++)
+	{
+		DashLane *lane = &pool->lanes[pool->lane];
+
+		status = dash_undo_roll_back(pool);
+		lane->lock = 0;
+		dash_flush(pool, lane, offsetof(DashLane, slabs));
+	}
 	dash_persist(pool, pool->state, offsetof(DashPoolState, search_from));
 	return dash_gate_release(pool, &pool->state->gate, status);
 }

@@ -34,31 +34,50 @@ ref_of(const DashPool *pool, const void *address)
 	return dash_make_ref(number, (const char *) address - pool->parts[number].base);
 }
 
-static void
-set_log_used(DashPool *pool, uint64_t used)
+/* The open transaction's log. */
+typedef struct Log
 {
-	dash_store(&pool->state->log_used, used);
-	dash_persist(pool, &pool->state->log_used, sizeof(used));
+	char	 *bytes;
+	uint64_t  size;
+	uint64_t *used;
+} Log;
+
+static Log
+log_of(const DashPool *pool)
+{
+	DashLane *lane = &pool->lanes[pool->lane];
+
+	if (pool->lane == DASH_MAIN_LANE)
+		return (Log){pool->main_log, DASH_LOG_BYTES, &lane->log_used};
+	return (Log){lane->log, sizeof(lane->log), &lane->log_used};
+}
+
+static void
+set_used(const DashPool *pool, Log log, uint64_t used)
+{
+	dash_store(log.used, used);
+	dash_persist(pool, log.used, sizeof(used));
 }
 
 static bool
 append(DashPool *pool, const void *range, const void *saved, uint32_t bytes, uint64_t repeats)
 {
-	uint64_t   used = pool->state->log_used;
+	Log		   log = log_of(pool);
+	uint64_t   used = *log.used;
 	uint64_t   space = record_space(bytes);
 	UndoRecord record = {ref_of(pool, range), bytes, (uint32_t) repeats};
 
 	if (pool->trouble != DASH_OK)
 		return false;
-	if (space > DASH_LOG_BYTES || used > DASH_LOG_BYTES - space)
+	if (space > log.size || used > log.size - space)
 	{
 		dash_pool_fail(pool, DASH_DAMAGED);
 		return false;
 	}
-	memcpy(pool->log + used, saved, bytes);
-	memcpy(pool->log + used + space - sizeof(record), &record, sizeof(record));
-	dash_persist(pool, pool->log + used, space);
-	set_log_used(pool, used + space);
+	memcpy(log.bytes + used, saved, bytes);
+	memcpy(log.bytes + used + space - sizeof(record), &record, sizeof(record));
+	dash_persist(pool, log.bytes + used, space);
+	set_used(pool, log, used + space);
 	return true;
 }
 
@@ -66,7 +85,8 @@ append(DashPool *pool, const void *range, const void *saved, uint32_t bytes, uin
 static DashStatus
 end_log(DashPool *pool, bool restore)
 {
-	uint64_t used = pool->state->log_used;
+	Log		 log = log_of(pool);
+	uint64_t used = *log.used;
 
 	if (used == 0)
 		return DASH_OK;
@@ -76,9 +96,9 @@ end_log(DashPool *pool, bool restore)
 		uint64_t   length;
 		char	  *range;
 
-		if (used > DASH_LOG_BYTES || used < sizeof(record))
+		if (used > log.size || used < sizeof(record))
 			return DASH_DAMAGED;
-		memcpy(&record, pool->log + used - sizeof(record), sizeof(record));
+		memcpy(&record, log.bytes + used - sizeof(record), sizeof(record));
 		length = (uint64_t) record.bytes * record.repeats;
 		if (record_space(record.bytes) > used || length == 0 ||
 			dash_ref_offset(record.ref) + length > pool->parts[dash_ref_part(record.ref)].size)
@@ -87,11 +107,11 @@ end_log(DashPool *pool, bool restore)
 		used -= record_space(record.bytes);
 		range = dash_pool_address(pool, record.ref);
 		for (uint64_t done = 0; restore && done < length; done += record.bytes)
-			memmove(range + done, pool->log + used, record.bytes);
+			memmove(range + done, log.bytes + used, record.bytes);
 		dash_flush(pool, range, length);
 	}
 	dash_fence(pool);
-	set_log_used(pool, 0);
+	set_used(pool, log, 0);
 	return DASH_OK;
 }
 
@@ -104,7 +124,6 @@ dash_undo_discard(DashPool *pool)
 DashStatus
 dash_undo_roll_back(DashPool *pool)
 {
-	pool->state->search_from = 0;
 	return end_log(pool, true);
 }
 

@@ -2,7 +2,7 @@
  * undo.h
  *	  The undo log: the old contents of whatever the open transaction has changed.
  *
- * The caller holds the pool's lock.  After a failure, which is left in pool->trouble,
+ * The caller holds its lane.  After a failure, which is left in pool->trouble,
  * nothing more is saved or stored.
  */
 #ifndef DASH_POOL_UNDO_H

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "pool/hooks.h"
+#include "pool/transaction.h"
 #include "support/files.h"
 #include "support/model.h"
 #include "table/core/attempt.h"
@@ -160,6 +161,40 @@ an_interrupted_wait_changes_nothing_and_leaves_no_lock(Fixture *fixture)
 	finish();
 }
 
+static bool
+while_contending(void)
+{
+	return contending;
+}
+
+/* Only a new slab needs the main lane, so the rival's lane is given one first. */
+static void
+a_list_grows_while_the_main_lane_is_taken(Fixture *fixture)
+{
+	uint64_t payload = 1000;
+
+	fixture->hosts[1].interrupted = while_contending;
+	model = model_make(&fixture->layout, UNIFORM, 1);
+	fixture_create(fixture);
+	rival = fixture_attach(fixture, 1);
+	rival->pool.usual_lane = DASH_MAIN_LANE + 1;
+	model_insert(&model, rival, 0, payload--);
+	model_insert(&model, rival, 0, payload--);
+	rival->pool.usual_lane = DASH_MAIN_LANE;
+
+	assert_ok(dash_transaction_begin(&fixture->table->pool));
+	contending = true;
+	model_insert(&model, rival, 0, payload--);
+
+	/* In the end the leaf needs a slab of another size, and the attempt is undone. */
+	while (dash_table_insert(rival, model.keys, payload) == DASH_OK)
+		model_set(&model, 0, payload--, true);
+	assert_in_range(payload, 980, 997);
+	contending = false;
+	assert_ok(dash_transaction_commit(&fixture->table->pool));
+	finish();
+}
+
 /* The rival's attempt lasts for three polls, and its next one follows without a pause. */
 static bool
 begin_next_attempt(void)
@@ -195,6 +230,7 @@ main(void)
 		TEST(reading_writes_nothing),
 		TEST(the_annex_is_the_callers_alone),
 		TEST(an_interrupted_wait_changes_nothing_and_leaves_no_lock),
+		TEST(a_list_grows_while_the_main_lane_is_taken),
 		TEST(a_wait_for_attempts_ends_with_those_under_way),
 	};
 

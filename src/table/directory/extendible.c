@@ -3,8 +3,8 @@
  *	  The directory of Dash-EH: an array of segments, indexed by a position's top bits.
  *
  * The root's shape is the array's reference, with its shift in the top byte.  To
- * double or halve it is to copy it.  That and every change of an entry happen under
- * the pool's lock, so no change is made to an array that is being copied.
+ * double or halve it is to copy it.  That and every change of an entry happen in
+ * the pool's main lane, so no change is made to an array that is being copied.
  */
 #include "pool/block.h"
 #include "pool/transaction.h"

@@ -212,7 +212,7 @@ start_list(DashTable *table, uint64_t *cell, uint64_t payload)
 {
 	uint64_t   payloads[] = {dash_min(*cell, payload), dash_max(*cell, payload)};
 	DashNode   leaf;
-	DashStatus status = dash_transaction_begin(&table->pool);
+	DashStatus status = dash_transaction_begin_small(&table->pool);
 
 	if (status != DASH_OK)
 		return status;
@@ -266,7 +266,9 @@ dash_postings_insert(DashTable *table, DashGuard guard, uint64_t *cell, uint64_t
 		return status == DASH_CONFLICT ? DASH_OK : status;
 	}
 
-	status = dash_transaction_begin(&table->pool);
+	status = dash_node_used(&leaf) <= dash_node_limit(0)
+				 ? dash_transaction_begin_small(&table->pool)
+				 : dash_transaction_begin(&table->pool);
 	if (status != DASH_OK)
 		return status;
 	store_grown(table, &path, &leaf, payload > view->last && path.high == DASH_PAYLOAD_CEILING);

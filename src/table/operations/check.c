@@ -6,6 +6,7 @@
 #include <stdio.h>
 
 #include "pool/block.h"
+#include "pool/lane.h"
 #include "pool/transaction.h"
 #include "table/directory/directory.h"
 #include "table/lists/keys.h"
@@ -240,11 +241,24 @@ check_segment(DashTable *table, void *argument)
 }
 
 static DashStatus
+hold_all_lanes(DashPool *pool)
+{
+	DashStatus status = dash_transaction_begin(pool);
+
+	for (uint32_t lane = 0; status == DASH_OK && lane < DASH_LANES; lane++)
+	{
+		if (!dash_lane_join(pool, lane))
+			status = dash_transaction_commit(pool);
+	}
+	return status;
+}
+
+static DashStatus
 check_pool(DashTable *table, void *argument)
 {
 	Check	  *check = argument;
 	DashCensus allocated = {0};
-	DashStatus status = dash_transaction_begin(&table->pool);
+	DashStatus status = hold_all_lanes(&table->pool);
 
 	if (status != DASH_OK)
 		return blame(check, status, "the pool's state is broken");
@@ -254,7 +268,7 @@ check_pool(DashTable *table, void *argument)
 		status = DASH_DAMAGED;
 
 	/* The two views are of the same pool only if nothing was allocated or freed meanwhile. */
-	if (status == DASH_OK && table->pool.state->commits == check->commits)
+	if (status == DASH_OK && dash_transaction_count(&table->pool) == check->commits)
 	{
 		status = require(check,
 						 allocated.count == check->reached.count &&
@@ -271,7 +285,7 @@ check_pool(DashTable *table, void *argument)
 DashStatus
 dash_table_check(DashTable *table, char *fault, size_t fault_size)
 {
-	Check	   check = {.table = table, .commits = dash_load(&table->pool.state->commits)};
+	Check	   check = {.table = table, .commits = dash_transaction_count(&table->pool)};
 	DashStatus status = DASH_OK;
 
 	while (status == DASH_OK && check.position < table->scale)

@@ -63,7 +63,8 @@ add_to_slot(DashTable *table, DashGuard guard, DashSlot *slot, const Insertion *
 
 		if (!dash_keys_find(table, &scan, insertion->key))
 		{
-			status = scan.status == DASH_OK ? dash_transaction_begin(&table->pool) : scan.status;
+			status =
+				scan.status == DASH_OK ? dash_transaction_begin_small(&table->pool) : scan.status;
 			if (status != DASH_OK)
 				return status;
 			dash_undo_store(
@@ -83,7 +84,7 @@ add_to_slot(DashTable *table, DashGuard guard, DashSlot *slot, const Insertion *
 static DashStatus
 add_stored(DashTable *table, const DashPlace *place, DashBucket *bucket, const Insertion *insertion)
 {
-	DashStatus status = dash_transaction_begin(&table->pool);
+	DashStatus status = dash_transaction_begin_small(&table->pool);
 	uint64_t   link;
 
 	if (status != DASH_OK)

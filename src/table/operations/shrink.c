@@ -204,7 +204,7 @@ sweep_extent(DashTable *table, void *sweep)
 static DashStatus
 reclaim(DashTable *table)
 {
-	DashSweep  sweep = {.horizon = dash_load(&table->pool.state->commits)};
+	DashSweep  sweep = {.horizon = dash_load(&table->pool.lanes[DASH_MAIN_LANE].commits)};
 	DashStatus status = dash_pool_map_parts(&table->pool);
 
 	if (status != DASH_OK || !dash_block_seek_sweep(&table->pool, &sweep))

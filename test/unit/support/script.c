@@ -122,6 +122,10 @@ operation_run(const Operation *operation, const Model *model, DashTable *table)
 		return skip_blocks(&table->pool, 3);
 	if (operation->action == SHRINK)
 		return dash_table_shrink(table);
+
+	/* As if another writer had the main lane now and then. */
+	table->pool.usual_lane =
+		(operation->key + operation->payload) % 3 == 0 ? DASH_LANES - 1 : DASH_MAIN_LANE;
 	if (operation->action == INSERT)
 		return dash_table_insert(table, key, operation->payload);
 	for (size_t i = 0; i < operation->count; i++)
