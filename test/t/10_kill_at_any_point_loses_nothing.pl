@@ -133,7 +133,9 @@ for (@kinds)
 		arm('split-linked');
 		arm($point);
 		$node->error_of(growth(20_000));
-		wait_until("$point is reached", sub { $node->error_of(growth(10)); !is_armed($point) });
+
+		# While the server is down, psql may be gone before it has been given the statement.
+		wait_until("$point is reached", sub { eval { $node->error_of(growth(10)); !is_armed($point) } });
 		ok(!is_armed('split-linked'), "$point was reached after a kill in a split");
 		wait_until('both kills are logged', sub { $node->recent_log =~ /signal 9.*signal 9/s });
 		$node->stop('immediate', fail_ok => 1);

@@ -38,6 +38,10 @@ $primary->stop('immediate');
 my $session = $node->session;
 tickets_match($session, 'before promotion');
 $node->forget_log;
+
+# From PostgreSQL 19, a promotion waits for a word from every process.
+my $waits_for_all = $node->pg_version->major >= 19;
+resume($worker) if $waits_for_all;
 $node->promote;
 
 $node->index_matches_heap('accounts_k', 'reads use the pool');
@@ -67,7 +71,7 @@ for my $table (qw(unreplicated unlogged empty late))
 		qr/:1: ERROR:  23505/, "$table is unique too");
 }
 
-resume($worker);
+resume($worker) unless $waits_for_all;
 $node->index_is_sound($_, 'promoted') for qw(accounts_k unreplicated_k unlogged_k empty_k late_k);
 is(scalar(map { $node->loads($_) } qw(accounts_k tickets_linear late_k)), 0, 'no pool was lost');
 $session->quit;

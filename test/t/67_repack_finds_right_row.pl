@@ -9,7 +9,7 @@ use DashNode;
 
 my $node = DashNode->create('main', conf => 'wal_level = logical', start => 0);
 
-plan skip_all => 'REPACK needs PostgreSQL 19' if $node->pg_version < 19;
+plan skip_all => 'REPACK needs PostgreSQL 19' if $node->pg_version->major < 19;
 
 # The gate stops it while it builds the indexes of its copy.  k and -k have one hash.
 $node->start;
