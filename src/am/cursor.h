@@ -80,4 +80,14 @@ dash_cursor_key(DashScanCursor *cursor)
 	return dash_probes_key(&cursor->probes, cursor->probe);
 }
 
+/* How many answers were read ahead, from the present probe's on, if that is the cursor's TID. */
+static inline int
+dash_cursor_foresee(const DashScanCursor *cursor, const uint64 **answers)
+{
+	if (cursor->probe < cursor->ahead_start || cursor->probe >= cursor->ahead_end)
+		return 0;
+	*answers = &cursor->ahead[cursor->probe - cursor->ahead_start];
+	return **answers == dash_cursor_tid(cursor) ? (int) (cursor->ahead_end - cursor->probe) : 0;
+}
+
 #endif /* DASH_AM_CURSOR_H */

@@ -14,7 +14,9 @@ dash_prefetch_pays(Relation heap)
 	return heap->rd_rel->relpages >= 2048 && !RelationUsesLocalBuffers(heap);
 }
 
-/* The row at this TID is about to be fetched. */
-extern void dash_prefetch_row(Relation heap, uint64 tid);
+#define DASH_PREFETCH_ROWS 16
+
+/* These rows are about to be fetched.  What is no TID is skipped, and so are any past the limit. */
+extern void dash_prefetch_rows(Relation heap, const uint64 *tids, int count);
 
 #endif /* DASH_AM_PREFETCH_H */

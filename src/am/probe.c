@@ -79,8 +79,8 @@ compute_key(DashProbes *probes)
 	values[0] = probes->scan_keys[0].sk_argument;
 	for (int i = 1; i < probes->nconditions; i++)
 		values[i] = probes->scan_keys[i].sk_argument;
-	probes->only =
-		dash_key_make(&probes->keys->format, probes->key_coders, probes->nconditions, values);
+	dash_key_make(&probes->keys->format, probes->key_coders, probes->nconditions, values,
+				  &probes->only);
 	probes->count = 1;
 	probes->window = &probes->only;
 	probes->window_size = 1;

@@ -54,7 +54,8 @@ typedef struct DashScan
 	int			   vetted;		 /* the items after the cursor's and before this one have passed */
 	uint64		   vacuums_seen; /* at the start */
 	int			   unpruned;	 /* for dash_forget_dead() */
-	BlockNumber	   prefetched;
+	BlockNumber	   prefetched_block;
+	int64		   prefetched_probes; /* the rows of those before this one have been asked for */
 	Buffer		   vm_buffer;
 	MemoryContext  context;
 	DashRows	  *rows; /* this and the next two are made on demand */
@@ -190,6 +191,7 @@ start(IndexScanDesc desc)
 		(probes->narguments <= MAX_RECHECK_LENGTH && dash_probes_are_distinct(probes));
 	scan->vacuums_seen = dash_index_vacuums(cursor->index);
 	scan->unpruned = 0;
+	scan->prefetched_probes = 0;
 	scan->started = true;
 }
 
@@ -291,11 +293,21 @@ forget_candidate(DashScan *scan, Relation heap)
 static inline void
 prefetch_row(DashScan *scan, Relation heap)
 {
-	uint64 tid = dash_cursor_tid(&scan->cursor);
+	const DashScanCursor *cursor = &scan->cursor;
+	uint64				  tid = dash_cursor_tid(cursor);
+	const uint64		 *coming;
+	int					  ncoming;
 
-	if (dash_tid_block(tid) != scan->prefetched && dash_prefetch_pays(heap))
-		dash_prefetch_row(heap, tid);
-	scan->prefetched = dash_tid_block(tid);
+	if (dash_tid_block(tid) == scan->prefetched_block || !dash_prefetch_pays(heap))
+		return;
+	scan->prefetched_block = dash_tid_block(tid);
+	if ((ncoming = dash_cursor_foresee(cursor, &coming)) == 0)
+		dash_prefetch_rows(heap, &tid, 1);
+	else if (cursor->probe >= scan->prefetched_probes)
+	{
+		dash_prefetch_rows(heap, coming, ncoming);
+		scan->prefetched_probes = cursor->probe + Min(ncoming, DASH_PREFETCH_ROWS);
+	}
 }
 
 /* The page stays pinned, so the executor finds the same row there or none. */

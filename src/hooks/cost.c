@@ -103,10 +103,10 @@ count_probes(PlannerInfo *root, const IndexPath *path, double *longest)
 	return probes;
 }
 
-/* The fewest values that a condition allows the column.  A list counts only if its length is known.
- */
+/* The fewest values that a condition allows the column.  A list's length may have to be guessed. */
 static double
-count_values(PlannerInfo *root, const List *conditions, IndexOptInfo *index, int column)
+count_values(PlannerInfo *root, const List *conditions, IndexOptInfo *index, int column,
+			 bool may_guess)
 {
 	double	  fewest = INFINITY;
 	ListCell *cell;
@@ -123,7 +123,7 @@ count_values(PlannerInfo *root, const List *conditions, IndexOptInfo *index, int
 			 match_index_to_operand(get_rightop(clause), column, index)))
 			return 1;
 		if (IsA(clause, ScalarArrayOpExpr) && list->useOr &&
-			(IsA(lsecond(list->args), Const) || IsA(lsecond(list->args), ArrayExpr)) &&
+			(may_guess || IsA(lsecond(list->args), Const) || IsA(lsecond(list->args), ArrayExpr)) &&
 			match_index_to_operand(linitial(list->args), column, index) &&
 			get_op_opfamily_strategy(list->opno, index->opfamily[column]) == BTEqualStrategyNumber)
 			fewest = fmin(fewest, fmax(1, dash_estimate_array_length(root, lsecond(list->args))));
@@ -149,26 +149,31 @@ searches(const List *quals, IndexOptInfo *index, int column)
 	return false;
 }
 
+static int
+count_shared_columns(const List *quals, IndexOptInfo *other)
+{
+	int shared = 0;
+
+	for (int column = 0; column < other->nkeycolumns; column++)
+		shared += searches(quals, other, column);
+	return shared;
+}
+
 /*
  * How many lookups would another index make for each of ours?  Returns infinity if it
- * cannot be searched by its whole key.  *shared counts the columns that we search too.
+ * cannot be searched by its whole key.  If it finds only rows that we would find too, a
+ * list that is longer than we guess costs it no more than the lookups.
  */
 static double
 count_rival_lookups(PlannerInfo *root, IndexOptInfo *other, const List *quals,
-					const List *conditions, int *shared)
+					const List *conditions, bool finds_subset)
 {
 	double lookups = 1;
 
-	*shared = 0;
-	if ((other->relam != BTREE_AM_OID && !dash_is_our_info(other)) ||
-		(other->indpred != NIL && !other->predOK))
-		return INFINITY;
 	for (int column = 0; column < other->nkeycolumns; column++)
 	{
-		if (searches(quals, other, column))
-			++*shared;
-		else
-			lookups *= count_values(root, conditions, other, column);
+		if (!searches(quals, other, column))
+			lookups *= count_values(root, conditions, other, column, finds_subset);
 	}
 	return lookups;
 }
@@ -195,14 +200,20 @@ find_surer_rival(PlannerInfo *root, const IndexPath *path, const List *quals)
 	{
 		IndexOptInfo *other = lfirst_node(IndexOptInfo, cell);
 		int			  shared;
-		double		  lookups = count_rival_lookups(root, other, quals, conditions, &shared);
 		bool		  narrower;
+		bool		  finds_subset;
 
+		if ((other->relam != BTREE_AM_OID && !dash_is_our_info(other)) ||
+			(other->indpred != NIL && !other->predOK))
+			continue;
+		shared = count_shared_columns(quals, other);
 		if (shared == other->nkeycolumns && other->unique)
 			return INFINITY;
 		narrower = shared < other->nkeycolumns || (other->indpred != NIL && own->indpred == NIL);
-		if (narrower && (other->unique || shared >= own->nkeycolumns))
-			fewest = fmin(fewest, lookups);
+		finds_subset = shared >= own->nkeycolumns;
+		if (narrower && (other->unique || finds_subset))
+			fewest =
+				fmin(fewest, count_rival_lookups(root, other, quals, conditions, finds_subset));
 	}
 	return fewest;
 }
@@ -268,8 +279,12 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	entries = clamp_row_est(*selectivity * heap->tuples);
 	if (info->unique)
 		entries = fmin(entries, probes);
-	*pages = fmax(1, ceil(entries / probes * info->pages / fmax(1, info->tuples)));
-	page_cost = cost_of_pages(root, info, *pages * probes, loop_count);
+	*pages = fmax(1, ceil(entries * info->pages / fmax(1, info->tuples)));
+
+	/* Unlike descents, further probes cost next to nothing as long as the pool is in memory. */
+	page_cost = cost_of_pages(
+		root, info, fmax(*pages, probes * (1 - (double) effective_cache_size / info->pages)),
+		loop_count);
 
 	/* A probe counts as one operator for each column, and one for the lookup. */
 	*total_cost =
@@ -284,7 +299,9 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	rival_lookups = find_surer_rival(root, path, quals);
 	if (rival_lookups <= MAX_RIVAL_LOOKUPS)
 	{
-		Cost premium = (2 * rival_lookups - 1) * page_cost + rival_lookups * DESCENT_COST;
+		Cost premium =
+			2 * rival_lookups * cost_of_pages(root, info, fmax(*pages, probes), loop_count) -
+			page_cost + rival_lookups * DESCENT_COST;
 
 		*startup_cost += premium;
 		*total_cost += premium;

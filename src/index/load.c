@@ -43,8 +43,8 @@
 /* A load of this many pages takes a few milliseconds. */
 #define QUICK_PAGES 32
 
-/* How many entries ahead the buckets are fetched. */
-#define PREFETCH_DISTANCE 16
+/* So many entries' buckets are fetched together.  Between inserts, each would wait for the TLB. */
+#define PREFETCH_GROUP 32
 
 #define CLAIM_POLL_MS 5
 
@@ -215,53 +215,61 @@ enter(DashIndex *index, const Plan *plan)
 }
 
 static DashStatus
-copy_entries(DashTable *table, Page page, const uint16 *entries, int count)
+copy_entries(DashTable *table, const DashKey *keys, const uint64 *tids, int count)
 {
 	DashStatus status = DASH_OK;
 
-	for (int i = -PREFETCH_DISTANCE; i < count && status == DASH_OK; i++)
+	for (int first = 0; first < count; first += PREFETCH_GROUP)
 	{
-		if (i + PREFETCH_DISTANCE < count)
-			dash_table_prefetch(table, dash_page_key(page, entries[i + PREFETCH_DISTANCE]).word);
-		if (i >= 0)
-		{
-			DashKey key = dash_page_key(page, entries[i]);
+		int end = Min(first + PREFETCH_GROUP, count);
 
-			status = dash_table_insert(table, &key, dash_page_tid(page, entries[i]));
-		}
+		for (int i = first; i < end; i++)
+			dash_table_prefetch(table, keys[i].word);
+		for (int i = first; i < end && status == DASH_OK; i++)
+			status = dash_table_insert(table, &keys[i], tids[i]);
 	}
 	return status;
+}
+
+/* Keep the entries whose hashes are in this pass's range, and count them. */
+static int
+keep_pass(const DashIndex *index, const Plan *plan, uint32 pass, DashKey *keys, uint64 *tids,
+		  int count)
+{
+	int kept = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		keys[kept] = keys[i];
+		tids[kept] = tids[i];
+		kept += dash_position(dash_hash(keys[i].word, index->meta.key.seed), plan->npasses) == pass;
+	}
+	return kept;
 }
 
 /* Returns how many entries it copied, or -1 if the load is over. */
 static int
 load_page(DashIndex *index, const Plan *plan, uint64 step)
 {
-	uint32		 pass = step / plan->npages;
 	Buffer		 buffer = dash_buffer_read(index->relation, &index->meta,
 										   DASH_FIRST_ENTRY_BLOCK + step % plan->npages,
 										   BUFFER_LOCK_SHARE, dash_pass_strategy(plan->npages));
-	Page		 page = BufferGetPage(buffer);
-	int			 total = dash_buffer_check_keys(index->relation, buffer);
-	uint16		 entries[DASH_MAX_PAGE_ENTRIES];
-	int			 count = 0;
+	int			 count = dash_buffer_check_keys(index->relation, buffer);
+	DashKey		 keys[DASH_MAX_PAGE_ENTRIES];
+	uint64		 tids[DASH_MAX_PAGE_ENTRIES];
 	DashMapping *pool;
 	DashStatus	 status;
 
-	for (int i = 0; i < total; i++)
-	{
-		if (plan->npasses == 1 ||
-			dash_position(dash_hash(dash_page_key(page, i).word, index->meta.key.seed),
-						  plan->npasses) == pass)
-			entries[count++] = i;
-	}
+	dash_page_unpack(BufferGetPage(buffer), keys, tids);
+	if (plan->npasses > 1)
+		count = keep_pass(index, plan, step / plan->npages, keys, tids, count);
 
 	/* What we copy is not in the ring, so no crash may take it back. */
 	if (RelationIsPermanent(index->relation) && !RecoveryInProgress())
 		dash_rely_on(BufferGetLSNAtomic(buffer));
 
 	while ((pool = enter(index, plan)) != NULL &&
-		   (status = copy_entries(pool->table, page, entries, count)) != DASH_OK)
+		   (status = copy_entries(pool->table, keys, tids, count)) != DASH_OK)
 	{
 		if (!dash_handle_recover(index->handle, pool, status))
 			dash_index_error(index, "load");

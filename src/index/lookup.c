@@ -103,8 +103,11 @@ static void
 search_pages(DashLookup *lookup, const DashKey *key, BlockNumber nblocks, size_t wanted)
 {
 	DashIndex			*index = lookup->index;
-	BufferAccessStrategy strategy = dash_pass_strategy(nblocks / 4);
+	BufferAccessStrategy strategy = NULL;
 
+	/* With no pool on its way, the next lookup will need these pages too. */
+	if (index->handle->receiving != NULL || nblocks > (BlockNumber) NBuffers / 4)
+		strategy = dash_pass_strategy(nblocks);
 	lookup->to = DASH_PAYLOAD_CEILING;
 	lookup->nfound = 0;
 	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)

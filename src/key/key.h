@@ -106,13 +106,14 @@ extern DashKey dash_key_compose(const DashKeyFormat *format, const DashCoder *co
 								const Datum *values);
 
 /* No value may be NULL.  Unless the key is exact, this may leak into the current context. */
-static inline DashKey
+static inline void
 dash_key_make(const DashKeyFormat *format, const DashCoder *coders, int ncolumns,
-			  const Datum *values)
+			  const Datum *values, DashKey *key)
 {
 	if (format->kind == DASH_KEY_EXACT)
-		return (DashKey){.word = dash_widen(values[0], coders[0].length)};
-	return dash_key_compose(format, coders, ncolumns, values);
+		*key = (DashKey){.word = dash_widen(values[0], coders[0].length)};
+	else
+		*key = dash_key_compose(format, coders, ncolumns, values);
 }
 
 /* How the rows of an open index become keys. */
@@ -135,7 +136,7 @@ dash_key_of_row(const DashKeyDesc *keys, const Datum *values, const bool *isnull
 		if (isnull[i])
 			return false;
 	}
-	*key = dash_key_make(&keys->format, keys->coders, keys->ncolumns, values);
+	dash_key_make(&keys->format, keys->coders, keys->ncolumns, values, key);
 	return true;
 }
 

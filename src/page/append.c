@@ -193,10 +193,7 @@ write_page(DashBulk *bulk)
 				dash_buffer_overwrite(bulk->index, MAIN_FORKNUM, DASH_META_BLOCK, NULL));
 	}
 
-	/* The pages are about to be read again, so keep as many as a scan of a table would. */
-	buffer =
-		dash_buffer_overwrite(bulk->index, MAIN_FORKNUM, bulk->nblocks,
-							  bulk->nblocks > (BlockNumber) NBuffers / 4 ? bulk->strategy : NULL);
+	buffer = dash_buffer_overwrite(bulk->index, MAIN_FORKNUM, bulk->nblocks, bulk->strategy);
 	START_CRIT_SECTION();
 	memcpy(BufferGetPage(buffer), bulk->page.data, BLCKSZ);
 	MarkBufferDirty(buffer);

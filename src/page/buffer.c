@@ -10,13 +10,16 @@
 
 #include "page/buffer.h"
 
+/* Lookups need the pool and not these pages, so only a short pass leaves them cached. */
+#define MAX_CACHED_PASS 1024
+
 /* One for the process, as a load may be spread over many calls. */
 BufferAccessStrategy
 dash_pass_strategy(BlockNumber nblocks)
 {
 	static BufferAccessStrategy strategy;
 
-	if (nblocks <= (BlockNumber) NBuffers / 16)
+	if (nblocks <= (BlockNumber) Min(NBuffers / 16, MAX_CACHED_PASS))
 		return NULL;
 	if (strategy == NULL)
 	{
@@ -86,15 +89,14 @@ dash_visit_block(Relation index, const DashMeta *meta, BlockNumber block,
 	Buffer		   buffer = dash_buffer_read(index, meta, block, BUFFER_LOCK_SHARE, strategy);
 	int			   count = dash_buffer_check_keys(index, buffer);
 	PGAlignedBlock copy;
+	DashKey		   keys[DASH_MAX_PAGE_ENTRIES];
+	uint64		   tids[DASH_MAX_PAGE_ENTRIES];
 
 	memcpy(copy.data, BufferGetPage(buffer), BLCKSZ);
 	UnlockReleaseBuffer(buffer);
+	dash_page_unpack(copy.data, keys, tids);
 	for (int i = 0; i < count; i++)
-	{
-		DashKey key = dash_page_key(copy.data, i);
-
-		visit(arg, &key, dash_page_tid(copy.data, i));
-	}
+		visit(arg, &keys[i], tids[i]);
 	CHECK_FOR_INTERRUPTS();
 }
 

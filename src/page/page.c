@@ -109,19 +109,26 @@ dash_page_keys_are_sound(Page page, int first, int last)
 	return true;
 }
 
-DashKey
-dash_page_key(Page page, int entry)
+static inline void
+read_key(Page page, int entry, DashKey *key)
 {
-	DashKey key = {.word = read_word(entry_at(page, entry))};
-
+	*key = (DashKey){.word = read_word(entry_at(page, entry))};
 	if (dash_page_header(page)->stores_keys)
 	{
 		uint16 start = key_offset(page, entry);
 		uint16 end = key_offset(page, entry - 1);
 
-		key.bytes = page + start;
-		key.length = end - start;
+		key->bytes = page + start;
+		key->length = end - start;
 	}
+}
+
+DashKey
+dash_page_key(Page page, int entry)
+{
+	DashKey key;
+
+	read_key(page, entry, &key);
 	return key;
 }
 
@@ -132,6 +139,18 @@ dash_page_tid(Page page, int entry)
 
 	return dash_make_tid(Min(rank / TIDS_PER_BLOCK, MaxBlockNumber),
 						 rank % TIDS_PER_BLOCK + FirstOffsetNumber);
+}
+
+void
+dash_page_unpack(Page page, DashKey *restrict keys, uint64 *restrict tids)
+{
+	int count = dash_page_count(page);
+
+	for (int i = 0; i < count; i++)
+	{
+		read_key(page, i, &keys[i]);
+		tids[i] = dash_page_tid(page, i);
+	}
 }
 
 int

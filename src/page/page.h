@@ -69,6 +69,9 @@ extern bool dash_page_keys_are_sound(Page page, int first, int last);
 extern DashKey dash_page_key(Page page, int entry);
 extern uint64  dash_page_tid(Page page, int entry);
 
+/* Both, for all entries. */
+extern void dash_page_unpack(Page page, DashKey *keys, uint64 *tids);
+
 /* The first entry from "start" on that has this word, or -1. */
 extern int dash_page_find(Page page, uint64 word, int start);
 
