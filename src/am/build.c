@@ -18,6 +18,15 @@
 #include "index/options.h"
 #include "page/wal.h"
 
+/* A smaller table's index may need no pool, and its pages are soon read again. */
+#define EAGER_FILL_BLOCKS 1024
+
+typedef struct Build
+{
+	DashBulk  pages;
+	DashFill *fill;
+} Build;
+
 typedef enum BuildPhase
 {
 	PHASE_SCAN = PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE + 1,
@@ -89,9 +98,12 @@ discard_earlier_build(Relation relation)
 }
 
 static void
-add_entry(void *pages, const DashKey *key, uint64 tid)
+add_entry(void *arg, const DashKey *key, uint64 tid)
 {
-	dash_bulk_add(pages, key, tid);
+	Build *build = arg;
+
+	dash_bulk_add(&build->pages, key, tid);
+	dash_fill_offer(build->fill, key, tid);
 }
 
 IndexBuildResult *
@@ -100,7 +112,7 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
 	DashMeta		  meta;
 	DashIndex		 *index;
-	DashBulk		  pages;
+	Build			  build;
 	uint64			  keys = 1;
 
 	dash_require_preload();
@@ -110,23 +122,25 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 	index = dash_index_describe(relation, &meta);
 
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SCAN);
-	dash_bulk_begin(&pages, relation, &meta);
-	result->heap_tuples = dash_gather_entries(heap, &index->keys, info, add_entry, &pages);
-	dash_bulk_end(&pages);
-	result->index_tuples = (double) pages.entries;
+	dash_bulk_begin(&build.pages, relation, &meta);
+	build.fill = dash_fill_begin(index, RelationGetNumberOfBlocks(heap) >= EAGER_FILL_BLOCKS);
+	result->heap_tuples = dash_gather_entries(heap, &index->keys, info, add_entry, &build);
+	dash_bulk_end(&build.pages);
+	result->index_tuples = (double) build.pages.entries;
 
-	if (!dash_is_small(&meta, pages.nblocks))
+	if (!dash_is_small(&meta, build.pages.nblocks))
 	{
-		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) pages.entries);
+		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) build.pages.entries);
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_FILL);
-		keys = dash_fill_pool(index);
+		keys = dash_fill_pool(build.fill);
 	}
-	if (info->ii_Unique && keys < pages.entries)
+	dash_fill_end(build.fill);
+	if (info->ii_Unique && keys < build.pages.entries)
 	{
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_CHECK_UNIQUE);
 		dash_check_built_unique(index, info->ii_Concurrent);
 	}
-	dash_log_build(relation, &meta, pages.nblocks);
+	dash_log_build(relation, &meta, build.pages.nblocks);
 	pfree(index);
 	return result;
 }

@@ -290,21 +290,6 @@ gather_in_parallel(const Shared *draft, IndexInfo *info, DashEntryVisitor visit,
 	return rows;
 }
 
-/*
- * Plain keys from cached pages are read about as fast as the leader could take them from
- * workers, which would first have to fault those pages in.
- */
-static bool
-workers_pay(Relation heap, BlockNumber nblocks, const DashKeyDesc *keys, const IndexInfo *info)
-{
-	bool costly = nblocks > (BlockNumber) NBuffers || info->ii_Concurrent ||
-				  info->ii_Expressions != NIL || info->ii_Predicate != NIL;
-
-	for (int i = 0; i < keys->ncolumns; i++)
-		costly |= keys->format.columns[i] >= DASH_COLUMN_HASH;
-	return nblocks >= MIN_PARALLEL_BLOCKS && (costly || RelationGetParallelWorkers(heap, 0) > 0);
-}
-
 double
 dash_gather_entries(Relation heap, const DashKeyDesc *keys, IndexInfo *info, DashEntryVisitor visit,
 					void *arg)
@@ -314,7 +299,7 @@ dash_gather_entries(Relation heap, const DashKeyDesc *keys, IndexInfo *info, Das
 	Gatherer	gatherer;
 
 	pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_TOTAL, nblocks);
-	if (workers_pay(heap, nblocks, keys, info) && ActiveSnapshotSet() && !IsInParallelMode())
+	if (nblocks >= MIN_PARALLEL_BLOCKS && ActiveSnapshotSet() && !IsInParallelMode())
 		rows =
 			gather_in_parallel(&(Shared){RelationGetRelid(heap), RelationGetRelid(keys->relation),
 										 info->ii_Concurrent, nblocks, .format = keys->format},

@@ -17,19 +17,19 @@
 #include "index/scratch.h"
 #include "table/builder.h"
 
-typedef struct Fill
+struct DashFill
 {
 	DashIndex	 *index;
-	size_t		  memory_limit;
+	DashBuilder	 *builder; /* if it has been given the entries, or is being */
 	uint64		  keys;
 	MemoryContext context;
 	DashScratch	  scratch;
-} Fill;
+};
 
 static void *
 allocate(void *fill, size_t bytes)
 {
-	return MemoryContextAllocHuge(((Fill *) fill)->context, bytes);
+	return MemoryContextAllocHuge(((DashFill *) fill)->context, bytes);
 }
 
 static void
@@ -41,13 +41,13 @@ release(void *fill, void *memory)
 static void
 spill(void *fill, const void *data, size_t bytes)
 {
-	dash_scratch_append(&((Fill *) fill)->scratch, data, bytes);
+	dash_scratch_append(&((DashFill *) fill)->scratch, data, bytes);
 }
 
 static void
 unspill(void *fill, uint64_t offset, void *data, size_t bytes)
 {
-	dash_scratch_read(&((Fill *) fill)->scratch, offset, data, bytes);
+	dash_scratch_read(&((DashFill *) fill)->scratch, offset, data, bytes);
 }
 
 static void
@@ -58,45 +58,80 @@ report_progress(void *fill, uint64_t entries_done)
 }
 
 static void
-add_entry(void *builder, const DashKey *key, uint64 tid)
+begin_builder(DashFill *fill)
 {
-	dash_builder_add(builder, key, tid);
+	DashLayout		layout = dash_index_layout(fill->index, 0);
+	DashBuilderHost host = {fill,			(size_t) Max(maintenance_work_mem, 1024) * 1024,
+							allocate,		release,
+							spill,			unspill,
+							report_progress};
+
+	dash_scratch_close(&fill->scratch);
+	fill->builder = dash_builder_begin(&host, &layout);
 }
 
+DashFill *
+dash_fill_begin(DashIndex *index, bool eager)
+{
+	DashFill *fill = palloc(sizeof(DashFill));
+
+	*fill = (DashFill){.index = index,
+					   .context = AllocSetContextCreate(CurrentMemoryContext, "dash fill",
+														ALLOCSET_DEFAULT_SIZES)};
+	if (eager)
+		begin_builder(fill);
+	return fill;
+}
+
+void
+dash_fill_offer(void *arg, const DashKey *key, uint64 tid)
+{
+	DashFill *fill = arg;
+
+	if (fill->builder != NULL)
+		dash_builder_add(fill->builder, key, tid);
+}
+
+/* An attempt uses its builder up, so another, in another place, reads the pages. */
 static DashStatus
 create_filled(DashMapping *pool, const char *directory, void *arg)
 {
-	Fill		   *fill = arg;
-	DashIndex	   *index = fill->index;
-	DashLayout		layout = dash_index_layout(index, 0);
-	DashBuilderHost host = {fill,	 fill->memory_limit, allocate, release, spill,
-							unspill, report_progress};
-	DashBuilder	   *builder;
+	DashFill	*fill = arg;
+	DashIndex	*index = fill->index;
+	DashBuilder *builder;
 
-	dash_scratch_close(&fill->scratch);
-	builder = dash_builder_begin(&host, &layout);
-	dash_visit_pages(index->relation, &index->meta, add_entry, builder);
+	if (fill->builder == NULL)
+	{
+		begin_builder(fill);
+		dash_visit_pages(index->relation, &index->meta, dash_fill_offer, fill);
+	}
+	builder = fill->builder;
+	fill->builder = NULL;
 	return dash_builder_finish(builder, directory, &pool->host, index->meta.fillfactor,
 							   &pool->table, &fill->keys);
 }
 
-uint64
-dash_fill_pool(DashIndex *index)
+void
+dash_fill_end(DashFill *fill)
 {
-	Fill fill = {.index = index, .memory_limit = (size_t) Max(maintenance_work_mem, 1024) * 1024};
-	DashOrder order = {.create = create_filled,
-					   .arg = &fill,
-					   .state = DASH_NOTE_READY,
-					   .bytes = dash_estimate_pool(index, index->meta.fillfactor).bytes};
+	dash_scratch_close(&fill->scratch);
+	MemoryContextDelete(fill->context);
+	pfree(fill);
+}
+
+uint64
+dash_fill_pool(DashFill *fill)
+{
+	DashIndex *index = fill->index;
+	DashOrder  order = {.create = create_filled,
+						.arg = fill,
+						.state = DASH_NOTE_READY,
+						.bytes = dash_estimate_pool(index, index->meta.fillfactor).bytes};
 
 	/* These entries are not in the ring.  If the file is new, a crash takes it with them. */
 	if (RelationNeedsWAL(index->relation) && !dash_file_is_new(index->relation))
 		dash_rely_on_all();
-
-	fill.context = AllocSetContextCreate(CurrentMemoryContext, "dash fill", ALLOCSET_DEFAULT_SIZES);
 	if (!dash_make_pool(index, &order))
 		dash_index_error(index, "create");
-	dash_scratch_close(&fill.scratch);
-	MemoryContextDelete(fill.context);
-	return fill.keys;
+	return fill->keys;
 }

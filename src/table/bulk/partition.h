@@ -65,6 +65,9 @@ dash_partitions_write(DashPartitions *set, uint64_t hash, DashSlot unit)
 	if (dash_unlikely(partition->next_unit == partition->page_end))
 		dash_partitions_add_page(set, partition);
 	*partition->next_unit++ = unit;
+
+	/* The processor follows far fewer streams than this by itself. */
+	__builtin_prefetch((char *) partition->next_unit + DASH_CACHE_LINE, 1);
 }
 
 /* Read on in a partition, up to "max" units.  Only once it has ended may the next be read. */
