@@ -180,6 +180,10 @@ start(IndexScanDesc desc)
 
 		dash_probes_init(probes, &cursor->index->keys, desc->keyData, desc->numberOfKeys);
 		MemoryContextSwitchTo(caller);
+
+		/* A serializable scan must also meet the rows that it cannot see. */
+		cursor->lookup.one_snapshot =
+			IsMVCCSnapshot(desc->xs_snapshot) && !IsolationIsSerializable();
 	}
 	dash_probes_compute(probes);
 	dash_cursor_rewind(cursor);

@@ -13,6 +13,9 @@
 /* How many slots one wait for the WAL frees. */
 #define STRIDE (DASH_RING_SLOTS / 16)
 
+/* A process takes so many positions at once, or writers would fight over cache lines. */
+#define CLAIM 32
+
 XLogRecPtr
 dash_relied(void)
 {
@@ -50,6 +53,17 @@ slot_at(uint64 position)
 	return &dash_state->ring.slots[position % DASH_RING_SLOTS];
 }
 
+/* It does no harm if others have lapped us since the claim. */
+static uint64
+next_position(void)
+{
+	static uint64 position;
+
+	if (position % CLAIM == 0)
+		position = pg_atomic_fetch_add_u64(&dash_state->ring.next, CLAIM);
+	return position++;
+}
+
 void
 dash_ring_add(uint64 key, DashEntry entry, XLogRecPtr lsn)
 {
@@ -63,7 +77,7 @@ dash_ring_add(uint64 key, DashEntry entry, XLogRecPtr lsn)
 
 	for (;;)
 	{
-		uint64		  position = pg_atomic_fetch_add_u64(&dash_state->ring.next, 1);
+		uint64		  position = next_position();
 		DashRingSlot *slot = slot_at(position);
 		XLogRecPtr	  old = pg_atomic_read_u64(&slot->lsn);
 

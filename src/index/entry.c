@@ -16,7 +16,8 @@
 #include "pool/hooks.h"
 #include "table/hash.h"
 
-#define RECHECK_BATCH 64
+/* Each call decodes a whole leaf of a posting list, so it had better take all of that. */
+#define TID_BATCH 256
 
 typedef struct Insertion
 {
@@ -101,8 +102,7 @@ key_lock(const DashIndex *index, const DashKey *key)
 				.lock;
 }
 
-/* A unique index's writer that checks afterwards must find any entry that was added on condition.
- */
+/* A writer that checks for uniqueness afterwards must find any entry added on condition. */
 void
 dash_entry_insert(DashIndex *index, const DashKey *key, uint64 tid)
 {
@@ -123,7 +123,7 @@ DashCandidates
 dash_entry_candidates(DashIndex *index, const DashKey *key)
 {
 	DashLookup	   lookup = {index, .context = CurrentMemoryContext};
-	size_t		   capacity = 16;
+	size_t		   capacity = TID_BATCH;
 	DashCandidates found = {palloc(capacity * sizeof(uint64)), 0, dash_index_vacuums(index)};
 
 	for (;;)
@@ -144,7 +144,7 @@ dash_entry_candidates(DashIndex *index, const DashKey *key)
 static bool
 has_only(DashLookup *lookup, const DashKey *key, uint64 own, const DashCandidates *known)
 {
-	uint64 tids[RECHECK_BATCH];
+	uint64 tids[TID_BATCH];
 	uint64 after = DASH_PAYLOAD_FLOOR;
 	size_t next = 0;
 	size_t count;

@@ -166,6 +166,19 @@ search_pool(DashIndex *index, const DashKey *key, bool forward, uint64 bound, ui
 	return false;
 }
 
+/* The metapage would be a third of the work of each probe of a join. */
+static BlockNumber
+count_blocks(DashLookup *lookup)
+{
+	BlockNumber nblocks = lookup->small_blocks;
+
+	if (nblocks == 0)
+		nblocks = dash_count_blocks(lookup->index->relation);
+	if (lookup->one_snapshot && dash_is_small(&lookup->index->meta, nblocks))
+		lookup->small_blocks = nblocks;
+	return nblocks;
+}
+
 size_t
 dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 bound, uint64 *tids,
 				   size_t max)
@@ -182,7 +195,7 @@ dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 
 		recall(lookup, forward, from, tids, max, &count))
 		return count;
 
-	nblocks = dash_count_blocks(index->relation);
+	nblocks = count_blocks(lookup);
 	if (!dash_is_small(&index->meta, nblocks) && !lookup->under_lock)
 	{
 		dash_load_share(index, nblocks);

@@ -12,12 +12,15 @@
 
 #include "index/index.h"
 
-/* Set the first two or three fields and zero the rest. */
+/* Set what is needed of the first four fields, and zero the rest. */
 typedef struct DashLookup
 {
 	DashIndex	 *index;
 	MemoryContext context;
 	bool		  under_lock; /* the caller holds an LWLock, and so does not help to load a pool */
+	bool one_snapshot;		  /* it has no use for entries that are added after its first lookup */
+
+	BlockNumber small_blocks; /* for such a caller, if the index was small then; or else 0 */
 
 	/*
 	 * What the last search of the pages found, so that a common key needs few of them.  TIDs
