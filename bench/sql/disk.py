@@ -70,8 +70,9 @@ def space(files: Iterable[Path]) -> int:
 
 
 def evict(files: Iterable[Path]) -> None:
-    """Drops files from the page cache.  That spares pages which are dirty or mapped."""
+    """Drops files from the page cache.  That spares pages which are mapped."""
     for path in files:
         if path.is_file():
             with open(path, "rb") as file:
+                os.fsync(file.fileno())
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .datasets import ROUNDS, Dataset
-from .disk import Device, Writeback, space
+from .disk import Device, Writeback, evict, space
 from .results import DASH_ON_DISK, METHODS, Results
 from .server import BenchError, Server, Session, kernel_figure, wait_until
 
@@ -63,7 +63,8 @@ class Options:
         server.create(self.settings(rows))
         server.start()
         session = Session(server, "template1")
-        session.execute("CREATE EXTENSION pg_prewarm")
+        session.execute("CREATE EXTENSION pg_prewarm", "SET allow_in_place_tablespaces = on",
+                        "CREATE TABLESPACE elsewhere LOCATION ''")
         if "dash" in self.methods:
             session.execute("CREATE EXTENSION dash")
         session.close()
@@ -226,6 +227,19 @@ class Subject:
         if self.method == "dash":
             wait_until("the pool", ready)
         return time.perf_counter() - start
+
+    def record_load(self, build: float, rows: int, cold: bool = False) -> None:
+        """Sets the load of dash's pool, with so many rows, against the seconds of btree's build."""
+        work = "Loading the pool, against btree's CREATE INDEX"
+        if self.method == "btree":
+            self.record(work, "ns a row", build / self.dataset.rows * 1e9)
+        if self.method != "dash":
+            return
+        # A pool belongs to one file, so an index that changes tablespace has to load another.
+        self.session.execute("ALTER INDEX t_k SET TABLESPACE elsewhere")
+        if cold:
+            evict(self.files_of("t_k"))
+        self.record(work, "ns a row", self.wait_for_pool() / rows * 1e9)
 
     def files_of(self, relation: str) -> list[Path]:
         path = self.session.value(f"SELECT pg_relation_filepath('{relation}')")

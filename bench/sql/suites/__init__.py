@@ -10,6 +10,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "uuid": headline.uuid,
     "url": headline.url,
     "unique": headline.unique,
+    "references": headline.references,
     "copy": headline.copy,
     "small": small.small,
     "tiny": small.tiny,

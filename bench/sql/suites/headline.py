@@ -1,10 +1,10 @@
 """Building, probing and inserting, with distinct keys and one client."""
 
+import statistics
 from pathlib import Path
 
-from ..datasets import LIST_LENGTH, Dataset
+from ..datasets import LIST_LENGTH, ROUNDS, Dataset
 from ..harness import Bench, Subject
-from ..server import Session
 
 EXISTS = "SELECT count(*) FROM hits_{n} p JOIN t ON t.k = p.k"
 MISS = "SELECT count(*), sum(t.id) FROM misses_{n} p JOIN t ON t.k = p.k"
@@ -14,12 +14,6 @@ LISTS = "SELECT count(*), sum(t.id) FROM lists_{n} p JOIN t ON t.k = ANY (p.keys
 def insert(subject: Subject) -> None:
     subject.record("INSERT ... SELECT of a tenth more", "ns a row", subject.insert())
     subject.check_inserted()
-
-
-def load_pool(subject: Subject) -> float:
-    """A pool belongs to one file, so an index that changes tablespace has to load another."""
-    subject.session.execute("ALTER INDEX t_k SET TABLESPACE elsewhere")
-    return subject.wait_for_pool()
 
 
 def measure(subject: Subject) -> None:
@@ -40,21 +34,11 @@ def measure(subject: Subject) -> None:
     subject.record(f"= ANY of {LIST_LENGTH} keys, as a parameter", "ns a key",
                    subject.probe_best_scan(LISTS) * per_key)
     insert(subject)
-
-    work = "Loading the pool, against btree's CREATE INDEX"
-    if subject.method == "dash":
-        subject.record(work, "ns a row", load_pool(subject) / (dataset.rows + dataset.extra) * 1e9)
-        subject.check_inserted()
-    elif subject.method == "btree":
-        subject.record(work, "ns a row", build / dataset.rows * 1e9)
+    subject.record_load(build, dataset.rows + dataset.extra)
+    subject.check_inserted()
 
 
 def distinct_keys(bench: Bench, key: str) -> None:
-    session = Session(bench.server, "postgres")
-    if not session.rows("SELECT FROM pg_tablespace WHERE spcname = 'elsewhere'"):
-        session.execute("SET allow_in_place_tablespaces = on",
-                        "CREATE TABLESPACE elsewhere LOCATION ''")
-    session.close()
     for subject in bench.subjects(Dataset(key, bench.rows)):
         measure(subject)
 
@@ -97,6 +81,20 @@ def unique(bench: Bench) -> None:
             subject.record(f"ON CONFLICT {action.split(' SET')[0]}", "ns a row",
                            seconds / count * 1e9)
             subject.ask(f"SELECT count(*), sum(t.id) FROM upserts_{n} p JOIN t ON t.k = p.k", count)
+
+
+def references(bench: Bench) -> None:
+    """Rows go into a table whose foreign key refers to a unique index on random bigint keys.
+    That takes PostgreSQL 18.  Each check also locks the row that it finds.
+    """
+    for subject in bench.subjects(bench.main, ["dash", "btree"]):
+        if subject.session.connection.server_version < 180000:
+            continue
+        subject.build(unique=True)
+        subject.session.execute("CREATE TABLE children (k bigint REFERENCES t (k))")
+        times = [subject.session.timed(f"INSERT INTO children TABLE hits_{n}")[0] for n in ROUNDS]
+        subject.record("Inserts that check a foreign key", "ns a row",
+                       statistics.median(times[1:]) / subject.dataset.probes * 1e9)
 
 
 def copy(bench: Bench) -> None:

@@ -99,10 +99,12 @@ def tpcb(bench: Bench) -> None:
         subject.drop()
 
 
-def insert_together(subject: Subject, first: int, count: int, each: int) -> float:
-    """Has some sessions insert so many rows each.  Returns the rows a second."""
+def insert_together(subject: Subject, count: int) -> float:
+    """Has some sessions add half as many rows again, between them.  Returns the rows a second."""
+    rows = subject.dataset.rows
+    each = rows // 2 // count
     sessions = [Session(subject.bench.server, subject.database) for _ in range(count)]
-    inserts = [f"INSERT INTO t {subject.dataset.select(first + n * each, each)}"
+    inserts = [f"INSERT INTO t {subject.dataset.select(rows + 1 + n * each, each)}"
                for n in range(count)]
     start = time.perf_counter()
     with ThreadPoolExecutor() as threads:
@@ -114,15 +116,16 @@ def insert_together(subject: Subject, first: int, count: int, each: int) -> floa
 
 
 def writers(bench: Bench) -> None:
-    """One session, and then two at once, run INSERT ... SELECT into a table with a tenth of the
-    rows.  Each adds a fifth to it.  For URLs, dash has store_keys on.
+    """One session, or two at once, add half as much again to a table with a tenth of the rows,
+    by INSERT ... SELECT.  For URLs, dash has store_keys on.  With no index the two columns
+    measure the same thing, which shows how far the table and the WAL allow two writers to go.
     """
     bench.server.restart(synchronous_commit="off")
-    for key in "bigint", "1,000 values", "url":
-        dataset = Dataset(key, bench.rows // 10)
-        each = dataset.rows // 5
-        for subject in bench.subjects(dataset, ["dash", "btree"]):
-            subject.build(options="store_keys" if (key, subject.method) == ("url", "dash") else "")
-            for count in 1, 2:
-                subject.record(f"{key}, {plural(count, 'writer')}", "rows/s",
-                               insert_together(subject, dataset.rows * count + 1, count, each))
+    for key, indexed in ("bigint", False), ("bigint", True), ("1,000 values", True), ("url", True):
+        for count in 1, 2:
+            for subject in bench.subjects(Dataset(key, bench.rows // 10), ["dash", "btree"]):
+                if indexed:
+                    stored = (key, subject.method) == ("url", "dash")
+                    subject.build(options="store_keys" if stored else "")
+                subject.record(f"{key if indexed else 'No index'}, {plural(count, 'writer')}",
+                               "rows/s", insert_together(subject, count))

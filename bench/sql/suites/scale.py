@@ -39,8 +39,8 @@ def measure(subject: Subject) -> None:
     batch = dataset.rows // 100
 
     subject.prewarm("t")
-    seconds, memory = build_watching_memory(subject)
-    subject.record(f"{size}, CREATE INDEX", "s", seconds)
+    build, memory = build_watching_memory(subject)
+    subject.record(f"{size}, CREATE INDEX", "s", build)
     subject.record(f"{size}, private memory of the build", "MB", memory / 2**20)
     subject.record_sizes(size, dataset.rows)
     subject.record(f"{size}, join probes", "ns a key", subject.fetch())
@@ -52,6 +52,7 @@ def measure(subject: Subject) -> None:
         subject.record(f"{size}, inserts", "rows/s", batch / seconds)
     subject.check_inserted()
     subject.session.execute("ROLLBACK")
+    subject.record_load(build, dataset.rows + bench.options.runs * batch)
 
     if subject.method == "dash":
         for run in range(bench.options.runs):

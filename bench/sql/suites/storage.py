@@ -100,11 +100,14 @@ def memory(bench: Bench) -> None:
 
 def cold(bench: Bench) -> None:
     """CREATE INDEX on bigint keys when the table is neither in shared_buffers nor in the page
-    cache.  Hash is left out, as the disk is not what holds up its build.
+    cache, and the load of a pool when the index is in neither.  Hash is left out, as the disk is
+    not what holds up its build.
     """
     for subject in bench.subjects(bench.main, ["dash", "btree"]):
         heap = subject.files_of("t")
         bench.server.restart()
         subject.reconnect()
         evict(heap)
-        subject.record("CREATE INDEX", "s", subject.build())
+        build = subject.build()
+        subject.record("CREATE INDEX", "s", build)
+        subject.record_load(build, bench.rows, cold=True)
