@@ -22,7 +22,7 @@
 #include "home/home.h"
 #include "home/memory.h"
 #include "index/convert.h"
-#include "index/load.h"
+#include "index/receive.h"
 
 PG_FUNCTION_INFO_V1(dash_index_status);
 PG_FUNCTION_INFO_V1(dash_index_details);
@@ -86,7 +86,7 @@ describe_usable(Row *row, DashIndex *index)
 	dash_handle_read(handle);
 	describe_pool(row, handle->ready != NULL ? handle->ready : handle->receiving);
 	if (handle->receiving != NULL)
-		set(row, COLUMN_PROGRESS, Float8GetDatum(dash_load_progress(index)));
+		set(row, COLUMN_PROGRESS, Float8GetDatum(dash_receive_progress(index)));
 	dash_unpin();
 
 	if (handle->ready != NULL)

@@ -23,7 +23,4 @@ extern bool dash_load_now(DashIndex *index);
 /* The same, after beginning the load of a pool that the launcher wants moved. */
 extern bool dash_load_or_move(DashIndex *index);
 
-/* How far a load has got, from 0 to 1.  The handle has been entered, and has one. */
-extern double dash_load_progress(const DashIndex *index);
-
 #endif /* DASH_INDEX_LOAD_H */
