@@ -214,7 +214,7 @@ dash_block_allocate(DashPool *pool, uint64_t count, uint64_t word)
 
 	dash_undo_fill(pool, map_word(pool, ref), count, spare_word(pool, DASH_BLOCK_FREE), word);
 	if (count == 1)
-		pool->state->search_from = ref;
+		dash_undo_store(pool, &pool->state->search_from, ref);
 	return pool->trouble == DASH_OK ? ref : 0;
 }
 

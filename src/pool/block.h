@@ -60,8 +60,8 @@ extern DashRef dash_block_plan_evacuation(const DashPool *pool);
 
 /*
  * A sweep punches holes for spare blocks, or failing that makes retired ones free.  It
- * leaves those alone that were given up after the pool's count of commits reached the
- * horizon.  The caller has seen the end of every call that was under way then.
+ * leaves those alone that were given up after the main lane's count of commits reached
+ * the horizon.  The caller has seen the end of every call that was under way then.
  */
 typedef struct DashSweep
 {

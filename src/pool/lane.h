@@ -11,19 +11,13 @@
 
 #include "pool/lock.h"
 
-static inline bool
-dash_lane_is_held(const DashPool *pool, uint32_t lane)
-{
-	return (pool->held >> lane & 1) != 0;
-}
-
 /* Returns false, with pool->trouble set, if the transaction has failed.  That may be DASH_BUSY. */
 static inline bool
 dash_lane_join(DashPool *pool, uint32_t number)
 {
 	DashLane *lane = &pool->lanes[number];
 
-	if (pool->trouble != DASH_OK || dash_lane_is_held(pool, number))
+	if (pool->trouble != DASH_OK || (pool->held >> number & 1) != 0)
 		return pool->trouble == DASH_OK;
 	if ((pool->trouble = dash_lock(pool, &lane->lock)) != DASH_OK)
 		return false;

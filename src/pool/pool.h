@@ -47,7 +47,8 @@ typedef struct DashPoolState
 
 /*
  * Each transaction runs in a lane.  A lane's lock guards the lane and the headers of its
- * slabs.  The main lane's also guards the pool's state, the block maps and the root.
+ * slabs.  The main lane's also guards the pool's state, the block maps and the root, and
+ * that lane has a longer log elsewhere.
  */
 typedef struct DashLane
 {
@@ -55,7 +56,7 @@ typedef struct DashLane
 	uint64_t log_used;
 	uint64_t commits;
 	DashRef	 slabs[DASH_SIZE_CLASSES]; /* lists of its slabs that have room */
-	char	 log[1864];				   /* the main lane has a longer one instead */
+	char	 log[1864];				   /* four times what a small transaction needs */
 } DashLane;
 
 _Static_assert(DASH_LANES * sizeof(DashLane) == DASH_BLOCK_BYTES, "the lanes fill a block");

@@ -59,8 +59,6 @@ dash_transaction_commit(DashPool *pool)
 		dash_kill_point("commit");
 		count_commit(pool);
 	}
-	if (status != DASH_OK && dash_lane_is_held(pool, DASH_MAIN_LANE))
-		pool->state->search_from = 0;
 	if (status == DASH_OK)
 		status = dash_undo_discard(pool);
 	else if (dash_undo_roll_back(pool) != DASH_OK)
@@ -90,17 +88,18 @@ dash_transaction_recover(DashPool *pool)
 	if (!claimed)
 		return status;
 	dash_kill_point("recover-pool");
-	pool->state->search_from = 0;
 
 	/* A killed process may have emptied a log, or added a part, without flushing that. */
-	for (pool->lane = 0; status == DASH_OK && pool->lane < DASH_LANES; pool->lane++)
+	for (uint32_t number = 0; status == DASH_OK && number < DASH_LANES; number++)
 	{
-		DashLane *lane = &pool->lanes[pool->lane];
+		DashLane *lane = &pool->lanes[number];
 
+		pool->lane = number;
 		status = dash_undo_roll_back(pool);
 		lane->lock = 0;
 		dash_flush(pool, lane, offsetof(DashLane, slabs));
 	}
+	pool->state->search_from = 0;
 	dash_persist(pool, pool->state, offsetof(DashPoolState, search_from));
 	return dash_gate_release(pool, &pool->state->gate, status);
 }

@@ -186,12 +186,36 @@ a_list_grows_while_the_main_lane_is_taken(Fixture *fixture)
 	contending = true;
 	model_insert(&model, rival, 0, payload--);
 
-	/* In the end the leaf needs a slab of another size, and the attempt is undone. */
+	/* In the end the leaf needs a slab of another size, and has to wait. */
 	while (dash_table_insert(rival, model.keys, payload) == DASH_OK)
 		model_set(&model, 0, payload--, true);
 	assert_in_range(payload, 980, 997);
 	contending = false;
 	assert_ok(dash_transaction_commit(&fixture->table->pool));
+	finish();
+}
+
+/* An object is freed at the commit, when the cell has been changed already. */
+static void
+a_delete_is_undone_while_the_objects_lane_is_taken(Fixture *fixture)
+{
+	fixture->hosts[1].interrupted = while_contending;
+	model = model_make(&fixture->layout, UNIFORM, 1);
+	fixture_create(fixture);
+	rival = fixture_attach(fixture, 1);
+	fixture->table->pool.usual_lane = DASH_MAIN_LANE + 1;
+	model_insert(&model, fixture->table, 0, 1);
+	model_insert(&model, fixture->table, 0, 2);
+
+	assert_ok(dash_transaction_begin_small(&fixture->table->pool));
+	contending = true;
+	assert_int_equal(dash_table_delete(
+						 rival, (DashEntry[]){{model.keys[0].word, 1}, {model.keys[0].word, 2}}, 2),
+					 DASH_INTERRUPTED);
+	contending = false;
+	assert_ok(dash_transaction_commit(&fixture->table->pool));
+	assert_no_fault(compare_all(&model, rival));
+	model_delete_key(&model, rival, 0);
 	finish();
 }
 
@@ -231,6 +255,7 @@ main(void)
 		TEST(the_annex_is_the_callers_alone),
 		TEST(an_interrupted_wait_changes_nothing_and_leaves_no_lock),
 		TEST(a_list_grows_while_the_main_lane_is_taken),
+		TEST(a_delete_is_undone_while_the_objects_lane_is_taken),
 		TEST(a_wait_for_attempts_ends_with_those_under_way),
 	};
 

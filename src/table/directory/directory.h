@@ -32,7 +32,7 @@ typedef struct DashDirectory
 	/* Likewise, move those of its own blocks that the pool evacuates. */
 	DashStatus (*evacuate)(DashTable *table);
 
-	/* Count the entries in use; and, with the pool locked, the directory's blocks. */
+	/* Count the entries in use; and, in the main lane, the directory's blocks. */
 	uint64_t (*size)(const DashTable *table);
 	DashStatus (*audit)(DashTable *table, DashCensus *census);
 
