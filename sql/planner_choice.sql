@@ -54,6 +54,8 @@ CREATE INDEX by_worker_job ON tasks USING dash (worker, job);
 CREATE INDEX by_job_again ON tasks USING dash (job);
 SELECT scans($$SELECT * FROM tasks WHERE worker = 1 AND job = 'x'$$),
        scans($$SELECT * FROM tasks WHERE worker IN (1, 2, 3) AND job = 'x'$$) ~ 'by_worker_job';
+SELECT scans($$SELECT * FROM tasks WHERE worker = ANY (ARRAY(SELECT id FROM wanted)) AND job = 'x'$$) ~ 'by_worker_job',
+       scans($$SELECT * FROM tasks WHERE worker = ANY (array_fill(id, '{2}')) AND job = 'x'$$) ~ 'by_job';
 CREATE INDEX by_open_job ON tasks USING dash (job) WHERE worker IS NULL;
 CREATE INDEX by_job_latest ON tasks USING dash (job);
 SELECT scans($$SELECT * FROM tasks WHERE worker IS NULL AND job = 'x'$$);

@@ -103,6 +103,35 @@ count_probes(PlannerInfo *root, const IndexPath *path, double *longest)
 	return probes;
 }
 
+/* Each column's strictest condition.  Two lists on one column are seldom independent. */
+static List *
+strictest_quals(PlannerInfo *root, const IndexPath *path)
+{
+	RestrictInfo *strictest[INDEX_MAX_KEYS] = {0};
+	Selectivity	  least[INDEX_MAX_KEYS];
+	List		 *quals = NIL;
+	ListCell	 *cell;
+	ListCell	 *qual;
+
+	foreach(cell, path->indexclauses)
+	{
+		const IndexClause *clause = lfirst_node(IndexClause, cell);
+
+		foreach(qual, clause->indexquals)
+		{
+			Selectivity share = clause_selectivity(
+				root, lfirst(qual), (int) path->indexinfo->rel->relid, JOIN_INNER, NULL);
+
+			if (strictest[clause->indexcol] != NULL && share >= least[clause->indexcol])
+				continue;
+			quals = lappend(list_delete_ptr(quals, strictest[clause->indexcol]), lfirst(qual));
+			strictest[clause->indexcol] = lfirst_node(RestrictInfo, qual);
+			least[clause->indexcol] = share;
+		}
+	}
+	return quals;
+}
+
 /* The fewest values that a condition allows the column.  A list's length may have to be guessed. */
 static double
 count_values(PlannerInfo *root, const List *conditions, IndexOptInfo *index, int column,
@@ -123,6 +152,7 @@ count_values(PlannerInfo *root, const List *conditions, IndexOptInfo *index, int
 			 match_index_to_operand(get_rightop(clause), column, index)))
 			return 1;
 		if (IsA(clause, ScalarArrayOpExpr) && list->useOr &&
+			is_pseudo_constant_for_index(root, lsecond(list->args), index) &&
 			(may_guess || IsA(lsecond(list->args), Const) || IsA(lsecond(list->args), ArrayExpr)) &&
 			match_index_to_operand(linitial(list->args), column, index) &&
 			get_op_opfamily_strategy(list->opno, index->opfamily[column]) == BTEqualStrategyNumber)
@@ -161,19 +191,18 @@ count_shared_columns(const List *quals, IndexOptInfo *other)
 
 /*
  * How many lookups would another index make for each of ours?  Returns infinity if it
- * cannot be searched by its whole key.  If it finds only rows that we would find too, a
- * list that is longer than we guess costs it no more than the lookups.
+ * cannot be searched by its whole key.
  */
 static double
 count_rival_lookups(PlannerInfo *root, IndexOptInfo *other, const List *quals,
-					const List *conditions, bool finds_subset)
+					const List *conditions, bool may_guess)
 {
 	double lookups = 1;
 
 	for (int column = 0; column < other->nkeycolumns; column++)
 	{
 		if (!searches(quals, other, column))
-			lookups *= count_values(root, conditions, other, column, finds_subset);
+			lookups *= count_values(root, conditions, other, column, may_guess);
 	}
 	return lookups;
 }
@@ -182,9 +211,12 @@ count_rival_lookups(PlannerInfo *root, IndexOptInfo *other, const List *quals,
  * Another index may be sure to find few rows, as it is unique, or no more than we do, as it
  * has our columns and another or a predicate.  Our estimate may be as low, but rests on
  * statistics.  Returns the best such rival's lookups for each of ours, or infinity.
+ *
+ * A list that is longer than we guess does little harm, unless the rival would fetch more rows
+ * for it, or multiply it by a list of ours.
  */
 static double
-find_surer_rival(PlannerInfo *root, const IndexPath *path, const List *quals)
+find_surer_rival(PlannerInfo *root, const IndexPath *path, const List *quals, double probes)
 {
 	const IndexOptInfo *own = path->indexinfo;
 	const RelOptInfo   *rel = own->rel;
@@ -212,8 +244,8 @@ find_surer_rival(PlannerInfo *root, const IndexPath *path, const List *quals)
 		narrower = shared < other->nkeycolumns || (other->indpred != NIL && own->indpred == NIL);
 		finds_subset = shared >= own->nkeycolumns;
 		if (narrower && (other->unique || finds_subset))
-			fewest =
-				fmin(fewest, count_rival_lookups(root, other, quals, conditions, finds_subset));
+			fewest = fmin(fewest, count_rival_lookups(root, other, quals, conditions,
+													  finds_subset && probes == 1));
 	}
 	return fewest;
 }
@@ -260,8 +292,11 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	Cost			  search_cost;
 	double			  rival_lookups;
 
-	*selectivity = clauselist_selectivity(root, add_predicate_to_index_quals(info, quals),
-										  (int) heap->relid, JOIN_INNER, NULL);
+	*selectivity = clauselist_selectivity(
+		root,
+		add_predicate_to_index_quals(
+			info, list_length(quals) > info->nkeycolumns ? strictest_quals(root, path) : quals),
+		(int) heap->relid, JOIN_INNER, NULL);
 	*correlation = 0;
 	*startup_cost = index_other_operands_eval_cost(root, quals);
 
@@ -296,7 +331,7 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	*total_cost += search_cost * probes;
 
 	/* Give way: each of the rival's lookups may read a page of the index and one of the heap. */
-	rival_lookups = find_surer_rival(root, path, quals);
+	rival_lookups = find_surer_rival(root, path, quals, probes);
 	if (rival_lookups <= MAX_RIVAL_LOOKUPS)
 	{
 		Cost premium =

@@ -233,23 +233,48 @@ sub without_parameters
 	return $sql =~ s/\$(\d+)/$operands->[$1 - 1][0]/gr;
 }
 
-# The first runs forget dead entries.  The last has fresh statistics, without which
-# the choice between two indexes that both seem to find one row can be luck.
-sub compare_work
+sub indexes_of
+{
+	my ($query) = @_;
+
+	return join ' ', sort $session->sql("EXPLAIN $query") =~ /\b(?:t|twin)_(\w+_idx\d*)/g;
+}
+
+# Returns what is wrong, or ''.  The first runs forget dead entries.  The last has fresh
+# statistics, without which the choice between two indexes that both seem to find one row
+# can be luck.
+sub excess_work
 {
 	my ($query, $twin_query) = @_;
 	my $measure = "SELECT work_of(\$q\$$query\$q\$), work_of(\$q\$$twin_query\$q\$)";
+	my ($work, $twin_work);
 
 	for my $run (1 .. 4)
 	{
 		$session->sql('ANALYZE t, twin') if $run == 4;
-		my ($work, $twin_work) = split / \| /, $session->sql($measure);
-
-		return if $work <= 10 * max($twin_work, $LEAST_WORK);
-		die "did $work units of work, and the twin $twin_work, in $query\n",
-		  map { $session->sql("EXPLAIN (ANALYZE, BUFFERS) $_") . "\n" } $query, $twin_query
-		  if $run == 4;
+		($work, $twin_work) = split / \| /, $session->sql($measure);
+		return '' if $work <= 10 * max($twin_work, $LEAST_WORK);
 	}
+	return join "\n", "did $work units of work, and the twin $twin_work, in $query",
+	  map { $session->sql("EXPLAIN (ANALYZE, BUFFERS) $_") } $query, $twin_query;
+}
+
+# It can still be luck where the planner cannot know that a value is common: in a generic
+# plan, and for a range, whose statistics list no such values.  A generic plan that takes
+# other indexes than the twin's is therefore judged by the plan for its values.
+sub compare_work
+{
+	my ($table, $queries, $generic) = @_;
+	my $plans = $generic // $queries;
+	my $has_range = grep { $_->{type} =~ /range/ } @{ $table->{columns} };
+	my $fault = excess_work(@$plans);
+
+	if ($fault && ($generic || $has_range) && indexes_of($plans->[0]) ne indexes_of($plans->[1]))
+	{
+		$counts{'unlucky plans'}++;
+		$fault = $has_range ? '' : excess_work(@$queries);
+	}
+	die "$fault\n" if $fault;
 	return;
 }
 
@@ -283,11 +308,11 @@ sub compare_scans
 		my $generic = "SELECT $output FROM t WHERE " . condition($table, $index, \my @operands);
 		my $query = without_parameters($generic, \@operands);
 		my $rows = $session->sql("SELECT agreed_rows(\$\$$query\$\$)");
-		my @to_compare =
-		  chance(0.3) ? check_generic_plan($generic, \@operands, $rows) : ($query, $query =~ s/\bt\b/twin/r);
+		my $executions = chance(0.3) ? [ check_generic_plan($generic, \@operands, $rows) ] : undef;
 
 		# A numeric and its negative have one hash, so a lookup reads the rows of both.
-		compare_work(@to_compare) unless grep { $_->{type} eq 'numeric' } @{ $index->{columns} };
+		compare_work($table, [ $query, $query =~ s/\bt\b/twin/r ], $executions)
+		  unless grep { $_->{type} eq 'numeric' } @{ $index->{columns} };
 		$counts{queries}++;
 		$counts{'queries with rows'}++ if $rows;
 		$counts{rows} += $rows;
@@ -393,5 +418,6 @@ $session->quit;
 
 note join ', ', map { "$counts{$_} $_" } sort keys %counts;
 cmp_ok($counts{'queries with rows'}, '>', $counts{queries} / 4, 'the queries often find rows');
+cmp_ok($counts{'unlucky plans'} // 0, '<=', 1 + $counts{queries} / 1000, 'hardly any plan is excused');
 
 done_testing();
