@@ -36,6 +36,7 @@ class Options:
             "shared_preload_libraries": "dash" if "dash" in self.methods else "",
             "dash.pool_directory": self.pool_directory,
             "dash.memory_directory": self.memory_directory,
+            "allow_in_place_tablespaces": "on",
             "listen_addresses": "",
             "log_line_prefix": "%n ",
             # Everything is cached, btree sorts in memory, and nothing runs behind a measurement.
@@ -63,8 +64,7 @@ class Options:
         server.create(self.settings(rows))
         server.start()
         session = Session(server, "template1")
-        session.execute("CREATE EXTENSION pg_prewarm", "SET allow_in_place_tablespaces = on",
-                        "CREATE TABLESPACE elsewhere LOCATION ''")
+        session.execute("CREATE EXTENSION pg_prewarm", "CREATE TABLESPACE elsewhere LOCATION ''")
         if "dash" in self.methods:
             session.execute("CREATE EXTENSION dash")
         session.close()

@@ -60,7 +60,7 @@ read_ahead(DashScanCursor *cursor)
 
 		cursor->ahead_start = cursor->probe;
 		cursor->ahead_end = cursor->probe;
-		if (!dash_lookup_batch(cursor->index, keys, count, cursor->ahead))
+		if (!dash_lookup_batch(&cursor->lookup, keys, count, cursor->ahead))
 			return false;
 		cursor->ahead_end += count;
 	}

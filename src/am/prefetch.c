@@ -33,8 +33,8 @@ item_of(const Row *row)
 }
 
 /*
- * Find the buffers that hold these rows, and count them.  Taking a lock waits for every
- * earlier read, so the searches can overlap only if the locks are taken first.
+ * Look for the buffers of these rows, and return how many were looked for.  Taking a lock is
+ * a memory barrier, so the searches can overlap only if all the locks are taken first.
  */
 static inline int
 find_buffers(Relation heap, const uint64 *tids, int count, Row *rows)

@@ -98,7 +98,7 @@ dash_ring_add(uint64 key, DashEntry entry, XLogRecPtr lsn)
 			pg_write_barrier();
 			pg_atomic_write_u64(&slot->lsn, lsn);
 			dash_state_persist(slot, sizeof(*slot));
-			__builtin_prefetch(slot_at(position + 4), 1);
+			__builtin_prefetch(slot_at(Min(position + 4, position | (CLAIM - 1))), 1);
 			return;
 		}
 	}

@@ -13,8 +13,8 @@
 
 #define FIRST_CAPACITY 16
 
-/* Fewer keys than this are sought in the pages faster one by one. */
-#define MIN_PAGE_BATCH 16
+/* Keys that can take no more than so many visits to pages are sought faster one by one. */
+#define MIN_BATCH_VISITS 32
 
 /* Of a sparse hash table of a batch's keys. */
 #define BATCH_SLOT_BITS 11
@@ -241,14 +241,15 @@ answer_from_page(DashIndex *index, Buffer buffer, const DashKey *keys, const uin
 
 /* One pass over a small index serves all the keys.  A large one is better off getting its pool. */
 bool
-dash_lookup_batch_in_pages(DashIndex *index, const DashKey *keys, size_t count, uint64 *answers)
+dash_lookup_batch_in_pages(DashLookup *lookup, const DashKey *keys, size_t count, uint64 *answers)
 {
+	DashIndex  *index = lookup->index;
 	uint8		slots[BATCH_SLOTS];
 	BlockNumber nblocks;
 
-	if (count < MIN_PAGE_BATCH)
+	if (count * DASH_SMALL_BLOCKS(dash_stores_keys(&index->meta)) < MIN_BATCH_VISITS)
 		return false;
-	nblocks = dash_count_blocks(index->relation);
+	nblocks = count_blocks(lookup);
 	if (!dash_is_small(&index->meta, nblocks))
 		return false;
 

@@ -73,7 +73,7 @@ dash_lookup(DashLookup *lookup, const DashKey *key, bool forward, uint64 bound, 
 /* The most keys of one batch. */
 #define DASH_LOOKUP_BATCH 128
 
-extern bool dash_lookup_batch_in_pages(DashIndex *index, const DashKey *keys, size_t count,
+extern bool dash_lookup_batch_in_pages(DashLookup *lookup, const DashKey *keys, size_t count,
 									   uint64 *answers);
 
 /*
@@ -81,12 +81,12 @@ extern bool dash_lookup_batch_in_pages(DashIndex *index, const DashKey *keys, si
  * DASH_NO_PAYLOAD, or else calls for dash_lookup().  Returns false if all of them do.
  */
 static inline bool
-dash_lookup_batch(DashIndex *index, const DashKey *keys, size_t count, uint64 *answers)
+dash_lookup_batch(DashLookup *lookup, const DashKey *keys, size_t count, uint64 *answers)
 {
-	DashTable *table = dash_handle_read(index->handle);
+	DashTable *table = dash_handle_read(lookup->index->handle);
 
 	if (unlikely(table == NULL))
-		return dash_lookup_batch_in_pages(index, keys, count, answers);
+		return dash_lookup_batch_in_pages(lookup, keys, count, answers);
 	return dash_table_lookup_batch(table, keys, count, answers) == DASH_OK;
 }
 
