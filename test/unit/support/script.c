@@ -16,7 +16,7 @@ add(Script *script, Action action, size_t key, uint64_t nth_payload, size_t coun
 {
 	script->operations = reallocate(script->operations, script->count + 1, sizeof(Operation));
 	script->operations[script->count++] =
-		(Operation){action, key, key * PAYLOADS_PER_KEY + nth_payload + 1, count};
+		(Operation){action, key, key * PAYLOADS_PER_KEY + nth_payload + 1, count, DASH_MAIN_LANE};
 }
 
 static void
@@ -63,6 +63,7 @@ script_of_payloads(void)
 	{
 		add(&script, INSERT, 0, i, 1);
 		add(&script, INSERT, 2, scatter(i, many), 1);
+		script.operations[script.count - 1].lane = DASH_LANES - 1;
 	}
 	for (size_t i = 0; i < few; i++)
 	{
@@ -122,10 +123,7 @@ operation_run(const Operation *operation, const Model *model, DashTable *table)
 		return skip_blocks(&table->pool, 3);
 	if (operation->action == SHRINK)
 		return dash_table_shrink(table);
-
-	/* As if another writer had the main lane now and then. */
-	table->pool.usual_lane =
-		(operation->key + operation->payload) % 3 == 0 ? DASH_LANES - 1 : DASH_MAIN_LANE;
+	table->pool.usual_lane = operation->lane;
 	if (operation->action == INSERT)
 		return dash_table_insert(table, key, operation->payload);
 	for (size_t i = 0; i < operation->count; i++)

@@ -24,6 +24,7 @@ typedef struct Operation
 	size_t	 key;
 	uint64_t payload;
 	size_t	 count;
+	uint32_t lane; /* that a small transaction takes, as if others were busy */
 } Operation;
 
 typedef struct Script
