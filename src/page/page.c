@@ -153,20 +153,30 @@ dash_page_unpack(Page page, DashKey *restrict keys, uint64 *restrict tids)
 	}
 }
 
+static pg_attribute_always_inline int
+find_with_stride(Page page, uint64 word, int start, size_t stride)
+{
+	const char *entries = page + DASH_FIRST_ENTRY;
+	const int	count = dash_page_count(page);
+
+#pragma GCC unroll 8
+	for (int i = start; i < count; i++)
+	{
+		if (unlikely(read_word(entries + i * stride) == word))
+			return i;
+	}
+	return -1;
+}
+
+/* This is much of a lookup in a small index, so the usual stride gets a loop of its own. */
 int
 dash_page_find(Page page, uint64 word, int start)
 {
+	const size_t usual = sizeof(uint64) + DASH_MIN_TID_BYTES;
 	const size_t stride = dash_page_stride(page);
-	const char	*end = page + ((PageHeader) page)->pd_lower;
-	const char	*next = entry_at(page, start);
 
-	/* This is most of a lookup in a small index. */
-	while (next + 3 * stride < end && read_word(next) != word && read_word(next + stride) != word &&
-		   read_word(next + 2 * stride) != word && read_word(next + 3 * stride) != word)
-		next += 4 * stride;
-	while (next < end && read_word(next) != word)
-		next += stride;
-	return next < end ? (int) ((uint32) (next - entry_at(page, 0)) / (uint32) stride) : -1;
+	return stride == usual ? find_with_stride(page, word, start, usual)
+						   : find_with_stride(page, word, start, stride);
 }
 
 static inline Packing
