@@ -33,13 +33,14 @@ sub finish
 	return $errors;
 }
 
-sub start_until_lwlock
+sub start_until_it_waits
 {
 	my ($sql) = @_;
 	my $session = $node->session;
 
 	$session->start($sql);
-	$node->wait_for("SELECT wait_event_type = 'LWLock' FROM pg_stat_activity WHERE pid = " . $session->pid);
+	$node->wait_for(
+		"SELECT wait_event_type IN ('LWLock', 'Buffer') FROM pg_stat_activity WHERE pid = " . $session->pid);
 	return $session;
 }
 
@@ -121,7 +122,7 @@ pool_is_exact('a transaction that spans a load');
 start_afresh('scheme = extendible');
 $node->sql($DELETE);
 my $vacuum = halt($VACUUM, 'vacuum-page');
-$loader = start_until_lwlock($LOAD);
+$loader = start_until_it_waits($LOAD);
 is(finish($vacuum, $loader), '', "a loader waits for VACUUM's page");
 pool_is_exact('a load that began during VACUUM');
 
@@ -153,7 +154,7 @@ is($node->index_info('t_k', 'pool_path'), '', 'a unique index is full, and has n
 my $first = halt('INSERT INTO t VALUES (0)', 'page-appended');
 $node->sql($LOAD);
 isnt($node->index_info('t_k', 'pool_path'), '', 'it gets one in the middle of the next insert');
-my $second = start_until_lwlock('INSERT INTO t VALUES (0)');
+my $second = start_until_it_waits('INSERT INTO t VALUES (0)');
 is(finish($first), '', 'which succeeds');
 like(finish($second), qr/23505/, 'while a rival fails');
 
