@@ -22,6 +22,9 @@ step a_bitmap_1 { SET LOCAL enable_bitmapscan = on; SET LOCAL enable_indexscan =
                   SELECT count(u) FROM t WHERE k = 1; }
 step a_price_1  { SELECT count(*) FROM t WHERE price = 1.00; }
 step a_unique_1 { SELECT count(*) FROM t WHERE u = 1; }
+step a_join_7   { DECLARE c CURSOR FOR SELECT (SELECT count(u) FROM t WHERE k = i) FROM unnest(ARRAY[7, 1]) i;
+                  FETCH c; }
+step a_join_1   { FETCH c; }
 step a_add_1    { INSERT INTO t VALUES (1, 1, 1); }
 step a_add_2    { INSERT INTO t VALUES (2, 2, 2); }
 step a_delete_2 { DELETE FROM t WHERE k = 2; }
@@ -57,6 +60,9 @@ permutation fill a_read_1 b_read_2 split a_add_2 b_add_1 a_commit b_commit
 permutation fill a_add_2 b_add_1 a_only_1 b_read_2 a_commit b_commit
 permutation fill a_read_1 b_read_2 a_add_2 b_move_1 a_commit b_commit
 permutation fill_both vacuum a_only_1 b_read_2 a_delete_2 b_delete_1 a_commit b_commit
+
+# And when the write is on a page that the index gained between two probes of one scan.
+permutation a_join_7 b_read_2 b_add_1 a_join_1 a_add_2 a_commit b_commit
 
 # Having seen a unique key free, the loser is told to retry, not that it is a duplicate.
 permutation fill a_unique_1 b_unique_1 a_add_1 b_add_1 a_commit b_commit
