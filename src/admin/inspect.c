@@ -18,6 +18,7 @@
 
 #include "admin/inspect.h"
 #include "home/home.h"
+#include "index/load.h"
 #include "index/options.h"
 #include "pool/parts.h"
 
@@ -118,6 +119,7 @@ dash_inspect_begin(Oid index_oid)
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 			errmsg("index \"%s\" has no pool on this server", RelationGetRelationName(relation)),
 			errhint("The view dash_indexes shows its state."));
+	dash_load_retry(index);
 	return index;
 }
 

@@ -20,7 +20,7 @@ extern void dash_require_permission(FunctionCallInfo fcinfo);
 extern void dash_require_index(Relation relation);
 extern bool dash_is_absent_on_standby(Relation relation);
 
-/* Lock a table and its dash index, and see that this server can use the index. */
+/* Lock a table and its dash index, see that this server can use it, and begin any load. */
 extern DashIndex *dash_inspect_begin(Oid index_oid);
 extern void		  dash_inspect_end(DashIndex *index);
 

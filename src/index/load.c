@@ -30,9 +30,10 @@ typedef enum LoadStatus
 	LOAD_FAILED,
 } LoadStatus;
 
-/* Begin the load of an index that has no pool, unless that was tried a moment ago. */
+/* Begin the load of an index that has no pool.  After a failure, only if we insist or it is time.
+ */
 static LoadStatus
-begin_first_load(DashIndex *index)
+begin_first_load(DashIndex *index, bool insist)
 {
 	DashHandle *handle = index->handle;
 	const char *name = RelationGetRelationName(index->relation);
@@ -52,7 +53,7 @@ begin_first_load(DashIndex *index)
 
 	if (notes.ready != NULL || notes.coming != NULL)
 		return LOAD_CLAIMED;
-	if (retry_at > order.load_time || !dash_index_is_followed(index))
+	if ((retry_at > order.load_time && !insist) || !dash_index_is_followed(index))
 		return LOAD_FAILED;
 	if (!dash_receive_begin(index, order))
 	{
@@ -74,7 +75,7 @@ begin_first_load(DashIndex *index)
 }
 
 static LoadStatus
-find_load(DashIndex *index)
+find_load(DashIndex *index, bool insist)
 {
 	DashHandle *handle = index->handle;
 	DashTable  *table = dash_index_table(index);
@@ -84,7 +85,7 @@ find_load(DashIndex *index)
 	if (table != NULL)
 		return LOAD_NEEDLESS;
 	if (!dash_is_small(&index->meta, dash_count_blocks(index->relation)))
-		return begin_first_load(index);
+		return begin_first_load(index, insist);
 	handle->was_small = true;
 	return LOAD_NEEDLESS;
 }
@@ -94,7 +95,7 @@ dash_load_share(DashIndex *index, BlockNumber nblocks)
 {
 	if (nblocks > DASH_QUICK_PAGES)
 		dash_handle_request_worker(index->handle, InvalidTransactionId);
-	if (find_load(index) == LOAD_RECEIVING)
+	if (find_load(index, false) == LOAD_RECEIVING)
 		dash_receive_share(index, SHARES);
 }
 
@@ -115,6 +116,12 @@ dash_load_soon(DashIndex *index)
 		dash_handle_request_worker(index->handle, InvalidTransactionId);
 }
 
+void
+dash_load_retry(DashIndex *index)
+{
+	(void) find_load(index, true);
+}
+
 static void
 name_index(void *index)
 {
@@ -129,7 +136,7 @@ dash_load_now(DashIndex *index)
 	LoadStatus			 status;
 
 	error_context_stack = &context;
-	while ((status = find_load(index)) == LOAD_RECEIVING || status == LOAD_CLAIMED)
+	while ((status = find_load(index, false)) == LOAD_RECEIVING || status == LOAD_CLAIMED)
 	{
 		if (status == LOAD_RECEIVING)
 			dash_receive_share(index, 1);

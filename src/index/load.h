@@ -17,6 +17,9 @@ extern void dash_load_share(DashIndex *index, BlockNumber nblocks);
 /* For a writer that found no pool.  Loads one if that is quick, or else asks a worker to. */
 extern void dash_load_soon(DashIndex *index);
 
+/* For a user's request: begin a load if one is needed, even if one failed a moment ago. */
+extern void dash_load_retry(DashIndex *index);
+
 /* Finish any load.  Returns false if the index needs a pool and cannot have one now. */
 extern bool dash_load_now(DashIndex *index);
 

@@ -137,7 +137,8 @@ for (@kinds)
 		# While the server is down, psql may be gone before it has been given the statement.
 		wait_until("$point is reached", sub { eval { $node->error_of(growth(10)); !is_armed($point) } });
 		ok(!is_armed('split-linked'), "$point was reached after a kill in a split");
-		wait_until('both kills are logged', sub { $node->recent_log =~ /signal 9.*signal 9/s });
+		wait_until('both kills are logged',
+			sub { $node->recent_log =~ /signal 9.*(?:signal 9|startup process failure)/s });
 		$node->stop('immediate', fail_ok => 1);
 		$node->start;
 		nothing_is_lost($point);

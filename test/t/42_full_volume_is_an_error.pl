@@ -80,7 +80,11 @@ wait_until('a load has failed', sub { $node->recent_log =~ /No space left on dev
 is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7'),
 	'item 7', 'queries are answered meanwhile');
 
+my $prewarm = "SELECT dash_prewarm('items_linear')";
+like($node->error_of($prewarm), qr/ERROR:  55000/, 'a request for the pool is refused');
+
 free_volume($volume);
+is($node->error_of($prewarm), '', 'and granted as soon as there is room');
 wait_for_item_pools($node);
 items_are_sound($node, 'loaded once there is room');
 
