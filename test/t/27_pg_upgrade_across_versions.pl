@@ -140,6 +140,9 @@ for my $mode (qw(copy link))
 		qr/23505/, "$mode: an index with other hashes is unique from the first statement");
 	documents_load_from_pages($new, $mode);
 
+	# The two servers may have been built with different releases of ICU.
+	$new->sql('ALTER COLLATION caseless REFRESH VERSION');
+
 	$new->sql(add_samples(21, 25) . add_items(4001, 4500));
 	samples_are_found($new, $mode);
 	items_are_sound($new, $mode);
