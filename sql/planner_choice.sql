@@ -59,6 +59,9 @@ SELECT scans($$SELECT * FROM tasks WHERE worker = ANY (ARRAY(SELECT id FROM want
 CREATE INDEX by_open_job ON tasks USING dash (job) WHERE worker IS NULL;
 CREATE INDEX by_job_latest ON tasks USING dash (job);
 SELECT scans($$SELECT * FROM tasks WHERE worker IS NULL AND job = 'x'$$);
+CREATE UNIQUE INDEX by_running_job ON tasks USING dash (job) WHERE worker > 0;
+CREATE INDEX by_job_at_last ON tasks USING dash (job);
+SELECT scans($$SELECT * FROM tasks WHERE worker > 0 AND job = 'x'$$);
 CREATE INDEX by_task ON tasks USING dash (id);
 SELECT scans($$SELECT * FROM tasks WHERE id = 90 AND job = 'x'$$);
 

@@ -239,7 +239,7 @@ find_surer_rival(PlannerInfo *root, const IndexPath *path, const List *quals, do
 			(other->indpred != NIL && !other->predOK))
 			continue;
 		shared = count_shared_columns(quals, other);
-		if (shared == other->nkeycolumns && other->unique)
+		if (shared == other->nkeycolumns && other->unique && other->indpred == NIL)
 			return INFINITY;
 		narrower = shared < other->nkeycolumns || (other->indpred != NIL && own->indpred == NIL);
 		finds_subset = shared >= own->nkeycolumns;
