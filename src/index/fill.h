@@ -13,11 +13,11 @@
 typedef struct DashFill DashFill;
 
 /*
- * Offer each entry as it goes to its page.  An eager fill keeps them, which takes some memory
- * at once; any other reads them back from the pages.
+ * Offer each entry as it goes to its page, with the fill as "arg".  An eager fill keeps them,
+ * which takes some memory at once; any other reads them back from the pages.
  */
 extern DashFill *dash_fill_begin(DashIndex *index, bool eager);
-extern void		 dash_fill_offer(void *fill, const DashKey *key, uint64 tid);
+extern void		 dash_fill_offer(void *arg, const DashKey *key, uint64 tid);
 
 /* Once the pages are complete, and if the index is not small.  Returns the number of keys. */
 extern uint64 dash_fill_pool(DashFill *fill);

@@ -40,9 +40,8 @@ typedef struct DashPoolState
 {
 	uint64_t gate; /* see lock.h */
 	uint32_t nparts;
-
-	/* A hint: no block before this is available.  Unlike nparts, it changes often. */
-	_Alignas(64) DashRef search_from;
+	uint8_t	 unused[52];  /* every transaction reads the above, and some write what follows */
+	DashRef	 search_from; /* a hint: no block before this is available */
 } DashPoolState;
 
 /*
