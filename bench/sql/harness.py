@@ -298,6 +298,8 @@ class Subject:
 
     def fetch(self) -> float:
         """The nanoseconds of a join probe that fetches its row."""
+        # Or only a method that builds in this process would be spared the table's page faults.
+        self.session.execute("SELECT sum(id) FROM t")
         return self.probe(FETCH, self.dataset.probes) / self.dataset.probes * 1e9
 
     def insert(self) -> float:
