@@ -2,14 +2,14 @@
 
 import statistics
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from .datasets import ROUNDS, Dataset
-from .disk import Device, Writeback, evict, space
+from .disk import Device, Writeback, space
 from .results import DASH_ON_DISK, METHODS, Results
 from .server import BenchError, Server, Session, kernel_figure, wait_until
 
@@ -228,7 +228,8 @@ class Subject:
             wait_until("the pool", ready)
         return time.perf_counter() - start
 
-    def record_load(self, build: float, rows: int, cold: bool = False) -> None:
+    def record_load(self, build: float, rows: int, before: Callable[[], object] = lambda: None,
+                    tablespace: str = "elsewhere") -> None:
         """Sets the load of dash's pool, with so many rows, against the seconds of btree's build."""
         work = "Loading the pool, against btree's CREATE INDEX"
         if self.method == "btree":
@@ -236,9 +237,8 @@ class Subject:
         if self.method != "dash":
             return
         # A pool belongs to one file, so an index that changes tablespace has to load another.
-        self.session.execute("ALTER INDEX t_k SET TABLESPACE elsewhere")
-        if cold:
-            evict(self.files_of("t_k"))
+        self.session.execute(f"ALTER INDEX t_k SET TABLESPACE {tablespace}")
+        before()
         self.record(work, "ns a row", self.wait_for_pool() / rows * 1e9)
 
     def files_of(self, relation: str) -> list[Path]:

@@ -84,6 +84,26 @@ dash_server_memory(void)
 	return memory;
 }
 
+/* The kernel's figure leaves out shared memory, but knows nothing of containers. */
+int64
+dash_dirty_threshold(void)
+{
+	const char *name = "nr_dirty_background_threshold ";
+	int64		bytes = dash_server_memory() / 10;
+	FILE	   *figures = AllocateFile("/proc/vmstat", "r");
+	char		line[128];
+
+	if (figures == NULL)
+		return bytes;
+	while (fgets(line, sizeof(line), figures) != NULL)
+	{
+		if (strncmp(line, name, strlen(name)) == 0)
+			bytes = Min(bytes, strtoi64(line + strlen(name), NULL, 10) * sysconf(_SC_PAGESIZE));
+	}
+	FreeFile(figures);
+	return bytes;
+}
+
 /* The kernel cannot take this memory back, so a setting beyond a container's would be fatal. */
 static int64
 configured_limit(void)

@@ -15,6 +15,9 @@ extern int dash_memory_limit;
 /* The machine's memory, or the container's if that is less. */
 extern int64 dash_server_memory(void);
 
+/* With more than this dirty, the kernel writes without a pause. */
+extern int64 dash_dirty_threshold(void);
+
 typedef struct DashMemoryUse
 {
 	int64 used;	 /* with what the pools that are being made will take */

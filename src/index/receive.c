@@ -26,6 +26,7 @@
 
 #define MAX_CHUNKS		8192
 #define MIN_CHUNK_PAGES 16
+#define MAX_PASSES		256
 
 /* Inserts in no order make segments split beyond this; it is what dash_table_create() plans. */
 #define LOAD_FILLFACTOR 75
@@ -67,13 +68,16 @@ progress_of(const DashMapping *pool)
 	return dash_table_annex(pool->table, sizeof(Progress));
 }
 
-/* The kernel writes without a pause once about a tenth of memory is dirty. */
+/*
+ * While the kernel is writing the pool, nearly every insert takes a page fault.  That costs as
+ * much as hundreds of passes over its entry, so each pass stays well clear of it.
+ */
 static uint32
 count_passes(const DashNote *note, int64 bytes)
 {
 	if (note->in_memory || dash_home_is_memory())
 		return 1;
-	return (uint32) (bytes / (dash_server_memory() / 16)) + 1;
+	return (uint32) Min(bytes / (dash_dirty_threshold() / 4 + 1) + 1, MAX_PASSES);
 }
 
 static DashStatus

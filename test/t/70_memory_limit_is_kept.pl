@@ -43,7 +43,7 @@ is(times_logged($node, qr/not all dash pools fit.*\n.*\n.*HINT:  Raise dash.memo
 
 SKIP:
 {
-	skip 'needs control groups', 4 unless slurp_file('/proc/self/cgroup') =~ /^0::|:memory:/m;
+	skip 'needs control groups', 6 unless slurp_file('/proc/self/cgroup') =~ /^0::|:memory:/m;
 
 	# A container of 8 MB, as both versions of control groups would show it.
 	make_path("$groups/memory");
@@ -59,6 +59,11 @@ SKIP:
 	create_keys($node, 'too_much', 40_000, with => 'fillfactor = 10');
 	is(place_of($node, 'allowed'), 'memory', 'a setting may ask for more');
 	is(place_of($node, 'too_much'), 'disk', 'but not for more than the container has');
+
+	set_memory_limit($node, 0);
+	$node->crash;
+	$node->wait_for_pool('beyond_k');
+	$node->index_is_sound('beyond_k', 'loaded in a dozen passes, as so little may stay dirty');
 	unlink "$groups/memory.max", "$groups/memory/memory.limit_in_bytes";
 }
 

@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from ..datasets import ABSENT_IDS, Dataset, bigint_key, short
 from ..harness import DATABASE, Bench, Subject
+from ..results import DASH_ON_DISK
+from ..server import wait_until
 
 
 def build_watching_memory(subject: Subject) -> tuple[float, int]:
@@ -33,6 +35,18 @@ def first_lookup_after_kill(subject: Subject, attempt: int) -> float:
     return seconds
 
 
+def load(subject: Subject, build: float, rows: int) -> None:
+    """Loads dash's pool to disk, and then, once the first has made room, into memory."""
+    first = subject.pool_files()
+    if subject.method == "dash":
+        with subject.bench.memory_limit_of(DASH_ON_DISK):
+            on_disk = Subject(subject.bench, subject.dataset, DASH_ON_DISK, DATABASE)
+            on_disk.record_load(build, rows)
+            on_disk.session.close()
+    wait_until("the first pool to go", lambda: not any(path.exists() for path in first))
+    subject.record_load(build, rows, tablespace="pg_default")
+
+
 def measure(subject: Subject) -> None:
     bench, dataset = subject.bench, subject.dataset
     size = f"{short(dataset.rows)} rows"
@@ -52,7 +66,7 @@ def measure(subject: Subject) -> None:
         subject.record(f"{size}, inserts", "rows/s", batch / seconds)
     subject.check_inserted()
     subject.session.execute("ROLLBACK")
-    subject.record_load(build, dataset.rows + bench.options.runs * batch)
+    load(subject, build, dataset.rows + bench.options.runs * batch)
 
     if subject.method == "dash":
         for run in range(bench.options.runs):
@@ -66,7 +80,7 @@ def scale(bench: Bench) -> None:
     one table, so here the methods do not alternate; hash, whose build would take many minutes, is
     left out.  A run inserts a hundredth more, and the first follows a checkpoint.  The first
     lookup is timed from the server's "ready to accept connections" after a backend is killed,
-    and includes connecting.
+    and includes connecting.  "dash on disk" has dash.memory_limit = 0.
     """
     dataset = Dataset("bigint", bench.rows * 10)
     with bench.own_server("large", dataset.rows) as bench:

@@ -110,4 +110,4 @@ def cold(bench: Bench) -> None:
         evict(heap)
         build = subject.build()
         subject.record("CREATE INDEX", "s", build)
-        subject.record_load(build, bench.rows, cold=True)
+        subject.record_load(build, bench.rows, lambda: evict(subject.files_of("t_k")))
