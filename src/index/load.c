@@ -30,8 +30,7 @@ typedef enum LoadStatus
 	LOAD_FAILED,
 } LoadStatus;
 
-/* Begin the load of an index that has no pool.  After a failure, only if we insist or it is time.
- */
+/* Begin the load of an index that has no pool.  Just after a failure, only if we insist. */
 static LoadStatus
 begin_first_load(DashIndex *index, bool insist)
 {
