@@ -10,11 +10,12 @@
 #include "admin/launcher.h"
 #include "am/am.h"
 #include "compat.h"
-#include "home/handle.h"
-#include "home/trust.h"
 #include "hooks/hooks.h"
 #include "index/options.h"
 #include "index/redo.h"
+#include "key/key.h"
+#include "poolmgr/handle.h"
+#include "poolmgr/startup.h"
 
 PG_MODULE_MAGIC;
 
@@ -79,7 +80,7 @@ _PG_init(void)
 		return;
 
 	dash_define_settings();
-	dash_shared_install(dash_trust_decide);
+	dash_shared_install(dash_startup);
 	dash_handles_install();
 	dash_redo_install();
 	dash_launcher_install();

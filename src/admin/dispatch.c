@@ -16,8 +16,8 @@
 
 #include "admin/dispatch.h"
 #include "compat.h"
-#include "home/shared.h"
-#include "home/state.h"
+#include "poolmgr/shared.h"
+#include "poolmgr/state.h"
 
 #define FIRST_RETRY_MS	  500
 #define LONGEST_RETRY_MS  8000
@@ -226,9 +226,9 @@ awaits_large_load(Oid database)
 	LWLockAcquire(dash_notes_lock, LW_SHARED);
 	dash_foreach_note(note)
 	{
-		if (note->expected_bytes >= LARGE_POOL_BYTES && note->name.database == database &&
+		if (note->expected_bytes >= LARGE_POOL_BYTES && note->tag.database == database &&
 			note->state == DASH_NOTE_RECEIVING)
-			awaits |= dash_notes_find(&note->name, note->key).ready == NULL;
+			awaits |= dash_notes_find(&note->tag, note->index_id).ready == NULL;
 	}
 	LWLockRelease(dash_notes_lock);
 	return awaits;

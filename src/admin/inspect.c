@@ -17,10 +17,10 @@
 #include "utils/syscache.h"
 
 #include "admin/inspect.h"
-#include "home/home.h"
 #include "index/load.h"
 #include "index/options.h"
 #include "pool/parts.h"
+#include "poolmgr/directory.h"
 
 bool
 dash_owns(Oid index_oid)
@@ -148,5 +148,5 @@ dash_pool_bytes(const DashMapping *pool)
 {
 	char path[MAXPGPATH];
 
-	return pool != NULL ? (int64) dash_parts_bytes(dash_pool_files(pool->note, path)) : 0;
+	return pool != NULL ? (int64) dash_parts_bytes(dash_pool_files(pool->desc, path)) : 0;
 }

@@ -16,11 +16,11 @@
 #include "admin/dispatch.h"
 #include "admin/launcher.h"
 #include "compat.h"
-#include "home/mover.h"
-#include "home/shared.h"
-#include "home/state.h"
-#include "home/trust.h"
-#include "home/writeback.h"
+#include "poolmgr/balance.h"
+#include "poolmgr/shared.h"
+#include "poolmgr/startup.h"
+#include "poolmgr/state.h"
+#include "poolmgr/writeback.h"
 
 /* How soon DDL on a database gets its way. */
 #define WORKER_POLL_MS 50

@@ -8,9 +8,9 @@
 
 #include "admin/inspect.h"
 #include "compat.h"
-#include "home/home.h"
 #include "index/walk.h"
 #include "pool/parts.h"
+#include "poolmgr/directory.h"
 
 PG_FUNCTION_INFO_V1(dash_prewarm);
 
@@ -34,8 +34,8 @@ warm(DashIndex *index)
 		char			   path[MAXPGPATH];
 		const DashMapping *pool = index->handle->ready;
 
-		if (dash_pool_is_on_tmpfs(pool->note) || dash_state_is_map_sync() ||
-			dash_parts_cache(dash_pool_files(pool->note, path), is_not_interrupted, NULL))
+		if (dash_pool_is_on_tmpfs(pool->desc) || dash_state_is_map_sync() ||
+			dash_parts_cache(dash_pool_files(pool->desc, path), is_not_interrupted, NULL))
 			return dash_pool_bytes(pool);
 		dash_index_failed(index, errno == ECANCELED ? DASH_INTERRUPTED : DASH_SYSTEM_ERROR, "read");
 	}

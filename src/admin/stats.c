@@ -8,8 +8,8 @@
 
 #include "admin/inspect.h"
 #include "compat.h"
-#include "home/home.h"
 #include "index/walk.h"
+#include "poolmgr/state.h"
 
 PG_FUNCTION_INFO_V1(dash_index_stats);
 PG_FUNCTION_INFO_V1(dash_index_stats_if_permitted);

@@ -19,10 +19,10 @@
 
 #include "admin/inspect.h"
 #include "compat.h"
-#include "home/home.h"
-#include "home/memory.h"
 #include "index/convert.h"
 #include "index/receive.h"
+#include "poolmgr/directory.h"
+#include "poolmgr/memory.h"
 
 PG_FUNCTION_INFO_V1(dash_index_status);
 PG_FUNCTION_INFO_V1(dash_index_details);
@@ -54,7 +54,7 @@ set(Row *row, Column column, Datum value)
 }
 
 static const char *
-name_location(const DashNote *note)
+name_location(const DashPoolDesc *note)
 {
 	if (note->in_memory || dash_pool_is_on_tmpfs(note))
 		return "memory";
@@ -69,12 +69,12 @@ describe_pool(Row *row, const DashMapping *pool)
 	set(row, COLUMN_BYTES, Int64GetDatum(dash_pool_bytes(pool)));
 	if (pool == NULL)
 		return;
-	set(row, COLUMN_PATH, CStringGetTextDatum(dash_pool_files(pool->note, path).directory));
-	set(row, COLUMN_LOCATION, CStringGetTextDatum(name_location(pool->note)));
-	if (pool->note->reason == DASH_REASON_NONE)
+	set(row, COLUMN_PATH, CStringGetTextDatum(dash_pool_files(pool->desc, path).directory));
+	set(row, COLUMN_LOCATION, CStringGetTextDatum(name_location(pool->desc)));
+	if (pool->desc->reason == DASH_REASON_NONE)
 		return;
-	set(row, COLUMN_REASON, CStringGetTextDatum(dash_reason_text(pool->note->reason)));
-	set(row, COLUMN_TIME, TimestampTzGetDatum(pool->note->load_time));
+	set(row, COLUMN_REASON, CStringGetTextDatum(dash_reason_text(pool->desc->reason)));
+	set(row, COLUMN_TIME, TimestampTzGetDatum(pool->desc->load_time));
 }
 
 static const char *
@@ -84,14 +84,14 @@ describe_usable(Row *row, DashIndex *index)
 	BlockNumber nblocks;
 
 	dash_handle_read(handle);
-	describe_pool(row, handle->ready != NULL ? handle->ready : handle->receiving);
-	if (handle->receiving != NULL)
+	describe_pool(row, handle->ready != NULL ? handle->ready : handle->loading);
+	if (handle->loading != NULL)
 		set(row, COLUMN_PROGRESS, Float8GetDatum(dash_receive_progress(index)));
 	dash_unpin();
 
 	if (handle->ready != NULL)
 		return "ready";
-	if (handle->receiving != NULL)
+	if (handle->loading != NULL)
 		return "rebuilding";
 	nblocks = dash_count_blocks(index->relation);
 	if (dash_is_small(&index->meta, nblocks))

@@ -13,10 +13,10 @@
 #include "am/am.h"
 #include "am/gather.h"
 #include "am/unique.h"
-#include "home/files.h"
 #include "index/fill.h"
 #include "index/options.h"
 #include "page/wal.h"
+#include "poolmgr/files.h"
 
 /* A smaller table's index may need no pool, and its pages are soon read again. */
 #define EAGER_FILL_BLOCKS 1024
@@ -88,8 +88,8 @@ discard_earlier_build(Relation relation)
 {
 	if (relation->rd_amcache != NULL)
 	{
-		DashName	name = dash_name_of(relation, ((DashMeta *) relation->rd_amcache)->build_id);
-		DashHandle *handle = dash_handle_get(&name);
+		DashIndexTag tag = dash_tag_of(relation, ((DashMeta *) relation->rd_amcache)->build_id);
+		DashHandle	*handle = dash_handle_get(&tag);
 
 		if (handle->pin != 0)
 			dash_handle_discard(handle, DASH_REASON_NONE);

@@ -11,10 +11,10 @@
 
 #include "am/am.h"
 #include "compat.h"
-#include "home/ring.h"
 #include "index/convert.h"
 #include "index/entry.h"
 #include "page/wal.h"
+#include "poolmgr/ring.h"
 
 typedef struct Deletion
 {

@@ -19,7 +19,7 @@
 
 #include "compat.h"
 #include "hooks/hooks.h"
-#include "index/lookup.h"
+#include "index/load.h"
 #include "key/choices.h"
 
 /* A probe reads a few cache lines of a mapping, where the others search a buffer. */

@@ -17,13 +17,13 @@
 #include "storage/sinval.h"
 #include "utils/rel.h"
 
-#include "home/files.h"
 #include "index/convert.h"
 #include "index/pause.h"
 #include "key/rows.h"
 #include "page/append.h"
 #include "page/wal.h"
 #include "pool/hooks.h"
+#include "poolmgr/files.h"
 
 /* A heavyweight lock, so that deadlocks are found.  As a tuple's, pg_locks names the index. */
 static ItemPointerData conversion = {.ip_posid = FirstOffsetNumber};

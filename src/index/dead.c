@@ -10,10 +10,10 @@
 #include "access/xlog.h"
 #include "utils/snapmgr.h"
 
-#include "home/ring.h"
 #include "index/dead.h"
 #include "index/entry.h"
 #include "page/buffer.h"
+#include "poolmgr/ring.h"
 
 /* In units of the time that it takes to skip one more dead entry of a heap page. */
 #define PAGE_VISIT_COST 16

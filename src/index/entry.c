@@ -7,8 +7,6 @@
 #include "access/xlog.h"
 #include "miscadmin.h"
 
-#include "home/memory.h"
-#include "home/ring.h"
 #include "index/entry.h"
 #include "index/load.h"
 #include "index/lookup.h"
@@ -18,70 +16,6 @@
 
 /* Each call decodes a whole leaf of a posting list, so it had better take all of that. */
 #define TID_BATCH 256
-
-typedef struct Insertion
-{
-	const DashKey *key;
-	uint64		   tid;
-	XLogRecPtr	   lsn; /* of its append, if a crash could lose that */
-} Insertion;
-
-typedef struct Removal
-{
-	const DashEntry *entries;
-	int				 count;
-} Removal;
-
-static DashStatus
-insert_into(DashMapping *pool, const void *arg)
-{
-	const Insertion *insertion = arg;
-
-	if (insertion->lsn != InvalidXLogRecPtr)
-		dash_ring_add(pool->note->key, (DashEntry){insertion->key->word, insertion->tid},
-					  insertion->lsn);
-	return dash_table_insert(pool->table, insertion->key, insertion->tid);
-}
-
-bool
-dash_pools_insert(DashHandle *handle, const DashKey *key, uint64 tid, XLogRecPtr lsn)
-{
-	return dash_handle_change(handle, insert_into, &(Insertion){key, tid, lsn});
-}
-
-static DashStatus
-remove_from(DashMapping *pool, const void *arg)
-{
-	const Removal *removal = arg;
-
-	return dash_table_delete(pool->table, removal->entries, removal->count);
-}
-
-bool
-dash_pools_remove(DashHandle *handle, const DashEntry *entries, int count)
-{
-	return dash_handle_change(handle, remove_from, &(Removal){entries, count});
-}
-
-/* A pool that is being loaded is sparse on purpose. */
-static DashStatus
-shrink(DashMapping *pool, const void *unused)
-{
-	DashStatus status =
-		pool->note->state == DASH_NOTE_READY ? dash_table_shrink(pool->table) : DASH_OK;
-
-	/* Merging can wait for a VACUUM that has room to work in. */
-	if (status != DASH_OK && (status != DASH_SYSTEM_ERROR || !dash_out_of_space()))
-		return status;
-	dash_measure_pool(pool->note);
-	return DASH_OK;
-}
-
-bool
-dash_pools_shrink(DashHandle *handle)
-{
-	return dash_handle_change(handle, shrink, NULL);
-}
 
 /* If this fails half way, the row's transaction is aborted, so the pools need not have it. */
 static void
@@ -98,7 +32,8 @@ add_entry(DashIndex *index, const DashKey *key, uint64 tid)
 static LWLock *
 key_lock(const DashIndex *index, const DashKey *key)
 {
-	return &dash_key_locks[dash_position(dash_hash(key->word, index->handle->key), DASH_KEY_LOCKS)]
+	return &dash_key_locks[dash_position(dash_hash(key->word, index->handle->index_id),
+										 DASH_KEY_LOCKS)]
 				.lock;
 }
 

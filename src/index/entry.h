@@ -10,6 +10,7 @@
 #define DASH_INDEX_ENTRY_H
 
 #include "index/index.h"
+#include "index/pools.h"
 
 /* Add an entry for a row that is in the heap. */
 extern void dash_entry_insert(DashIndex *index, const DashKey *key, uint64 tid);
@@ -36,10 +37,5 @@ extern bool dash_entry_insert_unless(DashIndex *index, const DashKey *key, uint6
  * rows have been pruned or rolled back.  If there may be a pool, the WAL of that is relied on.
  */
 extern void dash_entry_remove(DashIndex *index, Buffer buffer, const DashEntry *entries, int count);
-
-/* The pools' part of these changes, for redo too.  See dash_handle_change(). */
-extern bool dash_pools_insert(DashHandle *handle, const DashKey *key, uint64 tid, XLogRecPtr lsn);
-extern bool dash_pools_remove(DashHandle *handle, const DashEntry *entries, int count);
-extern bool dash_pools_shrink(DashHandle *handle);
 
 #endif /* DASH_INDEX_ENTRY_H */

@@ -10,11 +10,11 @@
 #include "utils/memutils.h"
 
 #include "compat.h"
-#include "home/ring.h"
 #include "index/estimate.h"
 #include "index/fill.h"
 #include "index/make.h"
 #include "index/scratch.h"
+#include "poolmgr/ring.h"
 #include "table/builder.h"
 
 struct DashFill

@@ -7,19 +7,19 @@
 #include "access/xlog.h"
 #include "miscadmin.h"
 
-#include "home/home.h"
-#include "home/mover.h"
 #include "index/convert.h"
 #include "index/index.h"
+#include "poolmgr/balance.h"
+#include "poolmgr/directory.h"
 
 DashIndex *
 dash_index_describe(Relation relation, const DashMeta *meta)
 {
-	DashIndex *index = palloc(sizeof(DashIndex));
-	DashName   name = dash_name_of(relation, meta->build_id);
+	DashIndex	*index = palloc(sizeof(DashIndex));
+	DashIndexTag tag = dash_tag_of(relation, meta->build_id);
 
 	index->relation = relation;
-	index->handle = dash_handle_get(&name);
+	index->handle = dash_handle_get(&tag);
 	index->meta = *meta;
 	index->appender = (DashAppender){0};
 	dash_key_describe(&index->keys, relation, &meta->key);

@@ -7,8 +7,8 @@
 
 #include "utils/rel.h"
 
-#include "home/handle.h"
 #include "page/append.h"
+#include "poolmgr/handle.h"
 
 /* Valid while the relation is open, and at most until the transaction ends. */
 typedef struct DashIndex

@@ -9,10 +9,10 @@
 #include "utils/wait_event.h"
 
 #include "compat.h"
-#include "home/home.h"
 #include "index/load.h"
 #include "index/pause.h"
 #include "index/receive.h"
+#include "poolmgr/directory.h"
 
 /*
  * Loading a page costs some twenty times more than searching it.  With this share a lookup
@@ -39,10 +39,10 @@ begin_first_load(DashIndex *index, bool insist)
 	DashOrder	order = {.reason = handle->was_small ? DASH_REASON_NONE : dash_state->start_reason,
 						 .load_time = GetCurrentTimestamp()};
 	TimestampTz retry_at = handle->retry_at;
-	DashNotes	notes;
+	DashIndexPools notes;
 
 	LWLockAcquire(dash_notes_lock, LW_SHARED);
-	notes = dash_notes_find(&handle->name, handle->key);
+	notes = dash_notes_find(&handle->tag, handle->index_id);
 	if (notes.lost != NULL)
 	{
 		order.reason = notes.lost->reason;
@@ -79,7 +79,7 @@ find_load(DashIndex *index, bool insist)
 	DashHandle *handle = index->handle;
 	DashTable  *table = dash_index_table(index);
 
-	if (handle->receiving != NULL)
+	if (handle->loading != NULL)
 		return LOAD_RECEIVING;
 	if (table != NULL)
 		return LOAD_NEEDLESS;
@@ -90,7 +90,7 @@ find_load(DashIndex *index, bool insist)
 }
 
 void
-dash_load_share(DashIndex *index, BlockNumber nblocks)
+dash_load_charge(DashIndex *index, BlockNumber nblocks)
 {
 	if (nblocks > DASH_QUICK_PAGES)
 		dash_handle_request_worker(index->handle, InvalidTransactionId);
@@ -110,7 +110,7 @@ dash_load_soon(DashIndex *index)
 	if (dash_is_small(&index->meta, nblocks))
 		return;
 	if (nblocks <= DASH_QUICK_PAGES)
-		dash_load_share(index, nblocks);
+		dash_load_charge(index, nblocks);
 	else
 		dash_handle_request_worker(index->handle, InvalidTransactionId);
 }
@@ -154,13 +154,13 @@ dash_load_now(DashIndex *index)
 
 /* A move that cannot begin is left to the launcher, which will ask again. */
 static void
-begin_move(DashIndex *index, const DashNote *note)
+begin_move(DashIndex *index, const DashPoolDesc *note)
 {
 	DashOrder	order = {.place = note->in_memory ? DASH_IN_HOME : DASH_IN_MEMORY,
 						 .replaces = note->pool_id,
 						 .reason = note->reason,
 						 .load_time = note->load_time};
-	TimestampTz retry_at = note->in_memory ? dash_notes_retry_at(&note->name, note->key) : 0;
+	TimestampTz retry_at = note->in_memory ? dash_notes_retry_at(&note->tag, note->index_id) : 0;
 
 	if (retry_at <= GetCurrentTimestamp() && !dash_receive_begin(index, order) &&
 		order.place == DASH_IN_HOME && errno != EBUSY && retry_at == 0)
@@ -171,12 +171,12 @@ begin_move(DashIndex *index, const DashNote *note)
 static bool
 needs_nothing(const DashHandle *handle)
 {
-	int64	  stamp = dash_database_stamp();
-	DashNotes notes;
-	bool	  in_place;
+	int64		   stamp = dash_database_stamp();
+	DashIndexPools notes;
+	bool		   in_place;
 
 	LWLockAcquire(dash_notes_lock, LW_SHARED);
-	notes = dash_notes_find(&handle->name, handle->key);
+	notes = dash_notes_find(&handle->tag, handle->index_id);
 	in_place = notes.ready != NULL && notes.coming == NULL && notes.ready->wear != DASH_FOUND &&
 			   notes.ready->move_asked_at == 0 && notes.ready->database_stamp == stamp;
 	LWLockRelease(dash_notes_lock);
@@ -190,8 +190,55 @@ dash_load_or_move(DashIndex *index)
 
 	if (needs_nothing(handle))
 		return true;
-	if (dash_index_table(index) != NULL && handle->receiving == NULL &&
-		handle->ready->note->move_asked_at != 0)
-		begin_move(index, handle->ready->note);
+	if (dash_index_table(index) != NULL && handle->loading == NULL &&
+		handle->ready->desc->move_asked_at != 0)
+		begin_move(index, handle->ready->desc);
 	return dash_load_now(index);
+}
+
+DashTable *
+dash_require_table(DashIndex *index)
+{
+	DashTable *table;
+
+	while ((table = dash_index_table(index)) == NULL &&
+		   !dash_is_small(&index->meta, dash_count_blocks(index->relation)))
+	{
+		dash_handle_request_worker(index->handle, InvalidTransactionId);
+		if (!dash_load_now(index))
+			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+					errmsg("index \"%s\" has no pool on this server",
+						   RelationGetRelationName(index->relation)),
+					errhint("The server's log says why none can be made."));
+	}
+	return table;
+}
+
+BlockNumber
+dash_pages_per_lookup(Relation relation)
+{
+	DashMeta	 meta;
+	DashIndexTag tag;
+	DashHandle	*handle;
+	BlockNumber	 nblocks;
+
+	if (dash_shared == NULL || dash_meta_read(relation, &meta) != DASH_META_CURRENT)
+		return 0;
+	tag = dash_tag_of(relation, meta.build_id);
+	handle = dash_handle_get(&tag);
+	if (handle->ready != NULL || dash_is_small(&meta, nblocks = dash_count_blocks(relation)))
+		return 0;
+
+	/* The last attempt may have been a move, which left the pool where it was. */
+	if (dash_notes_retry_at(&tag, handle->index_id) == 0 || dash_handle_read(handle) != NULL)
+		nblocks = 0;
+	dash_unpin();
+	return nblocks;
+}
+
+void
+dash_load_on_standby(DashHandle *handle)
+{
+	if (handle->pin == 0)
+		dash_handle_request_worker(handle, InvalidTransactionId);
 }

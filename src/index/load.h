@@ -11,8 +11,21 @@
 
 #include "index/index.h"
 
-/* For a lookup that found no pool, and is about to search that many blocks instead. */
-extern void dash_load_share(DashIndex *index, BlockNumber nblocks);
+/* A build of a larger index makes its pool at once, and so does a standby that replays inserts. */
+#define DASH_EAGER_POOL_BLOCKS 32
+
+/* A lookup or a unique check found no pool, and has searched so many pages instead. */
+extern void dash_load_charge(DashIndex *index, BlockNumber npages);
+
+/* Redo has changed a large index.  Have its pool loaded, if it has none. */
+extern void dash_load_on_standby(DashHandle *handle);
+
+/* The table of an index that is not small, loaded if need be; or NULL.  Raises an error if there
+ * can be none. */
+extern DashTable *dash_require_table(DashIndex *index);
+
+/* How many pages each lookup has to search: none if the index has a pool, or soon will. */
+extern BlockNumber dash_pages_per_lookup(Relation relation);
 
 /* For a writer that found no pool.  Loads one if that is quick, or else asks a worker to. */
 extern void dash_load_soon(DashIndex *index);

@@ -106,7 +106,7 @@ search_pages(DashLookup *lookup, const DashKey *key, BlockNumber nblocks, size_t
 	BufferAccessStrategy strategy = NULL;
 
 	/* With no pool on its way, the next lookup will need these pages too. */
-	if (index->handle->receiving != NULL || nblocks > (BlockNumber) NBuffers / 4)
+	if (index->handle->loading != NULL || nblocks > (BlockNumber) NBuffers / 4)
 		strategy = dash_pass_strategy(nblocks);
 	lookup->to = DASH_PAYLOAD_CEILING;
 	lookup->nfound = 0;
@@ -198,7 +198,7 @@ dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 
 	nblocks = count_blocks(lookup);
 	if (!dash_is_small(&index->meta, nblocks) && !lookup->under_lock)
 	{
-		dash_load_share(index, nblocks);
+		dash_load_charge(index, nblocks);
 		if (search_pool(index, key, forward, bound, tids, max, &count))
 			return count;
 	}
@@ -284,28 +284,6 @@ dash_pages_have(DashIndex *index, const DashKey *key, uint64 tid)
 	found = lookup.nfound > 0 && lookup.found[0] == tid;
 	dash_lookup_end(&lookup);
 	return found;
-}
-
-BlockNumber
-dash_pages_per_lookup(Relation relation)
-{
-	DashMeta	meta;
-	DashName	name;
-	DashHandle *handle;
-	BlockNumber nblocks;
-
-	if (dash_shared == NULL || dash_meta_read(relation, &meta) != DASH_META_CURRENT)
-		return 0;
-	name = dash_name_of(relation, meta.build_id);
-	handle = dash_handle_get(&name);
-	if (handle->ready != NULL || dash_is_small(&meta, nblocks = dash_count_blocks(relation)))
-		return 0;
-
-	/* The last attempt may have been a move, which left the pool where it was. */
-	if (dash_notes_retry_at(&name, handle->key) == 0 || dash_handle_read(handle) != NULL)
-		nblocks = 0;
-	dash_unpin();
-	return nblocks;
 }
 
 void

@@ -103,9 +103,6 @@ dash_lookup_prefetch(DashIndex *index, uint64 word)
 /* Does the entry stand in the pages, whatever the pool says? */
 extern bool dash_pages_have(DashIndex *index, const DashKey *key, uint64 tid);
 
-/* How many pages each lookup has to search: none if the index has a pool, or soon will. */
-extern BlockNumber dash_pages_per_lookup(Relation relation);
-
 extern void dash_lookup_end(DashLookup *lookup);
 
 #endif /* DASH_INDEX_LOOKUP_H */

@@ -11,27 +11,27 @@
 #include "utils/timestamp.h"
 
 #include "compat.h"
-#include "home/files.h"
-#include "home/home.h"
-#include "home/memory.h"
-#include "home/seal.h"
-#include "home/sweep.h"
 #include "index/make.h"
+#include "poolmgr/directory.h"
+#include "poolmgr/files.h"
+#include "poolmgr/memory.h"
+#include "poolmgr/remove.h"
+#include "poolmgr/seal.h"
 
-static DashNote *
+static DashPoolDesc *
 claim(DashIndex *index, const DashOrder *order, bool in_memory)
 {
-	DashNote draft = {.key = index->handle->key,
-					  .name = index->handle->name,
-					  .reason = order->reason,
-					  .load_time = order->load_time,
-					  .in_memory = in_memory,
-					  .unlogged = !RelationIsPermanent(index->relation),
-					  .expected_bytes = order->bytes,
-					  .database_stamp = dash_database_stamp(),
-					  .pool_id = dash_random(),
-					  .epoch = 1,
-					  .written_at = GetCurrentTimestamp()};
+	DashPoolDesc draft = {.index_id = index->handle->index_id,
+						  .tag = index->handle->tag,
+						  .reason = order->reason,
+						  .load_time = order->load_time,
+						  .in_memory = in_memory,
+						  .unlogged = !RelationIsPermanent(index->relation),
+						  .expected_bytes = order->bytes,
+						  .database_stamp = dash_database_stamp(),
+						  .pool_id = dash_random(),
+						  .epoch = 1,
+						  .written_at = GetCurrentTimestamp()};
 
 	namestrcpy(&draft.index_name, RelationGetRelationName(index->relation));
 	if (dash_file_is_new(index->relation) && !RelationUsesLocalBuffers(index->relation))
@@ -50,7 +50,7 @@ give_up_claim(int code, Datum arg)
 {
 	DashMapping *pool = (DashMapping *) DatumGetPointer(arg);
 
-	dash_note_retire(pool->note, DASH_REASON_NONE);
+	dash_note_retire(pool->desc, DASH_REASON_NONE);
 	dash_mapping_close(pool);
 }
 
@@ -60,14 +60,14 @@ create_files(DashMapping *pool, const DashOrder *order)
 	char				path[MAXPGPATH];
 	volatile DashStatus status;
 
-	if ((!pool->note->in_memory &&
+	if ((!pool->desc->in_memory &&
 		 dash_home_lacks_room(order->bytes, order->state == DASH_NOTE_RECEIVING)) ||
-		!dash_make_pool_directory(pool->note))
+		!dash_make_pool_directory(pool->desc))
 		return DASH_SYSTEM_ERROR;
 
 	PG_ENSURE_ERROR_CLEANUP(give_up_claim, PointerGetDatum(pool));
 	{
-		status = order->create(pool, dash_pool_files(pool->note, path).directory, order->arg);
+		status = order->create(pool, dash_pool_files(pool->desc, path).directory, order->arg);
 	}
 	PG_END_ENSURE_ERROR_CLEANUP(give_up_claim, PointerGetDatum(pool));
 
@@ -79,9 +79,9 @@ create_files(DashMapping *pool, const DashOrder *order)
 static bool
 make_in(DashIndex *index, const DashOrder *order, bool in_memory)
 {
-	DashNote	*note = claim(index, order, in_memory);
-	DashMapping *pool;
-	int			 cause;
+	DashPoolDesc *note = claim(index, order, in_memory);
+	DashMapping	 *pool;
+	int			  cause;
 
 	if (note == NULL)
 		return false;
@@ -113,7 +113,7 @@ bool
 dash_make_pool(DashIndex *index, const DashOrder *order)
 {
 	/* The sweeper takes a pool for garbage unless it finds the metapage in the file. */
-	dash_meta_flush(index->relation, &index->handle->name);
+	dash_tag_flush(index->relation, &index->handle->tag);
 
 	/* The space may be needed before the launcher gets to it. */
 	dash_sweep_retired();

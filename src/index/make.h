@@ -20,7 +20,7 @@ typedef struct DashOrder
 	DashStatus (*create)(DashMapping *pool, const char *directory, void *arg);
 	void *arg;
 
-	DashNoteState state; /* in which to publish it */
+	DashPoolPhase state; /* in which to publish it */
 	DashPlace	  place;
 	int64		  bytes;
 	uint64		  replaces; /* the id of the index's present pool, or 0 */

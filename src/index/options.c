@@ -9,8 +9,8 @@
 #include "utils/rel.h"
 
 #include "index/options.h"
-#include "home/home.h"
-#include "home/memory.h"
+#include "poolmgr/directory.h"
+#include "poolmgr/memory.h"
 
 /* Leaves room for the names that we append to a directory. */
 #define MAX_DIRECTORY_LENGTH (MAXPGPATH / 2)

@@ -16,12 +16,12 @@
 #include "access/xlog.h"
 #include "utils/timestamp.h"
 
-#include "home/home.h"
-#include "home/memory.h"
 #include "index/estimate.h"
 #include "index/pause.h"
 #include "index/receive.h"
 #include "pool/hooks.h"
+#include "poolmgr/directory.h"
+#include "poolmgr/memory.h"
 #include "table/hash.h"
 
 #define MAX_CHUNKS		8192
@@ -73,7 +73,7 @@ progress_of(const DashMapping *pool)
  * much as hundreds of passes over its entry, so each pass stays well clear of it.
  */
 static uint32
-count_passes(const DashNote *note, int64 bytes)
+count_passes(const DashPoolDesc *note, int64 bytes)
 {
 	if (note->in_memory || dash_home_is_memory())
 		return 1;
@@ -93,7 +93,7 @@ create_blank(DashMapping *pool, const char *directory, void *arg)
 	if (status == DASH_OK)
 	{
 		progress_of(pool)->began = began;
-		progress_of(pool)->npasses = count_passes(pool->note, blank->estimate.bytes);
+		progress_of(pool)->npasses = count_passes(pool->desc, blank->estimate.bytes);
 	}
 	return status;
 }
@@ -130,9 +130,8 @@ enter(DashIndex *index, const Plan *plan)
 	DashHandle *handle = index->handle;
 
 	dash_handle_write(handle);
-	return handle->receiving != NULL && handle->receiving->pool_id == plan->pool_id
-			   ? handle->receiving
-			   : NULL;
+	return handle->loading != NULL && handle->loading->pool_id == plan->pool_id ? handle->loading
+																				: NULL;
 }
 
 static DashStatus
@@ -208,7 +207,11 @@ load_chunk(DashIndex *index, const Plan *plan, uint32 chunk)
 
 	for (uint64 step = chunk * plan->chunk_steps; step < end; step++)
 	{
-		int count = load_page(index, plan, step);
+		int count =
+			dash_block_may_hold(index->relation, &index->meta,
+								DASH_FIRST_ENTRY_BLOCK + step % plan->npages, 0, PG_UINT64_MAX)
+				? load_page(index, plan, step)
+				: 0;
 
 		if (count < 0)
 			return;
@@ -251,18 +254,18 @@ switch_pools(DashIndex *index, DashMapping *pool)
 	const char *figures;
 
 	dash_kill_point("load-switch");
-	if (!dash_note_publish(pool->note, DASH_NOTE_READY))
+	if (!dash_note_publish(pool->desc, DASH_NOTE_READY))
 		return;
 
 	/* An index that has just outgrown its first pages is no news. */
-	if (!is_move && pool->note->reason == DASH_REASON_NONE)
+	if (!is_move && pool->desc->reason == DASH_REASON_NONE)
 		return;
 	figures = psprintf("%llu entries in %ld ms",
 					   (unsigned long long) pg_atomic_read_u64(&progress->entries),
 					   TimestampDifferenceMilliseconds(progress->began, GetCurrentTimestamp()));
 	ereport(LOG,
 			!is_move ? errmsg("loaded the pool of dash index \"%s\": %s", name, figures)
-			: pool->note->in_memory
+			: pool->desc->in_memory
 				? errmsg("moved the pool of dash index \"%s\" to memory: %s", name, figures)
 				: errmsg("moved the pool of dash index \"%s\" to disk: %s", name, figures),
 			errhidestmt(true), errhidecontext(true));
@@ -277,7 +280,7 @@ dash_receive_share(DashIndex *index, uint32 shares)
 	Plan		 plan;
 
 	dash_index_table(index);
-	if ((pool = index->handle->receiving) == NULL)
+	if ((pool = index->handle->loading) == NULL)
 		return;
 
 	/* Any later page had its entries added by writers that found the pool. */
@@ -309,10 +312,9 @@ dash_receive_share(DashIndex *index, uint32 shares)
 double
 dash_receive_progress(const DashIndex *index)
 {
-	Progress *progress = progress_of(index->handle->receiving);
+	Progress *progress = progress_of(index->handle->loading);
 
 	if (pg_atomic_read_u32(&progress->nblocks) == 0)
 		return 0;
-	return (double) pg_atomic_read_u32(&progress->ndone) /
-		   plan_of(index->handle->receiving).nchunks;
+	return (double) pg_atomic_read_u32(&progress->ndone) / plan_of(index->handle->loading).nchunks;
 }

@@ -15,21 +15,17 @@
 #include "storage/standby.h"
 
 #include "compat.h"
-#include "home/home.h"
-#include "home/trust.h"
 #include "index/entry.h"
+#include "index/load.h"
 #include "index/redo.h"
 #include "page/wal.h"
+#include "poolmgr/startup.h"
 
 static void
 check_pools(DashHandle *handle, bool changed)
 {
-	if (changed)
-		return;
-	ereport(LOG, errcode_for_file_access(),
-			errmsg("could not replay a change to a dash pool in \"%s\": %m", dash_home),
-			errdetail("Queries will search the index's pages until its pool is loaded again."));
-	dash_handle_discard(handle, DASH_REASON_REPLAY_FAILED);
+	if (!changed)
+		dash_pools_give_up(handle);
 }
 
 static void
@@ -52,8 +48,8 @@ change_pools(XLogReaderState *reader, DashRecord *record, Buffer buffer)
 	const DashPageHeader *header = dash_page_header(BufferGetPage(buffer));
 	DashHandle			 *handle;
 
-	record->name.build_id = header->build_id;
-	handle = dash_handle_get(&record->name);
+	record->tag.build_id = header->build_id;
+	handle = dash_handle_get(&record->tag);
 	if (record->type == DASH_RECORD_REMOVE)
 	{
 		check_pools(handle, dash_pools_remove(handle, record->entries, record->count));
@@ -63,8 +59,8 @@ change_pools(XLogReaderState *reader, DashRecord *record, Buffer buffer)
 
 	check_pools(handle, dash_pools_insert(handle, &record->key, record->entries[0].value,
 										  InvalidXLogRecPtr));
-	if (handle->pin == 0 && BufferGetBlockNumber(buffer) >= DASH_SMALL_BLOCKS(header->stores_keys))
-		dash_handle_request_worker(handle, XLogRecGetXid(reader));
+	if (BufferGetBlockNumber(buffer) >= DASH_SMALL_BLOCKS(header->stores_keys))
+		dash_load_on_standby(handle);
 }
 
 static void
@@ -84,12 +80,12 @@ replay_on_page(XLogReaderState *reader, DashRecord *record)
 static void
 replay_on_standby(XLogReaderState *reader, const DashRecord *record)
 {
-	DashHandle	 *handle = dash_handle_get(&record->name);
-	DashLocator	  locator = {record->name.tablespace, record->name.database, record->name.number};
+	DashHandle	 *handle = dash_handle_get(&record->tag);
+	DashLocator	  locator = {record->tag.tablespace, record->tag.database, record->tag.number};
 	TransactionId newest_removed = record->horizon;
 
 	if (record->type == DASH_RECORD_BUILD)
-		dash_request_worker(record->name.database, XLogRecGetXid(reader));
+		dash_load_on_standby(handle);
 	else if (record->type == DASH_RECORD_SHRINK)
 		check_pools(handle, dash_pools_shrink(handle));
 	else
@@ -148,7 +144,7 @@ dash_redo_install(void)
 							   .rm_redo = redo,
 							   .rm_desc = dash_record_describe,
 							   .rm_identify = dash_record_identify,
-							   .rm_cleanup = dash_trust_after_redo,
+							   .rm_cleanup = dash_startup_after_redo,
 							   .rm_mask = mask};
 	static RmgrData first_manager = {.rm_name = "dash_1_0",
 									 .rm_redo = skip_old_record,

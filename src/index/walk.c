@@ -7,7 +7,6 @@
 #include "lib/qunique.h"
 #include "miscadmin.h"
 
-#include "index/load.h"
 #include "index/walk.h"
 
 typedef struct Batch
@@ -25,24 +24,6 @@ dash_compare_entries(const void *a, const void *b)
 	if (left->word != right->word)
 		return left->word < right->word ? -1 : 1;
 	return (left->value > right->value) - (left->value < right->value);
-}
-
-DashTable *
-dash_require_table(DashIndex *index)
-{
-	DashTable *table;
-
-	while ((table = dash_index_table(index)) == NULL &&
-		   !dash_is_small(&index->meta, dash_count_blocks(index->relation)))
-	{
-		dash_handle_request_worker(index->handle, InvalidTransactionId);
-		if (!dash_load_now(index))
-			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-					errmsg("index \"%s\" has no pool on this server",
-						   RelationGetRelationName(index->relation)),
-					errhint("The server's log says why none can be made."));
-	}
-	return table;
 }
 
 static void

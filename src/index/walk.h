@@ -5,7 +5,7 @@
 #ifndef DASH_INDEX_WALK_H
 #define DASH_INDEX_WALK_H
 
-#include "index/index.h"
+#include "index/load.h"
 
 typedef void (*DashBatchVisitor)(void *arg, const DashEntry *entries, size_t count);
 
@@ -15,9 +15,6 @@ typedef void (*DashBatchVisitor)(void *arg, const DashEntry *entries, size_t cou
  * the walk has to begin again.  Raises an error if the index cannot have a pool.
  */
 extern bool dash_walk(DashIndex *index, DashBatchVisitor visit, void *arg);
-
-/* The table of an index that is not small, loaded if need be; or NULL.  The same error. */
-extern DashTable *dash_require_table(DashIndex *index);
 
 /* By word, and then by TID. */
 extern int dash_compare_entries(const void *a, const void *b);

@@ -27,6 +27,28 @@ dash_is_small(const DashMeta *meta, BlockNumber nblocks)
 	return nblocks <= DASH_SMALL_BLOCKS(dash_stores_keys(meta));
 }
 
+/* Is this an entry page that can have hashes in that range, whose ends are included? */
+static inline bool
+dash_block_may_hold(Relation index, const DashMeta *meta, BlockNumber block, uint64 first_hash,
+					uint64 last_hash)
+{
+	return true;
+}
+
+/* Must each lookup that has no pool search many pages that take any hash? */
+static inline bool
+dash_has_many_unsliced_pages(Relation index, const DashMeta *meta)
+{
+	return !dash_is_small(meta, dash_count_blocks(index));
+}
+
+/* About how many pages a lookup searches if it has no pool. */
+static inline BlockNumber
+dash_pages_to_search(Relation index, const DashMeta *meta)
+{
+	return dash_count_blocks(index);
+}
+
 /* For a pass over that many blocks, which should not push other pages out of the cache. */
 extern BufferAccessStrategy dash_pass_strategy(BlockNumber nblocks);
 

@@ -4,17 +4,13 @@
  */
 #include "postgres.h"
 
-#include <fcntl.h>
-
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
-#include "storage/fd.h"
 #include "utils/rel.h"
 
 #include "compat.h"
 #include "page/buffer.h"
-#include "pool/file.h"
 
 #define META_MAGIC	 0xDA5B1DE8
 #define META_VERSION 2
@@ -121,45 +117,4 @@ dash_count_blocks(Relation index)
 	if (unlikely(nblocks < DASH_FIRST_ENTRY_BLOCK))
 		dash_report_damage(index, DASH_META_BLOCK);
 	return nblocks;
-}
-
-DashName
-dash_name_of(Relation index, uint64 build_id)
-{
-	DashName name = {DASH_LOCATOR_FIELDS(dash_locator(index)), index->rd_backend, build_id};
-
-	return name;
-}
-
-/* Dropping a relation truncates its file at once, and unlinks it later. */
-bool
-dash_name_is_gone(const DashName *name)
-{
-	char	 path[MAXPGPATH];
-	MetaPage page = {0};
-	int		 fd;
-
-	dash_file_path(path, name->database, name->tablespace, name->number, name->backend);
-	fd = BasicOpenFile(path, O_RDONLY);
-	if (!dash_close_after(fd, fd >= 0 && dash_read_range(fd, 0, &page, sizeof(page))))
-		return errno == ENOENT || errno == ENODATA;
-	return page.meta.magic != META_MAGIC || page.meta.build_id != name->build_id;
-}
-
-void
-dash_meta_flush(Relation index, const DashName *name)
-{
-	Buffer buffer;
-
-	if (!dash_name_is_gone(name))
-		return;
-	if (RelationUsesLocalBuffers(index))
-	{
-		FlushRelationBuffers(index);
-		return;
-	}
-	buffer = ReadBuffer(index, DASH_META_BLOCK);
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	FlushOneBuffer(buffer);
-	UnlockReleaseBuffer(buffer);
 }

@@ -57,29 +57,4 @@ extern void dash_meta_write(Relation index, ForkNumber fork, DashMeta *meta, Blo
 extern BlockNumber	dash_count_blocks(Relation index);
 extern BlockNumber *dash_meta_nblocks(Buffer locked);
 
-/*
- * One build of an index in one file, which is what a pool belongs to.  The build id alone
- * would not do, as SET TABLESPACE and CREATE DATABASE copy it.  The file alone would not,
- * as TRUNCATE may reuse it.
- */
-typedef struct DashName
-{
-	Oid	   tablespace;
-	Oid	   database;
-	Oid	   number;
-	int32  backend; /* -1 unless temporary */
-	uint64 build_id;
-} DashName;
-
-_Static_assert(sizeof(DashName) == 24, "a name has no padding, so it can be hashed");
-
-extern DashName dash_name_of(Relation index, uint64 build_id);
-
-/*
- * Is that build no longer in that file?  This needs no lock and no database, but is only
- * right if the metapage has been flushed since the build.
- */
-extern bool dash_name_is_gone(const DashName *name);
-extern void dash_meta_flush(Relation index, const DashName *name);
-
 #endif /* DASH_PAGE_META_H */

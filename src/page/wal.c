@@ -144,12 +144,12 @@ is_followed(Relation index, const DashMeta *meta)
 static void
 log_event(Relation index, const DashMeta *meta, DashRecordType type, TransactionId horizon)
 {
-	DashName name = dash_name_of(index, meta->build_id);
+	DashIndexTag tag = dash_tag_of(index, meta->build_id);
 
 	if (!is_followed(index, meta))
 		return;
 	begin_record();
-	XLogRegisterData((char *) &name, sizeof(name));
+	XLogRegisterData((char *) &tag, sizeof(tag));
 	XLogRegisterData((char *) &horizon, sizeof(horizon));
 	XLogInsert(DASH_RMGR_ID, type);
 }
@@ -189,13 +189,13 @@ dash_record_read(XLogReaderState *reader, DashRecord *record)
 
 	if (record->type != DASH_RECORD_APPEND && record->type != DASH_RECORD_REMOVE)
 	{
-		memcpy(&record->name, contents, sizeof(record->name));
-		memcpy(&record->horizon, contents + sizeof(record->name), sizeof(record->horizon));
+		memcpy(&record->tag, contents, sizeof(record->tag));
+		memcpy(&record->horizon, contents + sizeof(record->tag), sizeof(record->horizon));
 		record->count = 0;
 		return true;
 	}
 	XLogRecGetBlockTag(reader, 0, &locator, NULL, NULL);
-	record->name = (DashName){DASH_LOCATOR_FIELDS(locator), -1, 0};
+	record->tag = (DashIndexTag){DASH_LOCATOR_FIELDS(locator), -1, 0};
 	record->count = record->type == DASH_RECORD_APPEND ? 1 : (int) (bytes / ENTRY_BYTES);
 	for (int i = 0; i < record->count; i++)
 		record->entries[i] = unpack_entry(contents + i * ENTRY_BYTES);
@@ -219,8 +219,8 @@ dash_record_describe(StringInfo buffer, XLogReaderState *reader)
 	else if (record.type == DASH_RECORD_REMOVE)
 		appendStringInfo(buffer, ", %d entries", record.count);
 	else
-		appendStringInfo(buffer, ", rel %u/%u/%u", record.name.tablespace, record.name.database,
-						 record.name.number);
+		appendStringInfo(buffer, ", rel %u/%u/%u", record.tag.tablespace, record.tag.database,
+						 record.tag.number);
 }
 
 const char *

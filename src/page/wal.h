@@ -14,6 +14,7 @@
 
 #include "page/meta.h"
 #include "page/page.h"
+#include "page/tag.h"
 
 #define DASH_RMGR_ID 174
 
@@ -43,7 +44,7 @@ extern void dash_log_conversion(Relation index, const DashMeta *meta, Transactio
 typedef struct DashRecord
 {
 	DashRecordType type;
-	DashName	   name; /* the build id of a change to a page is in the page */
+	DashIndexTag   tag; /* the build id of a change to a page is in the page */
 	TransactionId  horizon;
 	DashKey		   key; /* of an append */
 	int			   count;

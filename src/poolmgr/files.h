@@ -1,0 +1,45 @@
+/*
+ * files.h
+ *	  File system chores for pool directories.
+ *
+ * These also run in the postmaster and in redo, so none raises an error: a false
+ * result leaves the cause in errno.
+ */
+#ifndef DASH_POOLMGR_FILES_H
+#define DASH_POOLMGR_FILES_H
+
+#include "nodes/pg_list.h"
+
+/* Does errno tell of a limit on this process, and so nothing about the file? */
+static inline bool
+dash_process_is_exhausted(void)
+{
+	return errno == ENOMEM || errno == EMFILE || errno == ENFILE;
+}
+
+/* Is it a directory of this user's, and no link? */
+extern bool dash_is_own_directory(const char *path);
+
+/* Succeeds if the directory is there already, and ours.  If it is another's, errno is EEXIST. */
+extern bool dash_make_directory(const char *path);
+
+/* The names in a directory that start so, for list_free_deep(). */
+extern List *dash_list_directory(const char *path, const char *prefix);
+
+extern void dash_remove_tree(const char *path);
+
+extern bool dash_read_line(const char *path, char *line, int size);
+
+typedef struct DashVolume
+{
+	int64 size;
+	int64 free;
+} DashVolume;
+
+extern bool dash_measure_volume(const char *path, DashVolume *volume);
+extern bool dash_is_tmpfs(const char *path);
+
+/* For names that must neither repeat nor be guessed.  Never 0. */
+extern uint64 dash_random(void);
+
+#endif /* DASH_POOLMGR_FILES_H */

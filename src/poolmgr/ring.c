@@ -1,0 +1,117 @@
+/*
+ * ring.c
+ *	  The entries whose WAL may not be durable yet.
+ */
+#include "postgres.h"
+
+#include "access/xlog.h"
+#include "access/xloginsert.h"
+#include "catalog/pg_control.h"
+
+#include "poolmgr/state.h"
+
+/* How many slots one wait for the WAL frees. */
+#define STRIDE (DASH_RING_SLOTS / 16)
+
+/* A process takes so many positions at once, or writers would fight over cache lines. */
+#define CLAIM 32
+
+XLogRecPtr
+dash_relied(void)
+{
+	return pg_atomic_read_u64(&dash_state->ring.relied);
+}
+
+void
+dash_rely_on(XLogRecPtr record_end)
+{
+	pg_atomic_uint64 *shared = &dash_state->ring.relied;
+	XLogRecPtr		  relied = dash_relied();
+
+	if (record_end <= relied)
+		return;
+	XLogFlush(record_end);
+	while (relied < record_end && !pg_atomic_compare_exchange_u64(shared, &relied, record_end))
+		;
+	dash_state_persist(shared, sizeof(*shared));
+}
+
+/* The insert position will not do, as it can lie past the end of the last record. */
+void
+dash_rely_on_all(void)
+{
+	char nothing = 0;
+
+	XLogBeginInsert();
+	XLogRegisterData(&nothing, sizeof(nothing));
+	dash_rely_on(XLogInsert(RM_XLOG_ID, XLOG_NOOP));
+}
+
+static DashRingSlot *
+slot_at(uint64 position)
+{
+	return &dash_state->ring.slots[position % DASH_RING_SLOTS];
+}
+
+/* It does no harm if others have lapped us since the claim. */
+static uint64
+next_position(void)
+{
+	static uint64 position;
+
+	if (position % CLAIM == 0)
+		position = pg_atomic_fetch_add_u64(&dash_state->ring.next, CLAIM);
+	return position++;
+}
+
+void
+dash_ring_add(uint64 key, DashEntry entry, XLogRecPtr lsn)
+{
+	XLogRecPtr redo;
+	bool	   images;
+
+	/* If nothing durable follows the checkpoint there is no redo, and nobody reads the ring. */
+	GetFullPageWriteInfo(&redo, &images);
+	if (unlikely(dash_relied() <= redo))
+		dash_rely_on(lsn);
+
+	for (;;)
+	{
+		uint64		  position = next_position();
+		DashRingSlot *slot = slot_at(position);
+		XLogRecPtr	  old = pg_atomic_read_u64(&slot->lsn);
+
+		if (unlikely(old == DASH_SLOT_BUSY))
+			continue;
+		if (unlikely(old > dash_relied()))
+		{
+			XLogRecPtr later = pg_atomic_read_u64(&slot_at(position + STRIDE)->lsn);
+
+			dash_rely_on(later != DASH_SLOT_BUSY ? Max(old, later) : old);
+		}
+
+		/* The mark keeps a writer that laps us from sharing the slot. */
+		if (pg_atomic_compare_exchange_u64(&slot->lsn, &old, DASH_SLOT_BUSY))
+		{
+			slot->index_id = key;
+			slot->entry = entry;
+			pg_write_barrier();
+			pg_atomic_write_u64(&slot->lsn, lsn);
+			dash_state_persist(slot, sizeof(*slot));
+			__builtin_prefetch(slot_at(Min(position + 4, position | (CLAIM - 1))), 1);
+			return;
+		}
+	}
+}
+
+void
+dash_ring_reset(void)
+{
+	DashRing *ring = &dash_state->ring;
+
+	/* Memory that has never been used is not touched. */
+	if (pg_atomic_read_u64(&ring->next) == 0 && dash_relied() == 0 && !dash_state->persistent)
+		return;
+	memset(ring, 0, sizeof(*ring));
+	dash_state_persist(ring, sizeof(*ring));
+}

@@ -1,0 +1,57 @@
+/*
+ * ring.h
+ *	  The entries whose WAL may not be durable yet.
+ *
+ * Pools can survive a crash whole, while the server loses its unflushed WAL, and hands
+ * out the lost rows' TIDs again.  So each entry is put here before it goes into a pool, and
+ * stays until its record is durable.  Every other change to a pool first waits for the WAL
+ * that it rests on.  When redo ends, the slots that lie beyond that point are just the
+ * entries to take out.
+ *
+ * One ring serves all pools.  A standby does not use it, and believes no pool after a crash.
+ */
+#ifndef DASH_POOLMGR_RING_H
+#define DASH_POOLMGR_RING_H
+
+#include "access/xlogdefs.h"
+#include "port/atomics.h"
+
+#include "table/table.h"
+
+/* At full speed this lasts long enough for the WAL writer to do the flushing. */
+#define DASH_RING_SLOTS 131072
+
+/* In place of an LSN, while a slot is being filled. */
+#define DASH_SLOT_BUSY PG_UINT64_MAX
+
+typedef struct DashRingSlot
+{
+	pg_atomic_uint64 lsn;	   /* the end of the record of its append */
+	uint64			 index_id; /* of the index's name */
+	DashEntry		 entry;
+} DashRingSlot;
+
+typedef struct DashRing
+{
+	_Alignas(64) pg_atomic_uint64 relied; /* the pools assume that WAL up to here is durable */
+	_Alignas(64) pg_atomic_uint64 next;
+	_Alignas(64) DashRingSlot slots[DASH_RING_SLOTS];
+} DashRing;
+
+_Static_assert(sizeof(DashRing) == 128 + 32 * DASH_RING_SLOTS, "the ring's layout is fixed");
+
+/* May flush WAL. */
+extern void dash_ring_add(uint64 key, DashEntry entry, XLogRecPtr lsn);
+
+/* Only while no process changes any pool. */
+extern void dash_ring_reset(void);
+
+/* Make WAL durable to the end of a record, before a pool changes in a way that needs it. */
+extern void dash_rely_on(XLogRecPtr record_end);
+
+/* The same for all that has been logged so far. */
+extern void dash_rely_on_all(void);
+
+extern XLogRecPtr dash_relied(void);
+
+#endif /* DASH_POOLMGR_RING_H */

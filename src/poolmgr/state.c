@@ -1,0 +1,175 @@
+/*
+ * state.c
+ *	  What the server knows about its pools, in memory that outlives a backend's crash.
+ */
+#include "postgres.h"
+
+#include <libpmem.h>
+#include <libpmem2.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "storage/fd.h"
+
+#include "poolmgr/state.h"
+
+#define STATE_MAGIC	  0x48534144 /* "DASH" */
+#define STATE_VERSION 2
+
+DashState *dash_state;
+
+static int	state_fd = -1;
+static bool map_sync;
+
+static DashState *
+map_state(int flags, int fd)
+{
+	void *state = mmap(NULL, sizeof(DashState), PROT_READ | PROT_WRITE, flags, fd, 0);
+
+	return state != MAP_FAILED ? state : NULL;
+}
+
+/* Returns NULL unless the file is on persistent memory that counts its unsafe shutdowns. */
+static DashState *
+map_persistent(int fd, uint64 *unsafe_shutdowns)
+{
+	DashState			*state = map_state(MAP_SHARED_VALIDATE | MAP_SYNC, fd);
+	struct pmem2_source *source;
+	bool				 counts = false;
+
+	if (state != NULL && pmem2_source_from_fd(&source, fd) == 0)
+	{
+		counts = pmem2_source_device_usc(source, unsafe_shutdowns) == 0;
+		pmem2_source_delete(&source);
+	}
+#ifdef DASH_TEST_HOOKS
+	if (state == NULL && getenv("DASH_PRETEND_PMEM") != NULL)
+	{
+		state = map_state(MAP_SHARED, fd);
+		counts = true;
+	}
+#endif
+	map_sync = state != NULL;
+	if (state == NULL || (counts && dash_back_range(fd, 0, sizeof(DashState))))
+		return state;
+	munmap(state, sizeof(DashState));
+	return NULL;
+}
+
+static size_t
+used_bytes(void)
+{
+	return offsetof(DashState, notes) + dash_state->nnotes * sizeof(DashPoolDesc);
+}
+
+static pg_crc32c
+checksum(void)
+{
+	pg_crc32c crc;
+
+	INIT_CRC32C(crc);
+	COMP_CRC32C(crc, &dash_state->nnotes, used_bytes() - offsetof(DashState, nnotes));
+	FIN_CRC32C(crc);
+	return crc;
+}
+
+static DashStateOrigin
+read_state(bool persistent, uint64 unsafe_shutdowns)
+{
+	const DashState *state = dash_state;
+
+	if ((!persistent && !dash_read_range(state_fd, 0, dash_state, offsetof(DashState, notes))) ||
+		state->header.magic != STATE_MAGIC)
+		return DASH_STATE_NONE;
+	if (state->header.version != STATE_VERSION)
+		return DASH_STATE_OTHER_VERSION;
+	if (state->nnotes > DASH_MAX_NOTES)
+		return DASH_STATE_NONE;
+	if (state->sealed_at == InvalidXLogRecPtr)
+		return persistent && state->persistent && state->unsafe_shutdowns == unsafe_shutdowns
+				   ? DASH_STATE_SURVIVED
+				   : DASH_STATE_UNSEALED;
+	if ((!persistent && !dash_read_range(state_fd, 0, dash_state, used_bytes())) ||
+		state->crc != checksum())
+		return DASH_STATE_UNSEALED;
+	return DASH_STATE_SEALED;
+}
+
+DashStateOrigin
+dash_state_map(int fd)
+{
+	uint64			unsafe_shutdowns = 0;
+	bool			persistent;
+	DashStateOrigin origin;
+
+	state_fd = fd;
+	dash_state = fd >= 0 ? map_persistent(fd, &unsafe_shutdowns) : NULL;
+	persistent = dash_state != NULL;
+	if (!persistent)
+		dash_state = map_state(MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+	if (dash_state == NULL)
+		ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("could not map dash's state: %m"));
+
+	origin = read_state(persistent, unsafe_shutdowns);
+	if (origin < DASH_STATE_SEALED)
+	{
+		dash_state->nnotes = 0;
+		if (persistent)
+			dash_state_flush(&dash_state->nnotes, sizeof(dash_state->nnotes));
+	}
+	dash_state->persistent = persistent;
+	dash_state->unsafe_shutdowns = unsafe_shutdowns;
+	return origin;
+}
+
+static bool
+write_state(size_t bytes)
+{
+	if (dash_state->persistent)
+		dash_state_flush(dash_state, bytes);
+	else if (!dash_write_range(state_fd, 0, dash_state, bytes))
+		return false;
+	return pg_fsync(state_fd) == 0;
+}
+
+bool
+dash_state_unseal(const DashStateHeader *header)
+{
+	/* What the last run left must be durably dealt with before a new nonce vouches for it. */
+	dash_state->sealed_at = InvalidXLogRecPtr;
+	dash_state_persist(dash_state, used_bytes());
+
+	dash_state->header = *header;
+	dash_state->header.magic = STATE_MAGIC;
+	dash_state->header.version = STATE_VERSION;
+	return write_state(offsetof(DashState, notes));
+}
+
+bool
+dash_state_seal(XLogRecPtr checkpoint)
+{
+	dash_state->sealed_at = checkpoint;
+	dash_state->crc = checksum();
+	return write_state(used_bytes());
+}
+
+bool
+dash_state_read_header(int fd, DashStateHeader *header)
+{
+	if (!dash_read_range(fd, 0, header, sizeof(*header)))
+		return false;
+	header->data_directory[sizeof(header->data_directory) - 1] = '\0';
+	return header->magic == STATE_MAGIC && header->version == STATE_VERSION;
+}
+
+bool
+dash_state_is_map_sync(void)
+{
+	return map_sync;
+}
+
+void
+dash_state_flush(const void *start, size_t bytes)
+{
+	pmem_persist(start, bytes);
+}

@@ -1,0 +1,23 @@
+/*
+ * writeback.h
+ *	  Notice that the kernel could not write a pool back.
+ *
+ * Linux then marks the pages clean, and once it has evicted them reads the old ones again.
+ * It tells each descriptor that was open at the time.  It tells a newer one only if nobody
+ * else has asked, and the inode is still cached.
+ */
+#ifndef DASH_POOLMGR_WRITEBACK_H
+#define DASH_POOLMGR_WRITEBACK_H
+
+#include "poolmgr/desc.h"
+
+/* Might the kernel have pages of this pool to write? */
+extern bool dash_awaits_writeback(const DashPoolDesc *note);
+
+/* Ask about one pool, through new descriptors and any that this process keeps. */
+extern bool dash_writeback_has_failed(const DashPoolDesc *note);
+
+/* Keep descriptors of all such pools, ask each, and retire those that fail.  Sets no pin. */
+extern void dash_watch_writeback(void);
+
+#endif /* DASH_POOLMGR_WRITEBACK_H */
