@@ -85,6 +85,13 @@ typedef struct DashHost
 	mode_t		  file_mode;
 	bool (*interrupted)(void); /* polled while waiting; must return */
 	DashMedium medium;
+
+	/*
+	 * Optional.  A pass over the table (a shrink, a check, the statistics) that is interrupted
+	 * calls this and carries on, where it would otherwise return DASH_INTERRUPTED and have to
+	 * start over.  Nothing is held, so it may longjmp away.  It must not use or close the table.
+	 */
+	void (*service_interrupts)(void);
 } DashHost;
 
 /*
@@ -96,6 +103,26 @@ extern DashStatus dash_table_create(const char *directory, const DashHost *host,
 									const DashLayout *layout, uint64_t expected_keys,
 									DashTable **table);
 extern DashStatus dash_table_open(const char *directory, const DashHost *host, DashTable **table);
+
+/*
+ * Creating a table in steps that any process can take.  dash_table_begin() takes constant time,
+ * and others may open the table once it has returned.  Until the table is formatted they may only
+ * format it, use its annex, prefetch from it and close it, and a crash leaves it DASH_DAMAGED.
+ *
+ * dash_table_format() adds at most that many of the missing segments.  It never waits: if another
+ * process is adding one, it returns DASH_OK early.  After a failure it can be called again.
+ *
+ * dash_table_formatted() is one load, with acquire ordering.  Once a process has seen it true, so
+ * does every process that later takes a lock which the first has released.
+ */
+extern DashStatus dash_table_begin(const char *directory, const DashHost *host,
+								   const DashLayout *layout, uint64_t expected_keys,
+								   DashTable **table);
+extern DashStatus dash_table_format(DashTable *table, uint64_t max_segments);
+extern bool		  dash_table_formatted(const DashTable *table);
+
+/* How much of the formatting is done, from 0 to 1. */
+extern double dash_table_format_progress(const DashTable *table);
 
 /* Touches no mapped memory, so it is safe after the files were truncated. */
 extern void dash_table_close(DashTable *table);

@@ -245,6 +245,138 @@ a_wait_for_attempts_ends_with_those_under_way(Fixture *fixture)
 	dash_table_close(rival);
 }
 
+static void
+a_table_is_formatted_in_steps_by_whoever_calls(Fixture *fixture)
+{
+	DashTable *tables[2];
+	int		   steps = 0;
+
+	dash_hooks.part_blocks = 8;
+	model = model_make(&fixture->layout, UNIFORM, 1000);
+	assert_ok(dash_table_begin(fixture->directory, fixture->hosts, &fixture->layout, 20000,
+							   &fixture->table));
+	tables[0] = fixture->table;
+	tables[1] = rival = fixture_attach(fixture, 1);
+
+	/* This would never return if it waited. */
+	assert_ok(dash_transaction_begin(&rival->pool));
+	assert_ok(dash_table_format(fixture->table, UINT64_MAX));
+	assert_ok(dash_transaction_commit(&rival->pool));
+	assert_true(dash_table_format_progress(rival) == 0);
+
+	for (; !dash_table_formatted(rival); steps++)
+	{
+		assert_true(dash_table_format_progress(rival) < 1);
+		dash_table_prefetch(rival, model.keys[steps].word);
+		assert_ok(dash_table_format(tables[steps % 2], 3));
+	}
+	assert_true(steps > 4);
+	assert_int_equal(steps, dash_divide_up(fixture_stats(fixture).segments, 3));
+
+	model_fill(&model, fixture->table, 0, model.nkeys);
+	assert_ok(dash_table_format(rival, UINT64_MAX));
+	finish();
+}
+
+static void
+a_crash_leaves_an_unformatted_table_damaged(Fixture *fixture)
+{
+	assert_ok(dash_table_begin(fixture->directory, fixture->hosts, &fixture->layout, 20000,
+							   &fixture->table));
+	assert_ok(dash_table_format(fixture->table, 2));
+	fixture_crash(fixture, 1);
+	assert_int_equal(dash_table_open(fixture->directory, fixture->hosts, &fixture->table),
+					 DASH_DAMAGED);
+}
+
+static jmp_buf escape;
+static int	   services;
+static int	   escape_at;
+
+static bool
+always(void)
+{
+	return true;
+}
+
+static void
+service(void)
+{
+	if (++services == escape_at)
+		longjmp(escape, 1);
+}
+
+static void
+thin_out(Fixture *fixture)
+{
+	make_parts(fixture);
+	for (size_t key = 100; key < model.nkeys; key++)
+		model_delete_key(&model, fixture->table, key);
+	fixture->hosts[0].interrupted = always;
+	services = escape_at = 0;
+}
+
+static void
+passes_go_on_once_interrupts_are_serviced(Fixture *fixture)
+{
+	uint64_t segments;
+
+	thin_out(fixture);
+	assert_int_equal(dash_table_shrink(fixture->table), DASH_INTERRUPTED);
+	fixture->hosts[0].service_interrupts = service;
+	segments = fixture_stats(fixture).segments;
+	assert_int_equal(services, segments);
+	assert_no_fault(check_structure(fixture->table));
+	assert_ok(dash_table_shrink(fixture->table));
+	assert_true(fixture_stats(fixture).segments < segments);
+	finish();
+}
+
+static void
+release_the_lane(void)
+{
+	if (++services == 20)
+		assert_ok(dash_transaction_commit(&rival->pool));
+}
+
+static void
+a_wait_does_not_end_a_pass(Fixture *fixture)
+{
+	fixture_create(fixture);
+	rival = fixture_attach(fixture, 1);
+	fixture->hosts[0].interrupted = always;
+	fixture->hosts[0].service_interrupts = release_the_lane;
+	services = 0;
+	assert_ok(dash_transaction_begin(&rival->pool));
+	assert_no_fault(check_structure(fixture->table));
+	assert_int_equal(services, 20);
+	dash_table_close(rival);
+}
+
+/* Returns false if the host escaped from it. */
+static bool
+shrink_to_the_end(DashTable *table)
+{
+	if (setjmp(escape) != 0)
+		return false;
+	assert_ok(dash_table_shrink(table));
+	return true;
+}
+
+static void
+the_host_may_escape_from_any_step_of_a_pass(Fixture *fixture)
+{
+	thin_out(fixture);
+	fixture->hosts[0].service_interrupts = service;
+	for (escape_at = 1; !shrink_to_the_end(fixture->table); escape_at++, services = 0)
+	{
+		assert_false(fixture->table->in_pass);
+		assert_int_equal(fixture->table->pool.evacuate_from, 0);
+	}
+	assert_true(escape_at > 3);
+	finish();
+}
+
 int
 main(void)
 {
@@ -257,6 +389,11 @@ main(void)
 		TEST(a_list_grows_while_the_main_lane_is_taken),
 		TEST(a_delete_is_undone_while_the_objects_lane_is_taken),
 		TEST(a_wait_for_attempts_ends_with_those_under_way),
+		TEST(a_table_is_formatted_in_steps_by_whoever_calls),
+		TEST(a_crash_leaves_an_unformatted_table_damaged),
+		TEST(passes_go_on_once_interrupts_are_serviced),
+		TEST(a_wait_does_not_end_a_pass),
+		TEST(the_host_may_escape_from_any_step_of_a_pass),
 	};
 
 	return run_for_each_layout(tests, lengthof(tests));

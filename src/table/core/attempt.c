@@ -14,8 +14,40 @@
 #define MAX_SLEEP_NS	1000000
 #define PATIENCE_ROUNDS 64
 
+DashStatus
+dash_poll(DashTable *table)
+{
+	const DashHost *host = table->host;
+	DashRef			evacuate_from = table->pool.evacuate_from;
+
+	dash_assert(dash_load(table->presence) == DASH_ABSENT && table->pool.held == 0);
+	if (host->interrupted == NULL || !host->interrupted())
+		return DASH_OK;
+	if (!table->in_pass || host->service_interrupts == NULL)
+		return DASH_INTERRUPTED;
+
+	/* The host may never return, so leave the table as the end of the pass would. */
+	table->in_pass = false;
+	table->pool.evacuate_from = 0;
+	host->service_interrupts();
+	table->in_pass = true;
+	table->pool.evacuate_from = evacuate_from;
+	return DASH_OK;
+}
+
+DashStatus
+dash_run_pass(DashTable *table, DashPass pass, void *argument)
+{
+	DashStatus status;
+
+	table->in_pass = true;
+	status = pass(table, argument);
+	table->in_pass = false;
+	return status;
+}
+
 static DashStatus
-back_off(const DashTable *table, uint64_t round)
+back_off(DashTable *table, uint64_t round)
 {
 	if (round < SPIN_ROUNDS)
 	{

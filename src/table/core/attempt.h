@@ -81,12 +81,12 @@ dash_run(DashTable *table, DashAttempt attempt, void *argument)
 	return dash_likely(status != DASH_BUSY) ? status : dash_retry(table, attempt, argument);
 }
 
-/* For calls that take long even without waiting. */
-static inline DashStatus
-dash_poll(const DashTable *table)
-{
-	return table->host->interrupted != NULL && table->host->interrupted() ? DASH_INTERRUPTED
-																		  : DASH_OK;
-}
+/* Between attempts: is the call to go on?  In a pass, this may longjmp. */
+extern DashStatus dash_poll(DashTable *table);
+
+/* Run a call whose work would be lost if it were interrupted; see DashHost.service_interrupts. */
+typedef DashStatus (*DashPass)(DashTable *table, void *argument);
+
+extern DashStatus dash_run_pass(DashTable *table, DashPass pass, void *argument);
 
 #endif /* DASH_TABLE_CORE_ATTEMPT_H */

@@ -6,6 +6,7 @@
 #define DASH_TABLE_CORE_LOCAL_H
 
 #include "pool/lock.h"
+#include "table/core/assert.h"
 #include "table/core/cell.h"
 #include "table/core/root.h"
 #include "table/hash.h"
@@ -45,6 +46,7 @@ struct DashTable
 	const struct DashDirectory *directory;
 	const DashHost			   *host;
 	size_t						annex_bytes;
+	bool						in_pass; /* see dash_run_pass() */
 	uint64_t					repeats; /* inserts by this process whose key was there already */
 
 	/* Room for a copy of one segment's items. */

@@ -12,7 +12,7 @@
 /* The annex follows the root at this distance. */
 #define DASH_ANNEX_OFFSET 1024
 
-/* Written once, as the last step of creation. */
+/* Written once.  The table cannot be opened until they have their checksum. */
 typedef struct DashConstants
 {
 	uint64_t seed;
@@ -41,7 +41,8 @@ typedef struct DashRoot
 	uint64_t shape;			  /* the directory, in a form that its scheme defines */
 	uint64_t recovered_epoch; /* in this epoch, no segment is left to recover */
 	uint64_t thinned;		  /* a DashThinning */
-	uint64_t spare[5];
+	uint64_t planned;		  /* while it is being formatted, the segments that it is to have */
+	uint64_t spare[4];
 
 	uint64_t segments;
 	DashRef	 arrays[DASH_LINEAR_ARRAYS]; /* see directory/linear.h */

@@ -282,20 +282,26 @@ check_pool(DashTable *table, void *argument)
 	return status;
 }
 
+static DashStatus
+check_table(DashTable *table, void *argument)
+{
+	Check	  *check = argument;
+	DashStatus status = DASH_OK;
+
+	while (status == DASH_OK && check->position < table->scale)
+	{
+		status = dash_run(table, check_segment, check);
+		if (status == DASH_OK)
+			status = dash_poll(table);
+	}
+	return status == DASH_OK ? dash_run(table, check_pool, check) : status;
+}
+
 DashStatus
 dash_table_check(DashTable *table, char *fault, size_t fault_size)
 {
 	Check	   check = {.table = table, .commits = dash_transaction_count(&table->pool)};
-	DashStatus status = DASH_OK;
-
-	while (status == DASH_OK && check.position < table->scale)
-	{
-		status = dash_run(table, check_segment, &check);
-		if (status == DASH_OK)
-			status = dash_poll(table);
-	}
-	if (status == DASH_OK)
-		status = dash_run(table, check_pool, &check);
+	DashStatus status = dash_run_pass(table, check_table, &check);
 
 	if (blame(&check, status, "a lock is held by nobody") != DASH_DAMAGED)
 		return status;

@@ -203,13 +203,11 @@ count_segment(DashTable *table, const DashSnapshot *snapshot, DashTableStats *st
 	return status;
 }
 
-DashStatus
-dash_table_stats(DashTable *table, DashTableStats *stats)
+static DashStatus
+count_table(DashTable *table, void *stats)
 {
 	DashSnapshot snapshot = {0};
 
-	*stats = (DashTableStats){.directory_entries = table->directory->size(table),
-							  .persistent_memory = table->pool.synchronous};
 	while (snapshot.range.end < table->scale)
 	{
 		DashStatus status = dash_snapshot(table, snapshot.range.end, &snapshot);
@@ -219,4 +217,12 @@ dash_table_stats(DashTable *table, DashTableStats *stats)
 	}
 	dash_note_all_recovered(table);
 	return DASH_OK;
+}
+
+DashStatus
+dash_table_stats(DashTable *table, DashTableStats *stats)
+{
+	*stats = (DashTableStats){.directory_entries = table->directory->size(table),
+							  .persistent_memory = table->pool.synchronous};
+	return dash_run_pass(table, count_table, stats);
 }

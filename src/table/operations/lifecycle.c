@@ -105,31 +105,42 @@ dash_create_begin(const char *directory, const DashHost *host, const DashLayout 
 	return keep_if_ok(status, table);
 }
 
+/* In a transaction: add the plan's next segment.  Returns NULL on failure. */
+static DashSegment *
+add_segment(DashTable *table, DashPlan plan)
+{
+	DashPool	*pool = &table->pool;
+	DashRange	 range = dash_range_at(plan.added << plan.shift, plan.shift, table->scale);
+	DashSegment *segment;
+	DashRef		 ref;
+
+	if (plan.added == 0)
+		table->directory->create(table, plan.shift);
+	pool->frugal = plan.total - plan.added < FRUGAL_SEGMENTS;
+	ref = dash_block_allocate(pool, 1, DASH_BLOCK_USED);
+	if (ref == 0)
+		return NULL;
+
+	segment = dash_pool_address(pool, ref);
+	memset(segment, 0, sizeof(DashSegment));
+	segment->gate = dash_open_gate(pool);
+	segment->range = range;
+	dash_flush(pool, segment, sizeof(DashSegment));
+	table->directory->attach(table, range, 0, ref);
+	dash_undo_store(pool, &table->root->segments, table->root->segments + 1);
+	return segment;
+}
+
 DashStatus
 dash_create_segment(DashTable *table, DashPlan *plan, DashSegment **segment)
 {
-	DashPool  *pool = &table->pool;
-	DashRange  range = dash_range_at(plan->added << plan->shift, plan->shift, table->scale);
-	DashStatus status = dash_transaction_begin(pool);
-	DashRef	   ref;
+	DashStatus status = dash_transaction_begin(&table->pool);
 
 	if (status != DASH_OK)
 		return status;
-	if (plan->added == 0)
-		table->directory->create(table, plan->shift);
-	pool->frugal = plan->total - plan->added++ < FRUGAL_SEGMENTS;
-	ref = dash_block_allocate(pool, 1, DASH_BLOCK_USED);
-	*segment = dash_pool_address(pool, ref);
-	if (ref != 0)
-	{
-		memset(*segment, 0, sizeof(DashSegment));
-		(*segment)->gate = dash_open_gate(pool);
-		(*segment)->range = range;
-		dash_flush(pool, *segment, sizeof(DashSegment));
-		table->directory->attach(table, range, 0, ref);
-		dash_undo_store(pool, &table->root->segments, table->root->segments + 1);
-	}
-	return dash_transaction_commit(pool);
+	*segment = add_segment(table, *plan);
+	plan->added++;
+	return dash_transaction_commit(&table->pool);
 }
 
 void
@@ -143,17 +154,82 @@ dash_create_end(DashTable *table)
 }
 
 DashStatus
+dash_table_begin(const char *directory, const DashHost *host, const DashLayout *layout,
+				 uint64_t expected_keys, DashTable **table)
+{
+	DashPlan   plan = dash_plan(expected_keys, CREATE_FILLFACTOR);
+	DashStatus status = dash_create_begin(directory, host, layout, plan, table);
+
+	if (status != DASH_OK)
+		return status;
+	(*table)->root->planned = plan.total;
+	dash_persist(&(*table)->pool, &(*table)->root->planned, sizeof(uint64_t));
+	dash_create_end(*table);
+	return DASH_OK;
+}
+
+/*
+ * Which segment comes next is read from the root in the transaction that adds it, so none is
+ * made twice.  The table counts as formatted only once the last transaction has committed.
+ */
+static DashStatus
+attempt_format(DashTable *table, void *unused)
+{
+	DashRoot  *root = table->root;
+	DashStatus status = dash_transaction_begin(&table->pool);
+	uint64_t   planned;
+	bool	   whole;
+
+	(void) unused;
+	if (status != DASH_OK)
+		return status;
+	planned = dash_load(&root->planned);
+	if (root->segments < planned)
+		(void) add_segment(table, (DashPlan){planned, root->segments, __builtin_clzll(planned)});
+	whole = root->segments >= planned;
+	table->pool.frugal = false;
+	status = dash_transaction_commit(&table->pool);
+	if (status == DASH_OK && whole)
+	{
+		__atomic_store_n(&root->planned, 0, __ATOMIC_SEQ_CST);
+		dash_persist(&table->pool, &root->planned, sizeof(root->planned));
+	}
+	return status;
+}
+
+DashStatus
+dash_table_format(DashTable *table, uint64_t max_segments)
+{
+	DashStatus status = DASH_OK;
+
+	for (; status == DASH_OK && max_segments > 0 && !dash_table_formatted(table); max_segments--)
+		status = dash_attempt(table, attempt_format, NULL);
+	return status == DASH_BUSY ? DASH_OK : status;
+}
+
+bool
+dash_table_formatted(const DashTable *table)
+{
+	return dash_load(&table->root->planned) == 0;
+}
+
+double
+dash_table_format_progress(const DashTable *table)
+{
+	uint64_t segments = dash_load(&table->root->segments);
+	uint64_t planned = dash_load(&table->root->planned);
+
+	return segments < planned ? (double) segments / (double) planned : 1;
+}
+
+DashStatus
 dash_table_create(const char *directory, const DashHost *host, const DashLayout *layout,
 				  uint64_t expected_keys, DashTable **table)
 {
-	DashPlan	 plan = dash_plan(expected_keys, CREATE_FILLFACTOR);
-	DashSegment *segment;
-	DashStatus	 status = dash_create_begin(directory, host, layout, plan, table);
+	DashStatus status = dash_table_begin(directory, host, layout, expected_keys, table);
 
-	while (status == DASH_OK && plan.added < plan.total)
-		status = dash_create_segment(*table, &plan, &segment);
 	if (status == DASH_OK)
-		dash_create_end(*table);
+		status = dash_table_format(*table, UINT64_MAX);
 	return keep_if_ok(status, table);
 }
 
@@ -167,7 +243,9 @@ read_root(DashTable *table)
 		DASH_ANNEX_OFFSET + constants.annex_bytes != table->pool.root_bytes)
 		return DASH_DAMAGED;
 	adopt(table, &constants);
-	return DASH_OK;
+
+	/* A table that a crash left unformatted is of no use to anybody. */
+	return dash_table_formatted(table) || dash_all_recovered(table) ? DASH_OK : DASH_DAMAGED;
 }
 
 DashStatus

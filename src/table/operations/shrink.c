@@ -211,7 +211,11 @@ reclaim(DashTable *table)
 		return status;
 	status = dash_await_attempts(table);
 	while (status == DASH_OK && dash_block_seek_sweep(&table->pool, &sweep))
+	{
 		status = dash_run_transaction(table, sweep_extent, &sweep);
+		if (status == DASH_OK)
+			status = dash_poll(table);
+	}
 	return status;
 }
 
@@ -243,13 +247,14 @@ reclaim_after(DashTable *table, DashStatus status, bool *complete)
 	return reclaim(table);
 }
 
-DashStatus
-dash_table_shrink(DashTable *table)
+static DashStatus
+shrink(DashTable *table, void *unused)
 {
 	uint64_t   shrinking = DASH_SHRINKING;
 	bool	   complete = true;
 	DashStatus status;
 
+	(void) unused;
 	if (dash_load(&table->root->thinned) == DASH_UNTHINNED)
 		return reclaim(table);
 
@@ -266,4 +271,10 @@ dash_table_shrink(DashTable *table)
 	if (status == DASH_OK && complete)
 		(void) dash_swap_if(&table->root->thinned, &shrinking, DASH_UNTHINNED);
 	return status;
+}
+
+DashStatus
+dash_table_shrink(DashTable *table)
+{
+	return dash_run_pass(table, shrink, NULL);
 }
