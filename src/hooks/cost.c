@@ -9,6 +9,7 @@
 #include "access/genam.h"
 #include "access/transam.h"
 #include "catalog/pg_am.h"
+#include "catalog/pg_statistic.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
@@ -36,6 +37,17 @@
 
 /* So many lookups in place of one are a fair price for being sure. */
 #define MAX_RIVAL_LOOKUPS 10
+
+/* Further columns thin out the rows of one column's value.  This is btree's allowance. */
+#define SEVERAL_COLUMNS_FACTOR 0.75
+
+/* What the conditions of a path come to. */
+typedef struct Search
+{
+	double probes; /* infinity if the key is not whole */
+	double longest_list;
+	List  *strictest_quals; /* one for each column that has any */
+} Search;
 
 /* Can the scan make a key from the right side of this operator? */
 static bool
@@ -74,18 +86,25 @@ count_choices(PlannerInfo *root, const IndexOptInfo *info, int column, const Exp
 	return fmax(1, dash_estimate_array_length(root, lsecond(list->args)));
 }
 
-/* Each column's shortest list counts.  Returns infinity if the key is not whole. */
-static double
-count_probes(PlannerInfo *root, const IndexPath *path, double *longest)
+static Selectivity
+share_of(PlannerInfo *root, const IndexOptInfo *info, RestrictInfo *qual)
 {
-	double probes = 1;
+	return clause_selectivity(root, (Node *) qual, (int) info->rel->relid, JOIN_INNER, NULL);
+}
 
-	*longest = 1;
-	for (int column = 0; column < path->indexinfo->nkeycolumns; column++)
+/* Of the conditions on one column only the strictest counts, as they are seldom independent. */
+static Search
+describe_search(PlannerInfo *root, const IndexPath *path)
+{
+	const IndexOptInfo *info = path->indexinfo;
+	Search				search = {.probes = 1, .longest_list = 1};
+
+	for (int column = 0; column < info->nkeycolumns; column++)
 	{
-		double	  choices = INFINITY;
-		ListCell *cell;
-		ListCell *qual;
+		RestrictInfo *strictest = NULL;
+		double		  choices = INFINITY;
+		ListCell	 *cell;
+		ListCell	 *other;
 
 		foreach(cell, path->indexclauses)
 		{
@@ -93,43 +112,57 @@ count_probes(PlannerInfo *root, const IndexPath *path, double *longest)
 
 			if (clause->indexcol != column)
 				continue;
-			foreach(qual, clause->indexquals)
-				choices = fmin(choices, count_choices(root, path->indexinfo, column,
-													  lfirst_node(RestrictInfo, qual)->clause));
+			foreach(other, clause->indexquals)
+			{
+				RestrictInfo *qual = lfirst_node(RestrictInfo, other);
+
+				choices = fmin(choices, count_choices(root, info, column, qual->clause));
+				if (strictest == NULL ||
+					share_of(root, info, qual) < share_of(root, info, strictest))
+					strictest = qual;
+			}
 		}
-		probes *= choices;
-		*longest = fmax(*longest, choices);
+		search.probes *= choices;
+		search.longest_list = fmax(search.longest_list, choices);
+		if (strictest != NULL)
+			search.strictest_quals = lappend(search.strictest_quals, strictest);
 	}
-	return probes;
+	return search;
 }
 
-/* Each column's strictest condition.  Two lists on one column are seldom independent. */
-static List *
-strictest_quals(PlannerInfo *root, const IndexPath *path)
+/* How closely a column's values follow the heap's order, from 0 to 1. */
+static double
+correlation_of(PlannerInfo *root, const IndexOptInfo *info, int column)
 {
-	RestrictInfo *strictest[INDEX_MAX_KEYS] = {0};
-	Selectivity	  least[INDEX_MAX_KEYS];
-	List		 *quals = NIL;
-	ListCell	 *cell;
-	ListCell	 *qual;
+	const TargetEntry *entry = list_nth_node(TargetEntry, info->indextlist, column);
+	VariableStatData   variable;
+	AttStatsSlot	   slot;
+	double			   correlation = 0;
 
-	foreach(cell, path->indexclauses)
+	examine_variable(root, (Node *) entry->expr, (int) info->rel->relid, &variable);
+	if (HeapTupleIsValid(variable.statsTuple) &&
+		get_attstatsslot(&slot, variable.statsTuple, STATISTIC_KIND_CORRELATION, InvalidOid,
+						 ATTSTATSSLOT_NUMBERS))
 	{
-		const IndexClause *clause = lfirst_node(IndexClause, cell);
-
-		foreach(qual, clause->indexquals)
-		{
-			Selectivity share = clause_selectivity(
-				root, lfirst(qual), (int) path->indexinfo->rel->relid, JOIN_INNER, NULL);
-
-			if (strictest[clause->indexcol] != NULL && share >= least[clause->indexcol])
-				continue;
-			quals = lappend(list_delete_ptr(quals, strictest[clause->indexcol]), lfirst(qual));
-			strictest[clause->indexcol] = lfirst_node(RestrictInfo, qual);
-			least[clause->indexcol] = share;
-		}
+		correlation = fabsf(slot.numbers[0]);
+		free_attstatsslot(&slot);
 	}
-	return quals;
+	ReleaseVariableStats(variable);
+	return correlation;
+}
+
+/*
+ * A key's TIDs come in heap order, as in a btree, so equal values that lie together are read
+ * together.  A btree goes by its first column.  Our columns have no order, so the best counts.
+ */
+static double
+estimate_correlation(PlannerInfo *root, const IndexOptInfo *info)
+{
+	double best = 0;
+
+	for (int column = 0; column < info->nkeycolumns; column++)
+		best = fmax(best, correlation_of(root, info, column));
+	return info->nkeycolumns > 1 ? best * SEVERAL_COLUMNS_FACTOR : best;
 }
 
 /* The fewest values that a condition allows the column.  A list's length may have to be guessed. */
@@ -285,22 +318,20 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	IndexOptInfo	 *info = path->indexinfo;
 	const RelOptInfo *heap = info->rel;
 	List			 *quals = get_quals_from_indexclauses(path->indexclauses);
-	double			  longest;
-	double			  probes = count_probes(root, path, &longest);
+	Search			  search = describe_search(root, path);
+	double			  probes = search.probes;
 	double			  entries;
 	Cost			  page_cost;
 	Cost			  search_cost;
 	double			  rival_lookups;
 
-	*selectivity = clauselist_selectivity(
-		root,
-		add_predicate_to_index_quals(
-			info, list_length(quals) > info->nkeycolumns ? strictest_quals(root, path) : quals),
-		(int) heap->relid, JOIN_INNER, NULL);
+	*selectivity =
+		clauselist_selectivity(root, add_predicate_to_index_quals(info, search.strictest_quals),
+							   (int) heap->relid, JOIN_INNER, NULL);
 	*correlation = 0;
 	*startup_cost = index_other_operands_eval_cost(root, quals);
 
-	if (isinf(probes) || dash_pass_beats_probes(probes, longest, heap->tuples))
+	if (isinf(probes) || dash_pass_beats_probes(probes, search.longest_list, heap->tuples))
 	{
 		*pages = 1;
 		*startup_cost +=
@@ -314,6 +345,8 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 	entries = clamp_row_est(*selectivity * heap->tuples);
 	if (info->unique)
 		entries = fmin(entries, probes);
+	if (entries > 1)
+		*correlation = estimate_correlation(root, info);
 	*pages = fmax(1, ceil(entries * info->pages / fmax(1, info->tuples)));
 
 	/* Unlike descents, further probes cost next to nothing as long as the pool is in memory. */

@@ -240,18 +240,15 @@ sub indexes_of
 	return join ' ', sort $session->sql("EXPLAIN $query") =~ /\b(?:t|twin)_(\w+_idx\d*)/g;
 }
 
-# Returns what is wrong, or ''.  The first runs forget dead entries.  The last has fresh
-# statistics, without which the choice between two indexes that both seem to find one row
-# can be luck.
+# Returns what is wrong, or ''.  The first runs forget dead entries.
 sub excess_work
 {
 	my ($query, $twin_query) = @_;
 	my $measure = "SELECT work_of(\$q\$$query\$q\$), work_of(\$q\$$twin_query\$q\$)";
 	my ($work, $twin_work);
 
-	for my $run (1 .. 4)
+	for (1 .. 3)
 	{
-		$session->sql('ANALYZE t, twin') if $run == 4;
 		($work, $twin_work) = split / \| /, $session->sql($measure);
 		return '' if $work <= 10 * max($twin_work, $LEAST_WORK);
 	}
@@ -259,7 +256,7 @@ sub excess_work
 	  map { $session->sql("EXPLAIN (ANALYZE, BUFFERS) $_") } $query, $twin_query;
 }
 
-# It can still be luck where the planner cannot know that a value is common: in a generic
+# The choice between two indexes can be luck where the planner cannot know that a value is common: in a generic
 # plan, and for a range, whose statistics list no such values.  A generic plan that takes
 # other indexes than the twin's is therefore judged by the plan for its values.
 sub compare_work
@@ -404,6 +401,37 @@ sub exercise_table
 	return $session->sql(<<~'SQL');
 		SELECT count(*) FROM t FULL JOIN twin USING (id) WHERE t::text IS DISTINCT FROM twin::text
 		SQL
+}
+
+# The rows of a batch lie together, so with the planner left free, the first row of a late
+# batch is found through the index and not by reading all the batches before it.
+sub exercise_batches
+{
+	my ($batches, $keys, $condition) = @_;
+	my $column = { type => pick(qw(int2 int4 float8 date timestamptz interval)) };
+	my $batch = value($column, "2 + id * $batches / 30000", 0);
+
+	$session->sql("DROP TABLE IF EXISTS t, twin; SET enable_seqscan = on");
+	$session->sql(<<~"SQL") for [qw(t dash)], [qw(twin btree)];
+		CREATE TABLE $_->[0] AS SELECT id, $batch AS batch, id % 2 AS odd FROM generate_series(1, 30000) id;
+		CREATE INDEX ON $_->[0] (id);
+		CREATE INDEX ON $_->[0] USING $_->[1] ($keys);
+		ANALYZE $_->[0];
+		SQL
+	$condition =~ s/LATE/value($column, $batches - int rand 10, 0)/ge;
+	my @faults = map { excess_work($_, s/\bt\b/twin/r) }
+	  map { "SELECT * FROM t WHERE $condition $_" } '', 'LIMIT 1', 'ORDER BY id LIMIT 1';
+	$session->sql('SET enable_seqscan = off');
+	return join '', @faults;
+}
+
+srand $FIRST_SEED;
+for my $batches (100, 1000)
+{
+	is(exercise_batches($batches, @$_), '', "$batches batches, $_->[1]: the plans are as good as btree's")
+	  for [ 'batch', 'batch = LATE' ], [ 'batch', 'batch IN (LATE, LATE)' ],
+	  [ 'batch, odd', 'batch = LATE AND odd = 1' ],
+	  [ '(nullif(batch, NULL))', 'nullif(batch, NULL) = LATE' ];
 }
 
 my $deadline = time + ($ENV{DASH_SECONDS} // 0);
