@@ -52,13 +52,20 @@ list_dead(Relation heap, Buffer buffer, uint64 word, const uint64 *tids, size_t 
  * That a row is dead may rest on a commit that a crash would undo, while the pool survives.
  * But a commit is hinted only if it is durable or precedes the page's LSN, so that LSN
  * decides.  Returns false if it is not durable yet.
+ *
+ * With wal_level = minimal, a heap whose file is new in this transaction is pruned without WAL.
+ * Its LSNs then say nothing about the commits, so its entries stay until a later transaction.
  */
 static bool
 remove_from_pools(DashIndex *index, Relation heap, Buffer buffer, const DashEntry *entries,
 				  int count)
 {
-	XLogRecPtr lsn = RelationIsPermanent(heap) ? BufferGetLSNAtomic(buffer) : InvalidXLogRecPtr;
+	XLogRecPtr lsn = InvalidXLogRecPtr;
 
+	if (RelationNeedsWAL(heap))
+		lsn = BufferGetLSNAtomic(buffer);
+	else if (RelationIsPermanent(heap))
+		return false;
 	if (lsn > dash_relied() && XLogNeedsFlush(lsn))
 		return false;
 	dash_rely_on(lsn);
