@@ -35,6 +35,5 @@ extern IndexBulkDeleteResult *dash_vacuum_cleanup(IndexVacuumInfo		*info,
 
 /* validate.c */
 extern bool dash_validate(Oid opclass);
-extern void dash_validate_install(void);
 
 #endif /* DASH_AM_AM_H */

@@ -6,6 +6,8 @@
  * a btree.  A restore or a REINDEX CONCURRENTLY can give the dash index the lowest.
  * So we mark it invalid while the statement runs.  It is still kept up and enforced
  * meanwhile, and other transactions see both of our updates or neither.
+ *
+ * A statement that has no such index in its way is left wholly alone.
  */
 #include "postgres.h"
 
@@ -20,26 +22,23 @@
 #include "catalog/pg_index.h"
 #include "commands/defrem.h"
 #include "commands/tablecmds.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
 #include "tcop/utility.h"
+#include "utils/acl.h"
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
+#include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
 #include "hooks/hooks.h"
 
 static ProcessUtility_hook_type next_utility_hook;
 
-static bool
-has_method(Oid index, Oid method)
+Oid
+dash_method_of(Oid index)
 {
-	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(index));
-	bool	  result;
-
-	if (!HeapTupleIsValid(tuple))
-		return false;
-	result = ((Form_pg_class) GETSTRUCT(tuple))->relam == method;
-	ReleaseSysCache(tuple);
-	return result;
+	return GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(index));
 }
 
 List *
@@ -61,12 +60,20 @@ dash_find_key_indexes(Oid table, Oid method)
 		if (index->indisunique && index->indisvalid && index->indimmediate &&
 			heap_attisnull(tuple, Anum_pg_index_indpred, NULL) &&
 			heap_attisnull(tuple, Anum_pg_index_indexprs, NULL) &&
-			has_method(index->indexrelid, method))
+			dash_method_of(index->indexrelid) == method)
 			found = lappend(found, GETSTRUCT(heap_copytuple(tuple)));
 	}
 	systable_endscan(scan);
 	table_close(catalog, AccessShareLock);
 	return found;
+}
+
+Oid
+dash_peek_at_relation(const RangeVar *name)
+{
+	if (name->schemaname == NULL)
+		return RelnameGetRelid(name->relname);
+	return get_relname_relid(name->relname, LookupNamespaceNoError(name->schemaname));
 }
 
 static Bitmapset *
@@ -128,7 +135,21 @@ find_foreign_keys(const AlterTableStmt *statement)
 	return constraints;
 }
 
-/* This takes the locks that the statement is about to take, in the same order. */
+/* Core refuses anyone else before it minds the index's method. */
+static bool
+may_reference(Oid table)
+{
+	return pg_class_aclcheck(table, GetUserId(), ACL_REFERENCES) == ACLCHECK_OK ||
+		   pg_attribute_aclcheck_all(table, GetUserId(), ACL_REFERENCES, ACLMASK_ANY) ==
+			   ACLCHECK_OK;
+}
+
+/*
+ * Nothing is locked unless a first look finds an obstacle.  The altered table is then locked first,
+ * as core does.  The referenced one gets only the lock that keeps other DDL from its indexes.  The
+ * statement may never get to it, or may want it exclusively, and if we kept out writers meanwhile
+ * we would deadlock with a reader that goes on to write.
+ */
 static List *
 lock_obstacles(AlterTableStmt *statement)
 {
@@ -140,15 +161,19 @@ lock_obstacles(AlterTableStmt *statement)
 	if (foreign_keys == NIL || XactReadOnly)
 		return NIL;
 	dash = get_am_oid("dash", true);
-	if (!OidIsValid(dash) ||
-		!OidIsValid(AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds))))
+	if (!OidIsValid(dash))
 		return NIL;
 
 	foreach(cell, foreign_keys)
 	{
-		Oid table =
-			RangeVarGetRelid(lfirst_node(Constraint, cell)->pktable, ShareRowExclusiveLock, true);
+		Oid table = dash_peek_at_relation(lfirst_node(Constraint, cell)->pktable);
 
+		if (find_obstacles(table, dash) == NIL || !may_reference(table))
+			continue;
+		if (!OidIsValid(
+				AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds))))
+			return NIL;
+		LockRelationOid(table, ShareUpdateExclusiveLock);
 		obstacles = list_concat_unique_oid(obstacles, find_obstacles(table, dash));
 	}
 	return obstacles;

@@ -25,14 +25,26 @@ extern void dash_plan_install(void);
 /* uniqueness.c: descriptions to add to the relation's indexes */
 extern List *dash_prove_uniqueness(PlannerInfo *root, const RelOptInfo *rel);
 
+/* partial_keys.c: call this for every path that lacks part of its key */
+extern void dash_leave_conditions_to_executor(IndexPath *path);
+
+/* new_indexes.c */
+extern void dash_validate_install(void);
+
 /* or_lists.c */
 extern void dash_or_lists_install(void);
 
 /* foreign_keys.c */
 extern void dash_foreign_keys_install(void);
 
+/* InvalidOid if there is no such index. */
+extern Oid dash_method_of(Oid index);
+
 /* Copies of the pg_index rows of a table's valid unique indexes of a method, on plain columns. */
 extern List *dash_find_key_indexes(Oid table, Oid method);
+
+/* Takes no lock, and raises no error that the statement itself might not.  InvalidOid if none. */
+extern Oid dash_peek_at_relation(const RangeVar *name);
 
 /* upsert.c */
 extern void dash_upsert_install(void);

@@ -3,11 +3,16 @@
  *	  Explain the errors that core raises where it insists on a btree.
  *
  * Core offers no hook at those places, so the errors are caught on their way out
- * and recognized by their untranslated text.
+ * and recognized by their untranslated text.  Only then are the catalogs asked whether
+ * a dash index is the cause.  That is safe because core raises these errors in plain
+ * code, with no buffer or lightweight lock held.
  */
 #include "postgres.h"
 
-#include "catalog/namespace.h"
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/pg_am.h"
 #include "commands/defrem.h"
 #include "common/string.h"
 #include "executor/executor.h"
@@ -19,7 +24,7 @@
 /* How to tell that an error is about a dash index. */
 typedef enum Evidence
 {
-	EVIDENCE_NONE_NEEDED, /* it takes a unique index that is not a btree */
+	EVIDENCE_ELIMINATION, /* it takes a unique index that is no btree, and all such are ours */
 	EVIDENCE_METHOD,	  /* the message's last argument is the access method */
 	EVIDENCE_VIEW,		  /* the view being refreshed has a unique dash index */
 } Evidence;
@@ -35,15 +40,18 @@ typedef struct Explanation
 
 static const Explanation explanations[] = {
 	{.message_id = "unexpected non-btree speculative unique index",
+	 .evidence = EVIDENCE_ELIMINATION,
 	 .message = "ON CONFLICT cannot route rows to a partition that has a unique dash index",
 	 .detail = "PostgreSQL allows that from version 18.",
 	 .hint = "Insert into the partition directly, or make its unique indexes btrees."},
 	{.message_id = "only b-tree indexes are supported for foreign keys",
+	 .evidence = EVIDENCE_ELIMINATION,
 	 .message = "a foreign key cannot reference a unique dash index",
 	 .detail = "Before version 18, PostgreSQL supports only btree indexes for foreign keys.",
 	 .hint =
 		 "Give the referenced columns a primary key or a unique btree index.  If they have one, create the dash index again after it."},
 	{.message_id = "index \"%s\" is not a btree",
+	 .evidence = EVIDENCE_ELIMINATION,
 	 .detail = "PostgreSQL supports only btree indexes for primary keys and unique constraints.",
 	 .hint =
 		 "A unique dash index on NOT NULL columns enforces the same rule without a constraint."},
@@ -93,9 +101,55 @@ names_dash(const ErrorData *error)
 		   pg_str_endswith(error->message, type + 1);
 }
 
-/* Call this from PG_CATCH. */
+static bool
+has_unique_index_of_third_method(void)
+{
+	Oid			dash = get_am_oid("dash", true);
+	Relation	catalog = table_open(IndexRelationId, AccessShareLock);
+	SysScanDesc scan = systable_beginscan(catalog, InvalidOid, false, NULL, 0, NULL);
+	bool		found = false;
+	HeapTuple	tuple;
+
+	while (!found && HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_index index = (Form_pg_index) GETSTRUCT(tuple);
+		Oid			  method = index->indisunique ? dash_method_of(index->indexrelid) : InvalidOid;
+
+		found = OidIsValid(method) && method != BTREE_AM_OID && method != dash;
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return found;
+}
+
+static bool
+refreshes_view_with_dash(const Node *statement)
+{
+	const RefreshMatViewStmt *refresh = (const RefreshMatViewStmt *) statement;
+
+	return DASH_CORE_ASSUMES_BTREE && statement != NULL && IsA(statement, RefreshMatViewStmt) &&
+		   dash_find_key_indexes(dash_peek_at_relation(refresh->relation),
+								 get_am_oid("dash", true)) != NIL;
+}
+
+static bool
+is_about_dash(const ErrorData *error, Evidence evidence, const Node *statement)
+{
+	switch (evidence)
+	{
+		case EVIDENCE_ELIMINATION:
+			return !has_unique_index_of_third_method();
+		case EVIDENCE_METHOD:
+			return names_dash(error);
+		case EVIDENCE_VIEW:
+			return refreshes_view_with_dash(statement);
+	}
+	return false;
+}
+
+/* Call this from PG_CATCH.  "statement" is the utility statement, if it is one. */
 static void
-rethrow_explained(MemoryContext context, bool view_has_dash)
+rethrow_explained(MemoryContext context, const Node *statement)
 {
 	ErrorData *error;
 
@@ -105,19 +159,18 @@ rethrow_explained(MemoryContext context, bool view_has_dash)
 	{
 		const Explanation *explanation = &explanations[i];
 
-		if (strcmp(error->message_id, explanation->message_id) != 0 ||
-			(explanation->evidence == EVIDENCE_METHOD && !names_dash(error)) ||
-			(explanation->evidence == EVIDENCE_VIEW && !view_has_dash))
+		if (strcmp(error->message_id, explanation->message_id) != 0)
 			continue;
 		FlushErrorState();
-		explain(error, explanation);
+		if (is_about_dash(error, explanation->evidence, statement))
+			explain(error, explanation);
 		ReThrowError(error);
 	}
 	FreeErrorData(error);
 	PG_RE_THROW();
 }
 
-#define EXPLAINING_ERRORS(wanted, view_has_dash, call)                                             \
+#define EXPLAINING_ERRORS(wanted, statement, call)                                                 \
 	do                                                                                             \
 	{                                                                                              \
 		MemoryContext caller = CurrentMemoryContext;                                               \
@@ -133,21 +186,10 @@ rethrow_explained(MemoryContext context, bool view_has_dash)
 		}                                                                                          \
 		PG_CATCH();                                                                                \
 		{                                                                                          \
-			rethrow_explained(caller, view_has_dash);                                              \
+			rethrow_explained(caller, statement);                                                  \
 		}                                                                                          \
 		PG_END_TRY();                                                                              \
 	} while (0)
-
-/* The view is not locked yet, but only a hint depends on the answer. */
-static bool
-refreshes_view_with_dash(const Node *statement)
-{
-	const RefreshMatViewStmt *refresh = (const RefreshMatViewStmt *) statement;
-
-	return DASH_CORE_ASSUMES_BTREE && IsA(statement, RefreshMatViewStmt) && refresh->concurrent &&
-		   dash_find_key_indexes(RangeVarGetRelid(refresh->relation, NoLock, true),
-								 get_am_oid("dash", true)) != NIL;
-}
 
 static void
 process_utility(PlannedStmt *plan, const char *text, bool read_only, ProcessUtilityContext context,
@@ -155,11 +197,10 @@ process_utility(PlannedStmt *plan, const char *text, bool read_only, ProcessUtil
 				QueryCompletion *completion)
 {
 	const Node *statement = plan->utilityStmt;
-	const bool	view_has_dash = refreshes_view_with_dash(statement);
 
 	EXPLAINING_ERRORS(IsA(statement, IndexStmt) || IsA(statement, AlterTableStmt) ||
-						  IsA(statement, CreateStmt) || view_has_dash,
-					  view_has_dash,
+						  IsA(statement, CreateStmt) || IsA(statement, RefreshMatViewStmt),
+					  statement,
 					  next_utility_hook(plan, text, read_only, context, params, environment,
 										destination, completion));
 }
@@ -177,13 +218,13 @@ may_insert(const QueryDesc *query)
 static void
 run_executor(QueryDesc *query, ScanDirection direction, uint64 count, bool once)
 {
-	EXPLAINING_ERRORS(may_insert(query), false, next_run_hook(query, direction, count, once));
+	EXPLAINING_ERRORS(may_insert(query), NULL, next_run_hook(query, direction, count, once));
 }
 
 static void
 finish_executor(QueryDesc *query)
 {
-	EXPLAINING_ERRORS(query->plannedstmt->hasModifyingCTE, false, next_finish_hook(query));
+	EXPLAINING_ERRORS(query->plannedstmt->hasModifyingCTE, NULL, next_finish_hook(query));
 }
 #endif
 
