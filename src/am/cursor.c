@@ -32,8 +32,9 @@ read_tids(DashScanCursor *cursor, bool forward, uint64 bound)
 
 	if (unlikely(cursor->probes.search == DASH_SEARCH_HEAP))
 	{
-		cursor->nitems = dash_pass_next_page(&cursor->probes, cursor->desc->xs_snapshot, forward,
-											 bound, cursor->items);
+		cursor->nitems =
+			dash_pass_next_page(cursor->index, &cursor->probes, cursor->desc->xs_snapshot, forward,
+								bound, cursor->items);
 		cursor->more_before = true;
 		cursor->more_after = true;
 		return;

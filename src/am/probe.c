@@ -50,6 +50,8 @@ dash_probes_init(DashProbes *probes, const DashKeyDesc *keys, ScanKey scan_keys,
 			dash_condition_init(&probes->conditions[i], keys->relation, &keys->format,
 								column_of(probes, i), scan_keys[i].sk_subtype);
 		probes->leftover |= !probes->usable[i];
+		probes->on_expressions |=
+			keys->relation->rd_index->indkey.values[column_of(probes, i)] == InvalidAttrNumber;
 		one_key &= probes->usable[i] && column_of(probes, i) == i &&
 				   !(scan_keys[i].sk_flags & SK_SEARCHARRAY) &&
 				   !OidIsValid(probes->conditions[i].convert_to);
@@ -120,6 +122,18 @@ estimate_rows(Relation index)
 	return rows;
 }
 
+static bool
+prefers_pass(const DashProbes *probes, double combinations, double longest)
+{
+	/* A partial index's expressions may raise errors for the rows that it leaves out. */
+	if (probes->on_expressions && dash_is_partial(probes->keys))
+		return false;
+
+	/* The size of the heap is asked for only if it could matter. */
+	return dash_pass_beats_probes(combinations, longest, 0) &&
+		   dash_pass_beats_probes(combinations, longest, estimate_rows(probes->keys->relation));
+}
+
 static void
 choose_search(DashProbes *probes)
 {
@@ -138,11 +152,14 @@ choose_search(DashProbes *probes)
 		longest = Max(longest, axis->count);
 	}
 
-	/* The size of the heap is asked for only if it could matter. */
+	/* Only an entry shows that a row meets the predicate, so see hooks/partial_keys.c. */
+	if (!whole && probes->nconditions > 0 && dash_is_partial(probes->keys))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("partial dash index \"%s\" cannot be searched without its whole key",
+					   RelationGetRelationName(probes->keys->relation)));
+
 	if (combinations > 0 &&
-		(!whole || combinations > MAX_PROBES ||
-		 (dash_pass_beats_probes(combinations, longest, 0) &&
-		  dash_pass_beats_probes(combinations, longest, estimate_rows(probes->keys->relation)))))
+		(!whole || combinations > MAX_PROBES || prefers_pass(probes, combinations, longest)))
 	{
 		probes->search = DASH_SEARCH_HEAP;
 		probes->count = 1;
@@ -278,6 +295,7 @@ dash_probes_match(const DashProbes *probes, int64 probe, const Datum *values, co
 	const DashKeyDesc *keys = probes->keys;
 	DashKeyPart		   own[INDEX_MAX_KEYS];
 
+	Assert(probe >= 0 && probe < probes->count);
 	if (probes->search == DASH_SEARCH_KEY)
 		return matches_key(probes, values, isnull);
 	if (probes->search == DASH_SEARCH_LISTS)

@@ -30,8 +30,9 @@ typedef struct DashProbes
 {
 	DashSearch search;
 	int64	   count;
-	int64	   narguments; /* how many comparisons the executor's recheck of a row may take */
-	bool	   leftover;   /* some condition gives no keys, and only the executor can test it */
+	int64	   narguments;	   /* how many comparisons the executor's recheck of a row may take */
+	bool	   leftover;	   /* some condition gives no keys, and only the executor can test it */
+	bool	   on_expressions; /* some condition is on a column that is an expression */
 
 	/* private: fixed for the scan, whose conditions change only in their arguments */
 	const DashKeyDesc *keys;

@@ -18,9 +18,11 @@
 
 #include "am/am.h"
 #include "am/cursor.h"
+#include "am/pass.h"
 #include "am/prefetch.h"
 #include "compat.h"
 #include "index/dead.h"
+#include "index/options.h"
 #include "key/rows.h"
 
 /*
@@ -69,6 +71,12 @@ dash_can_return(Relation relation, int column)
 {
 	DashMeta meta;
 
+	/* Its pages are out of our reach, but the catalogs say what a build would choose. */
+	if (RELATION_IS_OTHER_TEMP(relation))
+	{
+		dash_key_choose_format(relation, dash_options(relation).store_keys, &meta.key);
+		return meta.key.kind != DASH_KEY_HASHED;
+	}
 	return dash_meta_read(relation, &meta) && meta.key.kind != DASH_KEY_HASHED;
 }
 
@@ -129,10 +137,6 @@ dash_end_scan(IndexScanDesc desc)
 	pfree(scan);
 }
 
-/*
- * An entry's row met the index's predicate, and an MVCC snapshot sees no other row at
- * that TID.  So a query never runs the predicate, which its user may have no right to.
- */
 static DashRows *
 open_rows(IndexScanDesc desc)
 {
@@ -143,8 +147,7 @@ open_rows(IndexScanDesc desc)
 		const DashKeyDesc *keys = &scan->cursor.index->keys;
 		MemoryContext	   caller = MemoryContextSwitchTo(scan->context);
 
-		scan->rows =
-			IsMVCCSnapshot(desc->xs_snapshot) ? dash_rows_open_indexed(keys) : dash_rows_open(keys);
+		scan->rows = dash_rows_open(keys, scan->cursor.probes.on_expressions);
 		MemoryContextSwitchTo(caller);
 	}
 	return scan->rows;
@@ -314,6 +317,32 @@ prefetch_row(DashScan *scan, Relation heap)
 	}
 }
 
+/*
+ * An entry's row met the index's predicate, so a scan never runs that.  But a snapshot that is
+ * not MVCC may see another row at a TID that VACUUM has freed since we copied it.  Once the row
+ * is found, its page is pinned, so the TID cannot be freed again while we ask the index.
+ */
+static DashRowStatus
+fetch_row(IndexScanDesc desc, DashRows *rows)
+{
+	DashScan	   *scan = desc->opaque;
+	DashScanCursor *cursor = &scan->cursor;
+	uint64			tid = dash_cursor_tid(cursor);
+
+	if (!IsMVCCSnapshot(desc->xs_snapshot) && dash_is_partial(rows->keys) &&
+		cursor->probes.search != DASH_SEARCH_HEAP)
+	{
+		DashRowStatus status = dash_rows_find(rows, tid, desc->xs_snapshot);
+
+		if (status != DASH_ROW_FOUND)
+			return status;
+		if (dash_index_vacuums(cursor->index) != scan->vacuums_seen &&
+			!dash_has_entry(cursor->index, dash_cursor_key(cursor), tid))
+			return DASH_ROW_EXCLUDED;
+	}
+	return dash_rows_fetch(rows, tid, desc->xs_snapshot);
+}
+
 /* The page stays pinned, so the executor finds the same row there or none. */
 static bool
 vet_row(IndexScanDesc desc)
@@ -327,7 +356,7 @@ vet_row(IndexScanDesc desc)
 
 	CHECK_FOR_INTERRUPTS();
 	prefetch_row(scan, rows->heap);
-	status = dash_rows_fetch(rows, dash_cursor_tid(cursor), desc->xs_snapshot);
+	status = fetch_row(desc, rows);
 	if (status == DASH_ROW_DEAD)
 		forget_candidate(scan, rows->heap);
 	if (status != DASH_ROW_FOUND)

@@ -6,6 +6,9 @@
  * done under a lock.  So an inserter copies the key's TIDs, checks them at leisure,
  * and inserts on condition that no other has appeared.  If it inserted before it
  * waited, two that waited for one rival would then wait for each other.
+ *
+ * The inserter may have no right to read a rival, so no function of its choosing may
+ * be run on one.  The predicate never needs to be: the rival has an entry.
  */
 #include "postgres.h"
 
@@ -13,6 +16,8 @@
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "storage/predicate.h"
+#include "utils/acl.h"
+#include "utils/rls.h"
 #include "utils/snapmgr.h"
 
 #include "am/unique.h"
@@ -34,12 +39,58 @@ typedef struct Insertion
 typedef enum Rivalry
 {
 	NO_RIVAL,
-	POSSIBLE_RIVAL, /* and the caller asked us not to wait */
-	LOOK_AGAIN,		/* we have waited for a rival's transaction */
+	POSSIBLE_RIVAL, /* whose transaction has not been waited for */
+	LOOK_AGAIN,		/* we have waited for a rival's transaction, or VACUUM has come by */
 } Rivalry;
 
-/* Find an equal row that is live or may become so; "dirty" says whom to wait for. */
 static bool
+has_our_values(const Insertion *insertion, const DashRows *rows)
+{
+	return !dash_rows_has_null(rows) &&
+		   dash_values_equal(rows->keys, rows->values, insertion->values);
+}
+
+/* Compare a row with ours by means of these rows, and close them. */
+static bool
+compare_once(const Insertion *insertion, DashRows *rows, uint64 tid, Snapshot dirty)
+{
+	bool equal =
+		dash_rows_fetch(rows, tid, dirty) == DASH_ROW_FOUND && has_our_values(insertion, rows);
+
+	dash_rows_close(rows);
+	return equal;
+}
+
+static bool
+may_read_every_row(Relation heap)
+{
+	return pg_class_aclcheck(RelationGetRelid(heap), GetUserId(), ACL_SELECT) == ACLCHECK_OK &&
+		   check_enable_rls(RelationGetRelid(heap), InvalidOid, true) != RLS_ENABLED;
+}
+
+/*
+ * Does the row just fetched, which has an entry for our key, equal ours?
+ *
+ * A guard has the last word on expressions.  But it is slow, and its search_path may lack what
+ * they need.  So a user who could read the row anyway first tries them as they ran for our own.
+ */
+static bool
+is_equal(const Insertion *insertion, const DashRows *rows, uint64 tid, Snapshot dirty)
+{
+	const DashKeyDesc *keys = rows->keys;
+
+	if (!dash_has_expressions(keys))
+		return has_our_values(insertion, rows);
+	if (dash_key_is_whole(&keys->format, insertion->key))
+		return true;
+	if (may_read_every_row(rows->heap) &&
+		compare_once(insertion, dash_rows_open(keys, true), tid, dirty))
+		return true;
+	return compare_once(insertion, dash_rows_open_guarded(keys), tid, dirty);
+}
+
+/* Find an equal row that is live or may become so; "dirty" says whom to wait for. */
+static Rivalry
 find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *candidates,
 		   Snapshot dirty)
 {
@@ -62,11 +113,16 @@ find_rival(const Insertion *insertion, DashRows *rows, const DashCandidates *can
 
 			i += Max(dead - 1, 0);
 		}
-		else if (status == DASH_ROW_FOUND && !dash_rows_has_null(rows) &&
-				 dash_values_equal(&insertion->index->keys, rows->values, insertion->values))
-			return true;
+		if (status != DASH_ROW_FOUND)
+			continue;
+
+		/* The TID may have gone to a row with no such entry.  From here on our pin prevents it. */
+		if (dash_index_vacuums(insertion->index) != candidates->vacuums)
+			return LOOK_AGAIN;
+		if (is_equal(insertion, rows, *tids, dirty))
+			return POSSIBLE_RIVAL;
 	}
-	return false;
+	return NO_RIVAL;
 }
 
 static void
@@ -114,12 +170,13 @@ face_rival(const Insertion *insertion, Relation heap, const SnapshotData *dirty)
 static Rivalry
 check_candidates(const Insertion *insertion, const DashCandidates *candidates)
 {
-	DashRows	*rows = dash_rows_open(&insertion->index->keys);
-	Rivalry		 rivalry = NO_RIVAL;
+	DashRows	*rows = dash_rows_open(&insertion->index->keys, false);
+	Rivalry		 rivalry;
 	SnapshotData dirty;
 
 	InitDirtySnapshot(dirty);
-	if (find_rival(insertion, rows, candidates, &dirty))
+	rivalry = find_rival(insertion, rows, candidates, &dirty);
+	if (rivalry == POSSIBLE_RIVAL)
 	{
 		dash_rows_release(rows);
 		rivalry = face_rival(insertion, rows->heap, &dirty);
@@ -153,6 +210,8 @@ dash_insert_unique(DashIndex *index, const DashKey *key, Datum *values, bool *is
 	uint64		   own = dash_pack_tid(tid);
 	DashCandidates checked = {0};
 
+	Assert(check != UNIQUE_CHECK_NO);
+
 	/* A deferred check finds its entry there already. */
 	if (check == UNIQUE_CHECK_EXISTING)
 		return settle_rivalry(&insertion, &checked) == NO_RIVAL;
@@ -172,7 +231,7 @@ void
 dash_check_built_unique(DashIndex *index, bool concurrent)
 {
 	Relation  relation = index->relation;
-	DashRows *rows = dash_rows_open(&index->keys);
+	DashRows *rows = dash_rows_open(&index->keys, true);
 	Snapshot  snapshot = concurrent ? RegisterSnapshot(GetLatestSnapshot()) : SnapshotSelf;
 	uint64	  tids[2];
 

@@ -337,7 +337,10 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 		*startup_cost +=
 			HEAP_PASS_FACTOR * (heap->pages * seq_page_cost + heap->tuples * cpu_tuple_cost);
 		if (isinf(probes))
+		{
 			*startup_cost += PARTIAL_KEY_PENALTY;
+			dash_leave_conditions_to_executor(path);
+		}
 		*total_cost = *startup_cost;
 		return;
 	}

@@ -7,7 +7,7 @@
 
 #include "access/htup_details.h"
 #include "fmgr.h"
-#include "utils/relcache.h"
+#include "utils/rel.h"
 
 #include "key/tid.h"
 #include "table/table.h"
@@ -126,6 +126,18 @@ typedef struct DashKeyDesc
 } DashKeyDesc;
 
 extern void dash_key_describe(DashKeyDesc *keys, Relation index, const DashKeyFormat *format);
+
+static inline bool
+dash_has_expressions(const DashKeyDesc *keys)
+{
+	return !heap_attisnull(keys->relation->rd_indextuple, Anum_pg_index_indexprs, NULL);
+}
+
+static inline bool
+dash_is_partial(const DashKeyDesc *keys)
+{
+	return !heap_attisnull(keys->relation->rd_indextuple, Anum_pg_index_indpred, NULL);
+}
 
 /* Returns false if a value is NULL: such rows equal nothing, and have no entry. */
 static inline bool

@@ -5,11 +5,10 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
-#include "catalog/index.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
-#include "utils/guc.h"
+#include "storage/lmgr.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
@@ -24,12 +23,6 @@ push_snapshot(void)
 	PushActiveSnapshot(ActiveSnapshotSet() ? GetActiveSnapshot() : GetTransactionSnapshot());
 }
 
-static bool
-index_has(Relation index, AttrNumber attribute)
-{
-	return !heap_attisnull(index->rd_indextuple, attribute, NULL);
-}
-
 static DashRows *
 open_heap(const DashKeyDesc *keys)
 {
@@ -37,6 +30,7 @@ open_heap(const DashKeyDesc *keys)
 
 	rows->keys = keys;
 	rows->heap = table_open(keys->relation->rd_index->indrelid, NoLock);
+	Assert(CheckRelationLockedByMe(rows->heap, AccessShareLock, true));
 	rows->context = AllocSetContextCreate(CurrentMemoryContext, "dash row", ALLOCSET_SMALL_SIZES);
 	InitNonVacuumableSnapshot(rows->surviving, GlobalVisTestFor(rows->heap));
 	return rows;
@@ -44,41 +38,39 @@ open_heap(const DashKeyDesc *keys)
 
 /* Even this can run the user's functions, to fold constants. */
 static void
-prepare_expressions(DashRows *rows, bool test_predicate)
+prepare_expressions(DashRows *rows, List *expressions, List *predicate)
 {
-	Relation	  index = rows->keys->relation;
 	MemoryContext caller;
 
-	if (!index_has(index, Anum_pg_index_indexprs) &&
-		!(test_predicate && index_has(index, Anum_pg_index_indpred)))
+	if (expressions == NIL && predicate == NIL)
 		return;
 	rows->estate = CreateExecutorState();
 	caller = MemoryContextSwitchTo(rows->estate->es_query_cxt);
-	rows->info = BuildIndexInfo(index);
 	rows->slot = MakeSingleTupleTableSlot(RelationGetDescr(rows->heap), &TTSOpsHeapTuple);
-	if (test_predicate)
-		rows->predicate = ExecPrepareQual(rows->info->ii_Predicate, rows->estate);
+	rows->expressions = ExecPrepareExprList(copyObject(expressions), rows->estate);
+	rows->predicate = ExecPrepareQual(copyObject(predicate), rows->estate);
 	GetPerTupleExprContext(rows->estate)->ecxt_scantuple = rows->slot;
 	MemoryContextSwitchTo(caller);
 }
 
 DashRows *
-dash_rows_open(const DashKeyDesc *keys)
+dash_rows_open(const DashKeyDesc *keys, bool with_expressions)
 {
 	DashRows *rows = open_heap(keys);
 
 	rows->prunes = true;
-	prepare_expressions(rows, true);
+	if (with_expressions)
+		prepare_expressions(rows, RelationGetIndexExpressions(keys->relation), NIL);
 	return rows;
 }
 
 DashRows *
-dash_rows_open_indexed(const DashKeyDesc *keys)
+dash_rows_open_guarded(const DashKeyDesc *keys)
 {
 	DashRows *rows = open_heap(keys);
 
-	rows->prunes = true;
-	prepare_expressions(rows, false);
+	rows->guard = dash_guard_begin(keys, GetUserId());
+	prepare_expressions(rows, dash_stored_expressions(keys->relation), NIL);
 	return rows;
 }
 
@@ -87,15 +79,11 @@ dash_rows_open_as_owner(const DashKeyDesc *keys)
 {
 	DashRows *rows = open_heap(keys);
 
-	GetUserIdAndSecContext(&rows->user_id, &rows->security_context);
-	SetUserIdAndSecContext(rows->heap->rd_rel->relowner,
-						   rows->security_context | SECURITY_RESTRICTED_OPERATION);
-	rows->guc_level = NewGUCNestLevel();
-	dash_restrict_search_path();
+	rows->guard = dash_guard_begin(keys, rows->heap->rd_rel->relowner);
 	rows->strategy = GetAccessStrategy(BAS_BULKREAD);
-
 	push_snapshot();
-	prepare_expressions(rows, true);
+	prepare_expressions(rows, dash_stored_expressions(keys->relation),
+						dash_stored_predicate(keys->relation));
 	PopActiveSnapshot();
 	return rows;
 }
@@ -109,12 +97,9 @@ dash_rows_close(DashRows *rows)
 		ExecDropSingleTupleTableSlot(rows->slot);
 		FreeExecutorState(rows->estate);
 	}
-	if (OidIsValid(rows->user_id))
-	{
-		FreeAccessStrategy(rows->strategy);
-		AtEOXact_GUC(false, rows->guc_level);
-		SetUserIdAndSecContext(rows->user_id, rows->security_context);
-	}
+	if (rows->guard != NULL)
+		dash_guard_end(rows->guard);
+	FreeAccessStrategy(rows->strategy);
 	MemoryContextDelete(rows->context);
 	table_close(rows->heap, NoLock);
 	pfree(rows);
@@ -174,6 +159,7 @@ dash_rows_pin(DashRows *rows, const uint64 *tids, int count)
 	{
 		OffsetNumber offset = (OffsetNumber) tids[passed];
 
+		Assert(dash_tid_block(tids[passed]) == dash_tid_block(tids[0]));
 		if (offset > PageGetMaxOffsetNumber(page) || !ItemIdIsUsed(PageGetItemId(page, offset)) ||
 			ItemIdIsDead(PageGetItemId(page, offset)))
 			break;
@@ -217,21 +203,29 @@ name_index(void *relation)
 			   RelationGetRelationName((Relation) relation));
 }
 
-static DashRowStatus
+/* Set the values of the columns that are expressions.  Returns false if the predicate fails. */
+static bool
 evaluate_expressions(DashRows *rows)
 {
 	/* The statement that meets an error here may have nothing to do with this row. */
 	ErrorContextCallback context = {error_context_stack, name_index, rows->keys->relation};
+	const int16			*columns = rows->keys->relation->rd_index->indkey.values;
+	ExprContext			*econtext = GetPerTupleExprContext(rows->estate);
+	int					 next = 0;
 	bool				 included;
 
 	error_context_stack = &context;
-	ResetPerTupleExprContext(rows->estate);
+	ResetExprContext(econtext);
 	ExecStoreHeapTuple(&rows->tuple, rows->slot, false);
-	included = ExecQual(rows->predicate, GetPerTupleExprContext(rows->estate));
-	if (included)
-		FormIndexDatum(rows->info, rows->slot, rows->estate, rows->values, rows->isnull);
+	included = ExecQual(rows->predicate, econtext);
+	for (int i = 0; i < rows->keys->ncolumns && included; i++)
+	{
+		if (columns[i] == InvalidAttrNumber)
+			rows->values[i] = ExecEvalExprSwitchContext(list_nth(rows->expressions, next++),
+														econtext, &rows->isnull[i]);
+	}
 	error_context_stack = context.previous;
-	return included ? DASH_ROW_FOUND : DASH_ROW_EXCLUDED;
+	return included;
 }
 
 static DashRowStatus
@@ -239,12 +233,15 @@ evaluate(DashRows *rows)
 {
 	const int16 *columns = rows->keys->relation->rd_index->indkey.values;
 
-	if (rows->estate != NULL)
-		return evaluate_expressions(rows);
+	Assert(BufferIsValid(rows->buffer));
 	for (int i = 0; i < rows->keys->ncolumns; i++)
-		rows->values[i] =
-			heap_getattr(&rows->tuple, columns[i], RelationGetDescr(rows->heap), &rows->isnull[i]);
-	return DASH_ROW_FOUND;
+	{
+		rows->isnull[i] = true;
+		if (columns[i] != InvalidAttrNumber)
+			rows->values[i] = heap_getattr(&rows->tuple, columns[i], RelationGetDescr(rows->heap),
+										   &rows->isnull[i]);
+	}
+	return rows->estate == NULL || evaluate_expressions(rows) ? DASH_ROW_FOUND : DASH_ROW_EXCLUDED;
 }
 
 DashRowStatus
@@ -321,6 +318,8 @@ dash_rows_visit(DashRows *rows, Snapshot snapshot, BlockNumber block, DashRowVis
 {
 	OffsetNumber max_offset = dash_rows_max_offset(rows, block);
 
+	/* Only rows that were opened as the owner are tested against the predicate. */
+	Assert(rows->guard != NULL && GetUserId() == rows->heap->rd_rel->relowner);
 	push_snapshot();
 	for (OffsetNumber offset = FirstOffsetNumber; offset <= max_offset; offset++)
 	{

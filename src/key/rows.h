@@ -10,7 +10,7 @@
 #include "nodes/execnodes.h"
 #include "utils/snapshot.h"
 
-#include "key/key.h"
+#include "key/guard.h"
 
 typedef enum DashRowStatus
 {
@@ -38,25 +38,24 @@ typedef struct DashRows
 	bool				 prunes; /* as a query does */
 	HeapTupleData		 tuple;
 	BlockNumber			 nblocks;
-	IndexInfo			*info; /* this and the rest only with expressions or a predicate */
-	EState				*estate;
+	DashGuard			*guard;
+	EState				*estate; /* this and the rest only if there is something to evaluate */
+	List				*expressions;
 	ExprState			*predicate;
 	TupleTableSlot		*slot;
-	Oid					 user_id; /* to go back to, if acting as the owner */
-	int					 security_context;
-	int					 guc_level;
 } DashRows;
 
-/* The heap must be locked already. */
-extern DashRows *dash_rows_open(const DashKeyDesc *keys);
-
-/* The same for rows that are known to meet the index's predicate, which is then never run. */
-extern DashRows *dash_rows_open_indexed(const DashKeyDesc *keys);
-
 /*
- * For maintenance: until closed, run as the table's owner and restricted, as an
- * index build does.  An error undoes that with the transaction.
+ * The heap must be locked already.  This never runs the index's predicate, which the user may have
+ * no right to, so the caller must know that the rows have entries.  Expressions run as the
+ * statement's own would; without them, their columns read as NULL.
  */
+extern DashRows *dash_rows_open(const DashKeyDesc *keys, bool with_expressions);
+
+/* The same for rows that the user may not read.  A guard lasts until they are closed. */
+extern DashRows *dash_rows_open_guarded(const DashKeyDesc *keys);
+
+/* For maintenance, with the predicate.  Until they are closed, a guard makes us the owner. */
 extern DashRows *dash_rows_open_as_owner(const DashKeyDesc *keys);
 extern void		 dash_rows_close(DashRows *rows);
 

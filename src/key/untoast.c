@@ -21,6 +21,7 @@
 #include "utils/snapmgr.h"
 
 #include "compat.h"
+#include "key/guard.h"
 #include "key/untoast.h"
 
 /* The columns of every TOAST table. */
@@ -100,8 +101,8 @@ columns_read(Relation index)
 		if (column != InvalidAttrNumber)
 			columns = bms_add_member(columns, column - FirstLowInvalidHeapAttributeNumber);
 	}
-	pull_varattnos((Node *) RelationGetIndexExpressions(index), 1, &columns);
-	pull_varattnos((Node *) RelationGetIndexPredicate(index), 1, &columns);
+	pull_varattnos((Node *) dash_stored_expressions(index), 1, &columns);
+	pull_varattnos((Node *) dash_stored_predicate(index), 1, &columns);
 	return columns;
 }
 
