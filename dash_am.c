@@ -11,6 +11,7 @@
 #include "am/am.h"
 #include "compat.h"
 #include "hooks/hooks.h"
+#include "index/keylock.h"
 #include "index/options.h"
 #include "index/redo.h"
 #include "key/key.h"
@@ -82,6 +83,7 @@ _PG_init(void)
 	dash_define_settings();
 	dash_shared_install(dash_startup);
 	dash_handles_install();
+	dash_key_locks_install();
 	dash_redo_install();
 	dash_launcher_install();
 	dash_validate_install();

@@ -143,6 +143,20 @@
 #define DASH_RELATION_HOOK_ARGUMENTS  root, table, inherited, rel
 #endif
 
+/* For assertions: have we locked the buffer in that mode?  A local buffer has no lock. */
+#if PG_VERSION_NUM >= 190000
+#define dash_holds_buffer(buffer, mode)                                                            \
+	(BufferIsLocal(buffer) || BufferIsLockedByMeInMode(buffer, mode))
+#else
+#ifdef USE_ASSERT_CHECKING
+#include "storage/buf_internals.h"
+#endif
+#define dash_holds_buffer(buffer, mode)                                                            \
+	(BufferIsLocal(buffer) ||                                                                      \
+	 LWLockHeldByMeInMode(BufferDescriptorGetContentLock(GetBufferDescriptor((buffer) -1)),        \
+						  (mode) == BUFFER_LOCK_SHARE ? LW_SHARED : LW_EXCLUSIVE))
+#endif
+
 /* From 19, pruning may pin a page of the visibility map. */
 #if PG_VERSION_NUM >= 190000
 #define dash_prune_page(heap, buffer)                                                              \

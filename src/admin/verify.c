@@ -16,6 +16,7 @@
 #include "index/lookup.h"
 #include "index/walk.h"
 #include "key/rows.h"
+#include "page/check.h"
 
 PG_FUNCTION_INFO_V1(dash_verify);
 PG_FUNCTION_INFO_V1(dash_verify_if_permitted);
@@ -61,6 +62,15 @@ blame_pages(DashIndex *index, const char *fault)
 	ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
 			errmsg("index \"%s\" is corrupt: %s", RelationGetRelationName(index->relation), fault),
 			errhint("Please REINDEX it."));
+}
+
+static void
+check_slices(DashIndex *index)
+{
+	const char *fault = dash_check_slices(index->relation, &index->meta);
+
+	if (fault != NULL)
+		blame_pages(index, fault);
 }
 
 /* The check locks each segment, which is a change to the files. */
@@ -286,6 +296,7 @@ dash_verify(PG_FUNCTION_ARGS)
 	DashIndex *index = dash_inspect_begin(PG_GETARG_OID(0));
 	Check	   check = {index, .lookup = {index, .context = CurrentMemoryContext}};
 
+	check_slices(index);
 	check_structure(index);
 
 	/* The transaction's snapshot may see rows that are older than the index. */

@@ -15,6 +15,7 @@
 #include "am/unique.h"
 #include "index/fill.h"
 #include "index/options.h"
+#include "page/bulk.h"
 #include "page/wal.h"
 #include "poolmgr/files.h"
 
@@ -88,8 +89,9 @@ discard_earlier_build(Relation relation)
 {
 	if (relation->rd_amcache != NULL)
 	{
-		DashIndexTag tag = dash_tag_of(relation, ((DashMeta *) relation->rd_amcache)->build_id);
-		DashHandle	*handle = dash_handle_get(&tag);
+		DashIndexTag tag =
+			dash_tag_of(relation, ((DashRelCache *) relation->rd_amcache)->meta.build_id);
+		DashHandle *handle = dash_handle_get(&tag);
 
 		if (handle->pin != 0)
 			dash_handle_discard(handle, DASH_REASON_NONE);
@@ -140,7 +142,8 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_CHECK_UNIQUE);
 		dash_check_built_unique(index, info->ii_Concurrent);
 	}
-	dash_log_build(relation, &meta, build.pages.nblocks);
+	if (!dash_is_small(&meta, build.pages.nblocks))
+		dash_log_build(relation, &meta);
 	pfree(index);
 	return result;
 }
@@ -152,5 +155,5 @@ dash_build_empty(Relation relation)
 	DashMeta meta;
 
 	dash_meta_read(relation, &meta);
-	dash_meta_write(relation, INIT_FORKNUM, &meta, DASH_FIRST_ENTRY_BLOCK);
+	dash_meta_write(relation, INIT_FORKNUM, &meta, &(DashMapEntry){0}, DASH_FIRST_ENTRY_BLOCK);
 }

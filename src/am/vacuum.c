@@ -7,14 +7,21 @@
 #include "postgres.h"
 
 #include "commands/vacuum.h"
-#include "storage/freespace.h"
 
 #include "am/am.h"
 #include "compat.h"
 #include "index/convert.h"
 #include "index/entry.h"
-#include "page/wal.h"
+#include "page/map.h"
 #include "poolmgr/ring.h"
+
+/* A page is offered for reuse only if that is worth an image of it in the WAL. */
+#define MIN_REUSED_SPACE (BLCKSZ / 4)
+
+/* The map is told of so many pages at once. */
+#define OFFER_BLOCKS (DASH_MAP_SPAN / 16)
+
+_Static_assert(DASH_MAP_SPAN % OFFER_BLOCKS == 0, "an offer lies within one span of the map");
 
 typedef struct Deletion
 {
@@ -25,8 +32,8 @@ typedef struct Deletion
 	void				   *state;
 } Deletion;
 
-/* Returns the page's free space. */
-static Size
+/* Returns how much room the page has to offer. */
+static DashRoom
 vacuum_page(const Deletion *deletion, BlockNumber block)
 {
 	DashIndex *index = deletion->index;
@@ -54,32 +61,44 @@ vacuum_page(const Deletion *deletion, BlockNumber block)
 	deletion->stats->tuples_removed += ndead;
 	deletion->stats->num_index_tuples += count - ndead;
 	deletion->stats->pages_free += count == ndead;
-	return free_space;
+	if (count == ndead)
+		return DASH_ROOM_ALL;
+	return free_space >= MIN_REUSED_SPACE ? DASH_ROOM_SOME : DASH_ROOM_NONE;
+}
+
+static void
+vacuum_blocks(const Deletion *deletion, const DashExtent *extent, BlockNumber first, int count)
+{
+	DashIndex *index = deletion->index;
+	DashRoom   rooms[OFFER_BLOCKS];
+	bool	   has_room = false;
+
+	for (int i = 0; i < count; i++)
+	{
+		rooms[i] = dash_is_entry_block(extent, first + i) ? vacuum_page(deletion, first + i)
+														  : DASH_ROOM_NONE;
+		has_room |= rooms[i] != DASH_ROOM_NONE;
+		dash_vacuum_delay_point();
+	}
+
+	/* Writers try every page of a small index anyway. */
+	if (has_room && !dash_is_small(&index->meta, extent->nblocks))
+		dash_map_offer(index->relation, &index->meta, first, rooms, count);
 }
 
 /* The dead rows' entries were all appended before we counted the pages. */
 static void
 vacuum_pages(const Deletion *deletion)
 {
-	DashIndex  *index = deletion->index;
-	BlockNumber nblocks = dash_count_blocks(index->relation);
-	bool		offered = false;
+	DashIndex *index = deletion->index;
+	DashExtent extent = dash_read_extent(index->relation);
 
 	/* A pool would stay changed through a crash that brought the rows back. */
 	if (RelationIsPermanent(index->relation))
 		dash_rely_on_all();
 
-	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
-	{
-		Size free_space = vacuum_page(deletion, block);
-
-		/* Writers try the last page anyway, and every page of a small index. */
-		if (block + 1 < nblocks && !dash_is_small(&index->meta, nblocks))
-			offered |= dash_offer_page(index->relation, block, free_space);
-		dash_vacuum_delay_point();
-	}
-	if (offered)
-		FreeSpaceMapVacuum(index->relation);
+	for (uint64 first = 0; first < extent.nblocks; first += OFFER_BLOCKS)
+		vacuum_blocks(deletion, &extent, first, (int) Min(OFFER_BLOCKS, extent.nblocks - first));
 
 	/* Scans and unique checks may have copied TIDs that are about to be freed. */
 	pg_atomic_fetch_add_u64(&index->handle->signals->vacuums, 1);
@@ -121,7 +140,6 @@ dash_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	index = dash_index_open(info->index);
 	if (!dash_pools_shrink(index->handle))
 		dash_index_error(index, "shrink");
-	dash_log_shrink(info->index, &index->meta);
 	pfree(index);
 	return stats;
 }

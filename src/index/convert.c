@@ -20,7 +20,7 @@
 #include "index/convert.h"
 #include "index/pause.h"
 #include "key/rows.h"
-#include "page/append.h"
+#include "page/bulk.h"
 #include "page/wal.h"
 #include "pool/hooks.h"
 #include "poolmgr/files.h"
@@ -54,7 +54,7 @@ invalidate_plans(Relation index)
 static void
 convert(Relation index, DashMeta *meta)
 {
-	DashBulk   *bulk = palloc(sizeof(DashBulk));
+	DashBulk	bulk;
 	DashKeyDesc keys;
 	DashRows   *rows;
 	BlockNumber nblocks;
@@ -69,11 +69,11 @@ convert(Relation index, DashMeta *meta)
 
 	rows = dash_rows_open_as_owner(&keys);
 	nblocks = RelationGetNumberOfBlocks(rows->heap);
-	dash_bulk_begin(bulk, index, meta);
+	dash_bulk_begin(&bulk, index, meta);
 	for (BlockNumber block = 0; block < nblocks; block++)
 	{
-		dash_rows_visit(rows, &rows->surviving, block, add_entry, bulk);
-		if (bulk->nblocks > DASH_FIRST_ENTRY_BLOCK)
+		dash_rows_visit(rows, &rows->surviving, block, add_entry, &bulk);
+		if (bulk.nblocks > DASH_FIRST_ENTRY_BLOCK)
 			dash_kill_point("convert-page");
 		dash_index_pause(index);
 	}
@@ -81,10 +81,10 @@ convert(Relation index, DashMeta *meta)
 	/* Rows that are dead here were left out, but a standby's snapshots may still see them. */
 	dash_log_conversion(index, meta, GetOldestNonRemovableTransactionId(rows->heap));
 	dash_rows_close(rows);
-	dash_bulk_end(bulk);
-	dash_log_build(index, meta, bulk->nblocks);
+	dash_bulk_end(&bulk);
+	if (!dash_is_small(meta, bulk.nblocks))
+		dash_log_build(index, meta);
 	invalidate_plans(index);
-	pfree(bulk);
 }
 
 void

@@ -2,16 +2,54 @@
  * duplicate.c
  *	  Search a whole index for two equal rows.
  *
- * A walk gives the entries with one word together, so only those rows are read that share one.
+ * The pages' entries are sorted by hash, which brings those of one word together, and only rows
+ * that share a word are read.  What does not fit in maintenance_work_mem takes several passes,
+ * each for a range of hashes, and so over little but the pages of that range's slices.
  */
 #include "postgres.h"
 
+#include "lib/qunique.h"
 #include "miscadmin.h"
 #include "utils/datum.h"
 #include "utils/memutils.h"
 
 #include "index/duplicate.h"
-#include "index/walk.h"
+
+typedef struct SortEntry
+{
+	uint64 hash;
+	uint64 tid;
+} SortEntry;
+
+static inline int
+compare_items(const void *a, const void *b)
+{
+	const SortEntry *left = a;
+	const SortEntry *right = b;
+
+	if (left->hash != right->hash)
+		return left->hash < right->hash ? -1 : 1;
+	return (left->tid > right->tid) - (left->tid < right->tid);
+}
+
+#define ST_SORT			 sort_items
+#define ST_ELEMENT_TYPE	 SortEntry
+#define ST_COMPARE(a, b) compare_items(a, b)
+#define ST_CHECK_FOR_INTERRUPTS
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
+/* Collects the entries from "first" to "last", both included. */
+typedef struct Pass
+{
+	const DashMeta *meta;
+	SortEntry		first;
+	SortEntry		last;
+	SortEntry	   *items;
+	size_t			count;
+	size_t			capacity;
+} Pass;
 
 typedef struct Member
 {
@@ -24,7 +62,7 @@ typedef struct Search
 	DashRows *rows;
 	Snapshot  snapshot;
 	uint64	 *found;	/* the answer; DASH_NO_PAYLOAD until there is one */
-	DashEntry previous; /* the walk's last entry */
+	SortEntry previous; /* the last entry that was compared */
 	bool	  grouped;	/* its row has been considered */
 
 	/* The visible rows so far that have its word.  No two of them are equal. */
@@ -74,40 +112,93 @@ consider_row(Search *search, uint64 tid)
 	MemoryContextSwitchTo(caller);
 }
 
+/* The entries of one word may go on from one pass to the next. */
 static void
-search_batch(void *arg, const DashEntry *entries, size_t count)
+compare_neighbors(Search *search, const SortEntry *items, size_t count)
 {
-	Search *search = arg;
-
 	for (size_t i = 0; i < count && search->found[0] == DASH_NO_PAYLOAD;
-		 search->previous = entries[i++])
+		 search->previous = items[i++])
 	{
-		if (search->previous.value == DASH_NO_PAYLOAD || entries[i].word != search->previous.word)
+		if (search->previous.tid == DASH_NO_PAYLOAD || items[i].hash != search->previous.hash)
 		{
 			search->grouped = false;
 			continue;
 		}
+		CHECK_FOR_INTERRUPTS();
 		if (!search->grouped)
 		{
 			MemoryContextReset(search->context);
 			search->members = NIL;
-			consider_row(search, search->previous.value);
+			consider_row(search, search->previous.tid);
 			search->grouped = true;
 		}
-		consider_row(search, entries[i].value);
+		consider_row(search, items[i].tid);
 	}
+}
+
+/* The pages may repeat an entry. */
+static void
+put_in_order(Pass *pass)
+{
+	sort_items(pass->items, pass->count);
+	pass->count = qunique(pass->items, pass->count, sizeof(SortEntry), compare_items);
+}
+
+/* If a common key makes the pass run out of memory, it leaves its upper half to the next. */
+static void
+collect(void *arg, const DashKey *key, uint64 tid)
+{
+	Pass	 *pass = arg;
+	SortEntry item = {dash_word_hash(pass->meta, key->word), tid};
+
+	if (unlikely(pass->count == pass->capacity))
+	{
+		put_in_order(pass);
+		pass->count = Min(pass->count, pass->capacity / 2);
+		pass->last = pass->items[pass->count - 1];
+	}
+	if (compare_items(&item, &pass->first) >= 0 && compare_items(&item, &pass->last) <= 0)
+		pass->items[pass->count++] = item;
+}
+
+/* Returns false if no entry can come after this pass's. */
+static bool
+advance(Pass *pass)
+{
+	if (pass->last.tid != PG_UINT64_MAX)
+		pass->first = (SortEntry){pass->last.hash, pass->last.tid + 1};
+	else if (pass->last.hash != PG_UINT64_MAX)
+		pass->first = (SortEntry){pass->last.hash + 1, 0};
+	else
+		return false;
+	return true;
 }
 
 bool
 dash_find_duplicate(DashIndex *index, DashRows *rows, Snapshot snapshot, uint64 tids[2])
 {
+	uint64 most = (uint64) dash_count_blocks(index->relation) * DASH_MAX_PAGE_ENTRIES;
 	Search search = {.rows = rows, .snapshot = snapshot, .found = tids};
+	Pass   pass = {&index->meta,
+				   .capacity = Min((size_t) maintenance_work_mem * 1024 / sizeof(SortEntry), most)};
+
+	/* A pass takes the hashes that differ only in these bits, so it ends where slices do. */
+	uint64 free_bits = PG_UINT64_MAX >> pg_ceil_log2_64((most - 1) / pass.capacity + 1);
 
 	tids[0] = DASH_NO_PAYLOAD;
 	search.context =
 		AllocSetContextCreate(CurrentMemoryContext, "dash duplicates", ALLOCSET_SMALL_SIZES);
-	while (!dash_walk(index, search_batch, &search))
-		search.previous.value = DASH_NO_PAYLOAD;
+	pass.items = MemoryContextAllocHuge(CurrentMemoryContext, pass.capacity * sizeof(SortEntry));
+	do
+	{
+		pass.last = (SortEntry){pass.first.hash | free_bits, PG_UINT64_MAX};
+		pass.count = 0;
+		dash_visit_range(index->relation, &index->meta,
+						 (DashHashRange){pass.first.hash, pass.last.hash}, collect, &pass);
+		put_in_order(&pass);
+		compare_neighbors(&search, pass.items, pass.count);
+	} while (tids[0] == DASH_NO_PAYLOAD && advance(&pass));
+	pfree(pass.items);
 	MemoryContextDelete(search.context);
 	return tids[0] != DASH_NO_PAYLOAD;
 }

@@ -7,12 +7,14 @@
 #include "access/xlog.h"
 #include "miscadmin.h"
 
+#include "compat.h"
 #include "index/entry.h"
+#include "index/keylock.h"
 #include "index/load.h"
 #include "index/lookup.h"
+#include "page/append.h"
 #include "page/wal.h"
 #include "pool/hooks.h"
-#include "table/hash.h"
 
 /* Each call decodes a whole leaf of a posting list, so it had better take all of that. */
 #define TID_BATCH 256
@@ -21,7 +23,7 @@
 static void
 add_entry(DashIndex *index, const DashKey *key, uint64 tid)
 {
-	XLogRecPtr lsn = dash_append(index->relation, &index->meta, &index->appender, key, tid);
+	XLogRecPtr lsn = dash_append(index->relation, &index->meta, key, tid);
 
 	/* Releasing the page's lock was a barrier: we find any pool whose loader missed the entry. */
 	dash_kill_point("page-appended");
@@ -29,27 +31,23 @@ add_entry(DashIndex *index, const DashKey *key, uint64 tid)
 		dash_index_error(index, "grow");
 }
 
-static LWLock *
-key_lock(const DashIndex *index, const DashKey *key)
-{
-	return &dash_key_locks[dash_position(dash_hash(key->word, index->handle->index_id),
-										 DASH_KEY_LOCKS)]
-				.lock;
-}
-
 /* A writer that checks for uniqueness afterwards must find any entry added on condition. */
 void
 dash_entry_insert(DashIndex *index, const DashKey *key, uint64 tid)
 {
-	bool unique = index->relation->rd_index->indisunique;
-
 	/* The buckets arrive while we write the page and the WAL. */
 	dash_lookup_prefetch(index, key->word);
-	if (unique)
-		LWLockAcquire(key_lock(index, key), LW_EXCLUSIVE);
-	add_entry(index, key, tid);
-	if (unique)
-		LWLockRelease(key_lock(index, key));
+	if (index->relation->rd_index->indisunique)
+	{
+		DashKeyLock key_lock = dash_key_lock_for(index->handle->index_id, key->word);
+
+		LWLockAcquire(key_lock.lock, LW_EXCLUSIVE);
+		add_entry(index, key, tid);
+		dash_key_count_addition(key_lock);
+		LWLockRelease(key_lock.lock);
+	}
+	else
+		add_entry(index, key, tid);
 	if (unlikely(index->handle->ready == NULL))
 		dash_load_soon(index);
 }
@@ -101,24 +99,50 @@ has_only(DashLookup *lookup, const DashKey *key, uint64 own, const DashCandidate
 	return known->count == 0 || dash_index_vacuums(lookup->index) == known->vacuums;
 }
 
+/* Add the entry, unless another may have been added for its key since "additions" was read. */
+static bool
+add_if_unchanged(DashIndex *index, const DashKey *key, uint64 tid, DashKeyLock key_lock,
+				 uint32 additions)
+{
+	bool unchanged;
+
+	LWLockAcquire(key_lock.lock, LW_EXCLUSIVE);
+	unchanged = dash_key_additions(key_lock) == additions;
+	if (unchanged)
+	{
+		add_entry(index, key, tid);
+		dash_key_count_addition(key_lock);
+	}
+	LWLockRelease(key_lock.lock);
+	return unchanged;
+}
+
 bool
 dash_entry_insert_unless(DashIndex *index, const DashKey *key, uint64 tid,
 						 const DashCandidates *known)
 {
-	LWLock	  *lock = key_lock(index, key);
-	DashLookup lookup = {index, CurrentMemoryContext, .under_lock = true};
-	bool	   allowed;
+	DashKeyLock key_lock = dash_key_lock_for(index->handle->index_id, key->word);
+	DashLookup	lookup = {index, .context = CurrentMemoryContext};
+	bool		allowed;
 
-	/* Searching a large index's pages under the lock is a last resort. */
-	if (unlikely(dash_handle_read(index->handle) == NULL))
+	Assert(index->relation->rd_index->indisunique);
+
+	/* In such an index a few searches of the pages cost as much as the load. */
+	if (unlikely(dash_handle_read(index->handle) == NULL) &&
+		dash_has_many_unsliced_pages(index->relation, &index->meta))
 		dash_load_now(index);
 	dash_lookup_prefetch(index, key->word);
 
-	LWLockAcquire(lock, LW_EXCLUSIVE);
-	allowed = has_only(&lookup, key, tid, known);
-	if (allowed)
-		add_entry(index, key, tid);
-	LWLockRelease(lock);
+	for (;;)
+	{
+		uint32 additions = dash_key_additions(key_lock);
+
+		allowed = has_only(&lookup, key, tid, known);
+		dash_kill_point("unique-searched");
+		if (!allowed || add_if_unchanged(index, key, tid, key_lock, additions))
+			break;
+		CHECK_FOR_INTERRUPTS();
+	}
 	dash_lookup_end(&lookup);
 	return allowed;
 }
@@ -126,6 +150,7 @@ dash_entry_insert_unless(DashIndex *index, const DashKey *key, uint64 tid,
 void
 dash_entry_remove(DashIndex *index, Buffer buffer, const DashEntry *entries, int count)
 {
+	Assert(dash_holds_buffer(buffer, BUFFER_LOCK_EXCLUSIVE));
 	if (!dash_pools_remove(index->handle, entries, count))
 		dash_index_error(index, "change");
 	dash_kill_point("vacuum-page");

@@ -9,7 +9,6 @@
 
 #include "index/load.h"
 #include "index/lookup.h"
-#include "table/hash.h"
 
 #define FIRST_CAPACITY 16
 
@@ -99,18 +98,21 @@ search_page(DashLookup *lookup, const DashKey *key, Buffer buffer, size_t wanted
 	}
 }
 
-static void
-search_pages(DashLookup *lookup, const DashKey *key, BlockNumber nblocks, size_t wanted)
+/* Returns how many pages it searched. */
+static BlockNumber
+search_pages(DashLookup *lookup, const DashKey *key, DashExtent extent, size_t wanted)
 {
 	DashIndex			*index = lookup->index;
+	uint64				 hash = dash_word_hash(&index->meta, key->word);
 	BufferAccessStrategy strategy = NULL;
+	BlockNumber			 searched = 0;
+	BlockNumber			 block;
+	DashPageScan		 scan;
 
-	/* With no pool on its way, the next lookup will need these pages too. */
-	if (index->handle->loading != NULL || nblocks > (BlockNumber) NBuffers / 4)
-		strategy = dash_pass_strategy(nblocks);
 	lookup->to = DASH_PAYLOAD_CEILING;
 	lookup->nfound = 0;
-	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
+	dash_page_scan_begin(&scan, index->relation, &index->meta, extent, (DashHashRange){hash, hash});
+	while (dash_page_scan_next(&scan, &block))
 	{
 		Buffer buffer =
 			dash_buffer_read(index->relation, &index->meta, block, BUFFER_LOCK_SHARE, strategy);
@@ -118,8 +120,14 @@ search_pages(DashLookup *lookup, const DashKey *key, BlockNumber nblocks, size_t
 		search_page(lookup, key, buffer, wanted);
 		UnlockReleaseBuffer(buffer);
 		CHECK_FOR_INTERRUPTS();
+
+		/* The next lookups will want some of these pages too, but they must not take all buffers.
+		 */
+		if (++searched == (BlockNumber) NBuffers / 4)
+			strategy = dash_pass_strategy(extent.nblocks);
 	}
 	put_in_order(lookup);
+	return searched;
 }
 
 /* Answer from the last search.  Returns false if that does not cover the question. */
@@ -167,16 +175,16 @@ search_pool(DashIndex *index, const DashKey *key, bool forward, uint64 bound, ui
 }
 
 /* The metapage would be a third of the work of each probe of a join. */
-static BlockNumber
-count_blocks(DashLookup *lookup)
+static DashExtent
+read_extent(DashLookup *lookup)
 {
-	BlockNumber nblocks = lookup->small_blocks;
+	DashExtent extent = lookup->small_extent;
 
-	if (nblocks == 0)
-		nblocks = dash_count_blocks(lookup->index->relation);
-	if (lookup->one_snapshot && dash_is_small(&lookup->index->meta, nblocks))
-		lookup->small_blocks = nblocks;
-	return nblocks;
+	if (extent.nblocks == 0)
+		extent = dash_read_extent(lookup->index->relation);
+	if (lookup->one_snapshot && dash_is_small(&lookup->index->meta, extent.nblocks))
+		lookup->small_extent = extent;
+	return extent;
 }
 
 size_t
@@ -185,7 +193,8 @@ dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 
 {
 	DashIndex  *index = lookup->index;
 	uint64		from = turn(forward, bound);
-	BlockNumber nblocks;
+	DashExtent	extent;
+	BlockNumber searched;
 	size_t		count = 0;
 
 	/* What we remember is of another key. */
@@ -195,25 +204,20 @@ dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 
 		recall(lookup, forward, from, tids, max, &count))
 		return count;
 
-	nblocks = count_blocks(lookup);
-	if (!dash_is_small(&index->meta, nblocks) && !lookup->under_lock)
-	{
-		dash_load_charge(index, nblocks);
-		if (search_pool(index, key, forward, bound, tids, max, &count))
-			return count;
-	}
-
+	extent = read_extent(lookup);
 	lookup->forward = forward;
 	lookup->from = from;
-	search_pages(lookup, key, nblocks, max);
+	searched = search_pages(lookup, key, extent, max);
 	recall(lookup, forward, from, tids, max, &count);
+	if (!dash_is_small(&index->meta, extent.nblocks))
+		dash_load_charge(index, searched);
 	return count;
 }
 
 static inline size_t
 first_slot(const DashIndex *index, uint64 word)
 {
-	return dash_hash(word, index->meta.key.seed) >> (64 - BATCH_SLOT_BITS);
+	return dash_word_hash(&index->meta, word) >> (64 - BATCH_SLOT_BITS);
 }
 
 /* Each slot has a position in "keys", counted from 1, or 0. */
@@ -249,7 +253,7 @@ dash_lookup_batch_in_pages(DashLookup *lookup, const DashKey *keys, size_t count
 
 	if (count * DASH_SMALL_BLOCKS(dash_stores_keys(&index->meta)) < MIN_BATCH_VISITS)
 		return false;
-	nblocks = count_blocks(lookup);
+	nblocks = read_extent(lookup).nblocks;
 	if (!dash_is_small(&index->meta, nblocks))
 		return false;
 
@@ -280,7 +284,7 @@ dash_pages_have(DashIndex *index, const DashKey *key, uint64 tid)
 	DashLookup lookup = {index, CurrentMemoryContext, .forward = true, .from = tid - 1};
 	bool	   found;
 
-	search_pages(&lookup, key, dash_count_blocks(index->relation), 1);
+	search_pages(&lookup, key, dash_read_extent(index->relation), 1);
 	found = lookup.nfound > 0 && lookup.found[0] == tid;
 	dash_lookup_end(&lookup);
 	return found;

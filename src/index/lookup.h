@@ -2,8 +2,9 @@
  * lookup.h
  *	  Find a key's TIDs: in the pool if there is one, and otherwise in the pages.
  *
- * Either way the answer is exact.  It has every entry that was there throughout the call,
- * except perhaps those of dead rows, and only entries that the pages had during it.
+ * The answer has every entry that was there throughout the call, except perhaps those of dead
+ * rows, and only entries that the pages had during it.  If the key is hashed, a pool may add
+ * those of other keys.  The caller holds no lightweight lock, as a lookup may help to load a pool.
  *
  * A lookup leaves the pool pinned.  Call dash_unpin() when no more are coming.
  */
@@ -12,15 +13,14 @@
 
 #include "index/index.h"
 
-/* Set what is needed of the first four fields, and zero the rest. */
+/* Set what is needed of the first three fields, and zero the rest. */
 typedef struct DashLookup
 {
 	DashIndex	 *index;
 	MemoryContext context;
-	bool		  under_lock; /* the caller holds an LWLock, and so does not help to load a pool */
-	bool one_snapshot;		  /* it has no use for entries that are added after its first lookup */
+	bool one_snapshot; /* it has no use for entries that are added after its first lookup */
 
-	BlockNumber small_blocks; /* for such a caller, if the index was small then; or else 0 */
+	DashExtent small_extent; /* for such a caller, if the index was small then; or else zeroes */
 
 	/*
 	 * What the last search of the pages found, so that a common key needs few of them.  TIDs

@@ -43,11 +43,12 @@ change_page(XLogReaderState *reader, const DashRecord *record, Buffer buffer)
 
 /* The page stays locked throughout, so a loader copies it wholly before or after. */
 static void
-change_pools(XLogReaderState *reader, DashRecord *record, Buffer buffer)
+change_pools(DashRecord *record, Buffer buffer)
 {
 	const DashPageHeader *header = dash_page_header(BufferGetPage(buffer));
 	DashHandle			 *handle;
 
+	Assert(InHotStandby && dash_holds_buffer(buffer, BUFFER_LOCK_EXCLUSIVE));
 	record->tag.build_id = header->build_id;
 	handle = dash_handle_get(&record->tag);
 	if (record->type == DASH_RECORD_REMOVE)
@@ -73,23 +74,20 @@ replay_on_page(XLogReaderState *reader, DashRecord *record)
 	if (!BufferIsValid(buffer))
 		return;
 	if (InHotStandby)
-		change_pools(reader, record, buffer);
+		change_pools(record, buffer);
 	UnlockReleaseBuffer(buffer);
 }
 
 static void
-replay_on_standby(XLogReaderState *reader, const DashRecord *record)
+replay_on_standby(const DashRecord *record)
 {
-	DashHandle	 *handle = dash_handle_get(&record->tag);
-	DashLocator	  locator = {record->tag.tablespace, record->tag.database, record->tag.number};
-	TransactionId newest_removed = record->horizon;
-
 	if (record->type == DASH_RECORD_BUILD)
-		dash_load_on_standby(handle);
-	else if (record->type == DASH_RECORD_SHRINK)
-		check_pools(handle, dash_pools_shrink(handle));
-	else
+		dash_load_on_standby(dash_handle_get(&record->tag));
+	else if (record->type == DASH_RECORD_CONVERT)
 	{
+		DashLocator	  locator = {record->tag.tablespace, record->tag.database, record->tag.number};
+		TransactionId newest_removed = record->horizon;
+
 		TransactionIdRetreat(newest_removed);
 		dash_resolve_snapshot_conflict(newest_removed, locator);
 	}
@@ -108,7 +106,7 @@ redo(XLogReaderState *reader)
 	if (XLogRecHasAnyBlockRefs(reader))
 		replay_on_page(reader, &record);
 	else if (InHotStandby)
-		replay_on_standby(reader, &record);
+		replay_on_standby(&record);
 }
 
 static void

@@ -1,226 +1,233 @@
 /*
  * append.c
- *	  Add entries to an index's pages: one at a time, or in bulk for a build.
+ *	  Add one entry to a page of its slice.
+ *
+ * A process remembers the page that it last used for each slice, its tail.  When that is full it
+ * searches the map from there on, wrapping around, for another page of the slice that has room;
+ * then for an empty page; and only then extends the index.  The first writer to find a tail full
+ * so reads the whole map.  Those that come later find the page that it chose a little further on.
  */
 #include "postgres.h"
 
-#include "access/xloginsert.h"
 #include "miscadmin.h"
-#include "storage/freespace.h"
-#include "storage/smgr.h"
 #include "utils/rel.h"
 
+#include "compat.h"
 #include "page/append.h"
+#include "page/map.h"
 #include "page/wal.h"
-
-/* How many of the last pages are tried, before the index grows. */
-#define TAIL_PAGES 4
-
-/*
- * Writers share the last page, which keeps the index dense.  One that has met others this
- * often on a page starts its next few pages for itself.  It leaves none half full, unless
- * it disconnects.
- */
-#define CROWDED_COLLISIONS 8
-#define OWN_PAGES		   16
-
-#define MIN_REUSED_SPACE (BLCKSZ / 4)
 
 typedef struct Append
 {
 	Relation		index;
 	const DashMeta *meta;
-	DashAppender   *appender;
 	const DashKey  *key;
 	uint64			tid;
+	uint64			hash;
 	XLogRecPtr		lsn;
+
+	/* Set only if the tail will not do. */
+	DashExtent extent;
+	DashSlice  slice; /* for a new page */
 } Append;
+
+/* Where this process keeps the tail for the entry's slice. */
+static inline BlockNumber *
+tail_of(const Append *append)
+{
+	DashRelCache *cache = append->index->rd_amcache;
+
+	return &cache->tails[dash_slice_number(append->hash, cache->bits)];
+}
+
+/* Each of the longer slices starts with the tail of the slice that it was part of. */
+static void
+split_tails(Relation index, int bits)
+{
+	DashRelCache *cache = index->rd_amcache;
+
+	if (bits <= cache->bits)
+		return;
+	cache = index->rd_amcache = repalloc(cache, DASH_REL_CACHE_SIZE(bits));
+	for (int i = (1 << bits) - 1; i >= 0; i--)
+		cache->tails[i] = cache->tails[i >> (bits - cache->bits)];
+	cache->bits = bits;
+}
+
+static inline Buffer
+lock_page(const Append *append, BlockNumber block)
+{
+	return dash_buffer_read(append->index, append->meta, block, BUFFER_LOCK_EXCLUSIVE, NULL);
+}
+
+/* The header decides, as the page may have taken another slice since we learned of it. */
+static inline bool
+takes_hash(const Append *append, Buffer buffer)
+{
+	return dash_slice_has(dash_page_header(BufferGetPage(buffer))->slice, append->hash);
+}
 
 /* Returns false if the page has no room. */
 static bool
-try_block(Append *append, BlockNumber block)
+add_to_page(Append *append, Buffer buffer)
 {
-	Buffer	buffer = ReadBuffer(append->index, block);
 	Page	page = BufferGetPage(buffer);
-	DashFit fit;
+	DashFit fit = dash_page_fit(page, append->key, append->tid);
 
-	if (!ConditionalLockBuffer(buffer))
-	{
-		append->appender->collisions++;
-		LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	}
-	dash_buffer_check(append->index, append->meta, buffer);
-	fit = dash_page_fit(page, append->key, append->tid);
+	Assert(dash_holds_buffer(buffer, BUFFER_LOCK_EXCLUSIVE) && takes_hash(append, buffer));
+	if (fit == DASH_NO_FIT)
+		return false;
 	if (fit == DASH_FITS_REPACKED)
 		dash_buffer_check_keys(append->index, buffer);
-	if (fit != DASH_NO_FIT)
-	{
-		START_CRIT_SECTION();
-		dash_page_add(page, append->key, append->tid);
-		MarkBufferDirty(buffer);
-		if (RelationNeedsWAL(append->index))
-			append->lsn = dash_log_append(append->meta, buffer, append->key, append->tid, fit);
-		END_CRIT_SECTION();
-		RelationSetTargetBlock(append->index, block);
-	}
-	UnlockReleaseBuffer(buffer);
-	return fit != DASH_NO_FIT;
-}
 
-/* The map is only a hint, and may be older than the pages. */
-static bool
-try_offered_pages(Append *append, BlockNumber nblocks)
-{
-	BlockNumber block = GetPageWithFreeSpace(append->index, MIN_REUSED_SPACE);
-
-	while (block != InvalidBlockNumber)
-	{
-		if (block >= DASH_FIRST_ENTRY_BLOCK && block < nblocks && try_block(append, block))
-			return true;
-		block = RecordAndGetPageWithFreeSpace(append->index, block, 0, MIN_REUSED_SPACE);
-	}
-	return false;
-}
-
-static bool
-try_last_pages(Append *append, BlockNumber nblocks)
-{
-	/* A small index has no map, and should stay small. */
-	BlockNumber count = nblocks - DASH_FIRST_ENTRY_BLOCK;
-
-	if (!dash_is_small(append->meta, nblocks))
-		count = Min(count, TAIL_PAGES);
-	for (BlockNumber i = 1; i <= count; i++)
-	{
-		if (try_block(append, nblocks - i))
-			return true;
-	}
-	return false;
-}
-
-/* Add a page, unless another process has since we counted.  The metapage's lock orders us. */
-static bool
-extend(Relation index, const DashMeta *meta, BlockNumber nblocks)
-{
-	Buffer metabuffer = ReadBuffer(index, DASH_META_BLOCK);
-	bool   is_last;
-
-	LockBuffer(metabuffer, BUFFER_LOCK_EXCLUSIVE);
-	is_last = *dash_meta_nblocks(metabuffer) == nblocks;
-	if (is_last)
-	{
-		Buffer buffer = dash_buffer_overwrite(index, MAIN_FORKNUM, nblocks, NULL);
-
-		START_CRIT_SECTION();
-		dash_page_init(BufferGetPage(buffer), meta->build_id, dash_stores_keys(meta));
-		*dash_meta_nblocks(metabuffer) = nblocks + 1;
-		MarkBufferDirty(buffer);
-		MarkBufferDirty(metabuffer);
-		if (RelationNeedsWAL(index))
-			dash_log_extend(buffer, metabuffer);
-		END_CRIT_SECTION();
-		UnlockReleaseBuffer(buffer);
-	}
-	UnlockReleaseBuffer(metabuffer);
-	return is_last;
-}
-
-static void
-append_elsewhere(Append *append)
-{
-	DashAppender *appender = append->appender;
-
-	if (appender->collisions >= CROWDED_COLLISIONS)
-		appender->own_pages = OWN_PAGES;
-	else if (appender->own_pages > 0)
-		appender->own_pages--;
-	appender->collisions = 0;
-
-	for (;;)
-	{
-		BlockNumber nblocks = dash_count_blocks(append->index);
-		bool		small = dash_is_small(append->meta, nblocks);
-
-		if ((!small && try_offered_pages(append, nblocks)) ||
-			((small || appender->own_pages == 0) && try_last_pages(append, nblocks)) ||
-			(extend(append->index, append->meta, nblocks) && try_block(append, nblocks)))
-			return;
-	}
-}
-
-XLogRecPtr
-dash_append(Relation index, const DashMeta *meta, DashAppender *appender, const DashKey *key,
-			uint64 tid)
-{
-	Append		append = {index, meta, appender, key, tid, InvalidXLogRecPtr};
-	BlockNumber target = RelationGetTargetBlock(index);
-
-	if (unlikely(target == InvalidBlockNumber || !try_block(&append, target)))
-		append_elsewhere(&append);
-	return append.lsn;
-}
-
-bool
-dash_offer_page(Relation index, BlockNumber block, Size free_space)
-{
-	if (free_space < MIN_REUSED_SPACE)
-		return false;
-	RecordPageWithFreeSpace(index, block, free_space);
+	START_CRIT_SECTION();
+	dash_page_add(page, append->key, append->tid);
+	MarkBufferDirty(buffer);
+	if (RelationNeedsWAL(append->index))
+		append->lsn = dash_log_append(append->meta, buffer, append->key, append->tid, fit);
+	END_CRIT_SECTION();
 	return true;
 }
 
-void
-dash_bulk_begin(DashBulk *bulk, Relation index, DashMeta *meta)
+static bool
+try_block(Append *append, BlockNumber block)
 {
-	bulk->index = index;
-	bulk->meta = meta;
-	bulk->nblocks = DASH_FIRST_ENTRY_BLOCK;
-	bulk->entries = 0;
-	bulk->strategy = NULL;
-	dash_page_init(bulk->page.data, meta->build_id, dash_stores_keys(meta));
+	Buffer buffer = lock_page(append, block);
+	bool   added = takes_hash(append, buffer) && add_to_page(append, buffer);
+
+	UnlockReleaseBuffer(buffer);
+	return added;
+}
+
+/* The same for a page that the map says has so much room.  If it has less, the map is told. */
+static bool
+try_hinted_block(Append *append, BlockNumber block, DashRoom room)
+{
+	Buffer buffer = lock_page(append, block);
+	bool   added = false;
+
+	if (room == DASH_ROOM_ALL && dash_page_count(BufferGetPage(buffer)) == 0)
+		dash_map_assign(append->index, append->meta, buffer, append->slice);
+	else if (room == DASH_ROOM_ALL)
+		dash_map_set_room(append->index, append->meta, buffer, DASH_ROOM_SOME);
+
+	if (takes_hash(append, buffer))
+	{
+		added = add_to_page(append, buffer);
+		if (!added)
+			dash_map_set_room(append->index, append->meta, buffer, DASH_ROOM_NONE);
+	}
+	UnlockReleaseBuffer(buffer);
+	return added;
+}
+
+/* These return the block that took the entry, or InvalidBlockNumber. */
+static BlockNumber
+try_hinted_blocks(Append *append, BlockNumber from, BlockNumber to, DashRoom room)
+{
+	for (;;)
+	{
+		BlockNumber block = dash_map_find_room(append->index, append->meta, &append->extent, from,
+											   to, room, append->hash);
+
+		if (block == InvalidBlockNumber || try_hinted_block(append, block, room))
+			return block;
+		from = block + 1;
+	}
+}
+
+static BlockNumber
+try_whole_map(Append *append, BlockNumber start, DashRoom room)
+{
+	BlockNumber block = try_hinted_blocks(append, start, append->extent.nblocks, room);
+
+	if (block == InvalidBlockNumber)
+		block = try_hinted_blocks(append, DASH_FIRST_ENTRY_BLOCK, start, room);
+	return block;
+}
+
+/* A small index should stay small, so it uses any room at all, and keeps no hints. */
+static BlockNumber
+try_all_blocks(Append *append)
+{
+	for (BlockNumber block = append->extent.nblocks - 1; block >= DASH_FIRST_ENTRY_BLOCK; block--)
+	{
+		if (try_block(append, block))
+			return block;
+	}
+	return InvalidBlockNumber;
+}
+
+static BlockNumber
+try_existing_blocks(Append *append)
+{
+	BlockNumber start = Max(*tail_of(append), DASH_FIRST_ENTRY_BLOCK);
+	BlockNumber block;
+
+	if (dash_is_small(append->meta, append->extent.nblocks))
+		return try_all_blocks(append);
+	block = try_whole_map(append, start, DASH_ROOM_SOME);
+	return block != InvalidBlockNumber ? block : try_whole_map(append, start, DASH_ROOM_ALL);
 }
 
 static void
-write_page(DashBulk *bulk)
+read_extent(Append *append)
 {
-	Buffer buffer;
+	int bits;
 
-	if (bulk->nblocks == DASH_FIRST_ENTRY_BLOCK)
+	append->extent = dash_read_extent(append->index);
+	bits = dash_bits_for_blocks(append->extent.nblocks);
+	append->slice = dash_slice_of(append->hash, bits);
+	split_tails(append->index, bits);
+}
+
+/* If others have added pages since we counted, one of those may be what we need. */
+static BlockNumber
+try_new_block(Append *append)
+{
+	BlockNumber block = append->extent.nblocks;
+	Buffer		buffer = dash_map_extend(append->index, append->meta, block, append->slice);
+
+	if (!BufferIsValid(buffer))
 	{
-		bulk->strategy = GetAccessStrategy(BAS_BULKWRITE);
-		if (RelationGetNumberOfBlocks(bulk->index) == DASH_META_BLOCK)
-			UnlockReleaseBuffer(
-				dash_buffer_overwrite(bulk->index, MAIN_FORKNUM, DASH_META_BLOCK, NULL));
+		read_extent(append);
+		return try_hinted_blocks(append, block, append->extent.nblocks, DASH_ROOM_SOME);
 	}
-
-	buffer = dash_buffer_overwrite(bulk->index, MAIN_FORKNUM, bulk->nblocks, bulk->strategy);
-	START_CRIT_SECTION();
-	memcpy(BufferGetPage(buffer), bulk->page.data, BLCKSZ);
-	MarkBufferDirty(buffer);
-	if (RelationNeedsWAL(bulk->index))
-		log_newpage_buffer(buffer, true);
-	END_CRIT_SECTION();
+	block = BufferGetBlockNumber(buffer);
+	if (!add_to_page(append, buffer))
+		elog(ERROR, "entry does not fit on an empty page of a dash index");
 	UnlockReleaseBuffer(buffer);
-
-	bulk->nblocks++;
-	dash_page_init(bulk->page.data, bulk->meta->build_id, dash_stores_keys(bulk->meta));
+	return block;
 }
 
-void
-dash_bulk_add(DashBulk *bulk, const DashKey *key, uint64 tid)
+static pg_noinline void
+append_elsewhere(Append *append)
 {
-	while (unlikely(!dash_page_add(bulk->page.data, key, tid)))
-		write_page(bulk);
-	bulk->entries++;
+	BlockNumber block;
+
+	read_extent(append);
+	block = try_existing_blocks(append);
+	while (block == InvalidBlockNumber)
+		block = try_new_block(append);
+	*tail_of(append) = block;
 }
 
-void
-dash_bulk_end(DashBulk *bulk)
+XLogRecPtr
+dash_append(Relation index, const DashMeta *meta, const DashKey *key, uint64 tid)
 {
-	if (bulk->entries > 0)
-	{
-		write_page(bulk);
-		FreeAccessStrategy(bulk->strategy);
-	}
-	dash_meta_write(bulk->index, MAIN_FORKNUM, bulk->meta, bulk->nblocks);
+	Append		append = {index, meta, key, tid, .hash = dash_word_hash(meta, key->word)};
+	BlockNumber tail;
+
+	/*
+	 * An invalidation may have dropped the cache since the index was opened.  None is processed
+	 * from here on, as we take no heavyweight lock.
+	 */
+	if (unlikely(index->rd_amcache == NULL) &&
+		dash_meta_read(index, &(DashMeta){0}) != DASH_META_CURRENT)
+		dash_report_damage(index, DASH_META_BLOCK);
+
+	tail = *tail_of(&append);
+	if (unlikely(tail == 0 || !try_block(&append, tail)))
+		append_elsewhere(&append);
+	return append.lsn;
 }

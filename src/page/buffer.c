@@ -1,13 +1,15 @@
 /*
  * buffer.c
- *	  An index's entry pages, in the server's buffers.
+ *	  An index's pages, in the server's buffers.
  */
 #include "postgres.h"
 
+#include "access/xloginsert.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
+#include "compat.h"
 #include "page/buffer.h"
 
 /* Lookups need the pool and not these pages, so only a short pass leaves them cached. */
@@ -40,25 +42,19 @@ dash_report_damage(Relation index, BlockNumber block)
 			errhint("Please REINDEX it."));
 }
 
-/* The metapage counts a page only once it is initialized, so zeroes are damage too. */
-void
-dash_buffer_check(Relation index, const DashMeta *meta, Buffer locked)
-{
-	if (unlikely(
-			!dash_page_is_sound(BufferGetPage(locked), meta->build_id, dash_stores_keys(meta))))
-		dash_report_damage(index, BufferGetBlockNumber(locked));
-}
-
 int
 dash_buffer_check_keys(Relation index, Buffer locked)
 {
 	int count = dash_page_count(BufferGetPage(locked));
 
+	Assert(dash_holds_buffer(locked, BUFFER_LOCK_SHARE) ||
+		   dash_holds_buffer(locked, BUFFER_LOCK_EXCLUSIVE));
 	if (!dash_page_keys_are_sound(BufferGetPage(locked), 0, count - 1))
 		dash_report_damage(index, BufferGetBlockNumber(locked));
 	return count;
 }
 
+/* The metapage counts a page only once it is initialized, so zeroes are damage too. */
 Buffer
 dash_buffer_read(Relation index, const DashMeta *meta, BlockNumber block, int mode,
 				 BufferAccessStrategy strategy)
@@ -66,7 +62,9 @@ dash_buffer_read(Relation index, const DashMeta *meta, BlockNumber block, int mo
 	Buffer buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
 
 	LockBuffer(buffer, mode);
-	dash_buffer_check(index, meta, buffer);
+	if (unlikely(
+			!dash_page_is_sound(BufferGetPage(buffer), meta->build_id, dash_stores_keys(meta))))
+		dash_report_damage(index, block);
 	return buffer;
 }
 
@@ -83,28 +81,16 @@ dash_buffer_overwrite(Relation index, ForkNumber fork, BlockNumber block,
 }
 
 void
-dash_visit_block(Relation index, const DashMeta *meta, BlockNumber block,
-				 BufferAccessStrategy strategy, DashEntryVisitor visit, void *arg)
+dash_buffer_write(Relation index, ForkNumber fork, BlockNumber block, Page page,
+				  BufferAccessStrategy strategy)
 {
-	Buffer		   buffer = dash_buffer_read(index, meta, block, BUFFER_LOCK_SHARE, strategy);
-	int			   count = dash_buffer_check_keys(index, buffer);
-	PGAlignedBlock copy;
-	DashKey		   keys[DASH_MAX_PAGE_ENTRIES];
-	uint64		   tids[DASH_MAX_PAGE_ENTRIES];
+	Buffer buffer = dash_buffer_overwrite(index, fork, block, strategy);
 
-	memcpy(copy.data, BufferGetPage(buffer), BLCKSZ);
+	START_CRIT_SECTION();
+	memcpy(BufferGetPage(buffer), page, BLCKSZ);
+	MarkBufferDirty(buffer);
+	if (fork == INIT_FORKNUM || RelationNeedsWAL(index))
+		log_newpage_buffer(buffer, true);
+	END_CRIT_SECTION();
 	UnlockReleaseBuffer(buffer);
-	dash_page_unpack(copy.data, keys, tids);
-	for (int i = 0; i < count; i++)
-		visit(arg, &keys[i], tids[i]);
-	CHECK_FOR_INTERRUPTS();
-}
-
-void
-dash_visit_pages(Relation index, const DashMeta *meta, DashEntryVisitor visit, void *arg)
-{
-	BlockNumber nblocks = dash_count_blocks(index);
-
-	for (BlockNumber block = DASH_FIRST_ENTRY_BLOCK; block < nblocks; block++)
-		dash_visit_block(index, meta, block, dash_pass_strategy(nblocks), visit, arg);
 }

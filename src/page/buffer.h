@@ -1,9 +1,6 @@
 /*
  * buffer.h
- *	  An index's entry pages, in the server's buffers.
- *
- * An entry never changes page, so a reader that visits each block once, holding one lock
- * at a time, meets every entry that was there throughout.  An entry may be there twice.
+ *	  An index's pages, in the server's buffers.
  */
 #ifndef DASH_PAGE_BUFFER_H
 #define DASH_PAGE_BUFFER_H
@@ -27,35 +24,12 @@ dash_is_small(const DashMeta *meta, BlockNumber nblocks)
 	return nblocks <= DASH_SMALL_BLOCKS(dash_stores_keys(meta));
 }
 
-/* Is this an entry page that can have hashes in that range, whose ends are included? */
-static inline bool
-dash_block_may_hold(Relation index, const DashMeta *meta, BlockNumber block, uint64 first_hash,
-					uint64 last_hash)
-{
-	return true;
-}
-
-/* Must each lookup that has no pool search many pages that take any hash? */
-static inline bool
-dash_has_many_unsliced_pages(Relation index, const DashMeta *meta)
-{
-	return !dash_is_small(meta, dash_count_blocks(index));
-}
-
-/* About how many pages a lookup searches if it has no pool. */
-static inline BlockNumber
-dash_pages_to_search(Relation index, const DashMeta *meta)
-{
-	return dash_count_blocks(index);
-}
-
 /* For a pass over that many blocks, which should not push other pages out of the cache. */
 extern BufferAccessStrategy dash_pass_strategy(BlockNumber nblocks);
 
 /* Read and lock an entry page.  Raises an error if it is damaged. */
 extern Buffer dash_buffer_read(Relation index, const DashMeta *meta, BlockNumber block, int mode,
 							   BufferAccessStrategy strategy);
-extern void	  dash_buffer_check(Relation index, const DashMeta *meta, Buffer locked);
 
 /* The same check for the stored keys, before any is read.  Returns the number of entries. */
 extern int dash_buffer_check_keys(Relation index, Buffer locked);
@@ -67,14 +41,10 @@ extern int dash_buffer_check_keys(Relation index, Buffer locked);
 extern Buffer dash_buffer_overwrite(Relation index, ForkNumber fork, BlockNumber block,
 									BufferAccessStrategy strategy);
 
+/* Overwrite such a block with a whole page, and log its image. */
+extern void dash_buffer_write(Relation index, ForkNumber fork, BlockNumber block, Page page,
+							  BufferAccessStrategy strategy);
+
 _Noreturn extern void dash_report_damage(Relation index, BlockNumber block);
-
-/* Visit each entry of a copy of one page, or of each page in turn, holding no lock. */
-typedef void (*DashEntryVisitor)(void *arg, const DashKey *key, uint64 tid);
-
-extern void dash_visit_block(Relation index, const DashMeta *meta, BlockNumber block,
-							 BufferAccessStrategy strategy, DashEntryVisitor visit, void *arg);
-extern void dash_visit_pages(Relation index, const DashMeta *meta, DashEntryVisitor visit,
-							 void *arg);
 
 #endif /* DASH_PAGE_BUFFER_H */

@@ -1,45 +1,34 @@
 /*
  * meta.c
- *	  The metapage: how the index was built, and how many entry pages follow.
+ *	  The metapage: how the index was built, and how many pages follow.
  */
 #include "postgres.h"
 
-#include "access/xloginsert.h"
-#include "miscadmin.h"
+#include "access/generic_xlog.h"
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
 #include "compat.h"
 #include "page/buffer.h"
 
-#define META_MAGIC	 0xDA5B1DE8
-#define META_VERSION 2
+#define META_MAGIC 0xDA5B1DE8
 
-/* This one had no entry pages. */
-#define FIRST_META_VERSION 1
-
-/* How the page starts. */
-typedef struct MetaPage
+typedef enum MetaVersion
 {
-	char		header[MAXALIGN(SizeOfPageHeaderData)];
-	DashMeta	meta;
-	BlockNumber nblocks;
-} MetaPage;
-
-static MetaPage *
-meta_page(Buffer buffer)
-{
-	return (MetaPage *) BufferGetPage(buffer);
-}
+	VERSION_WITHOUT_PAGES = 1,
+	VERSION_WITHOUT_MAP = 2,
+	META_VERSION = 3,
+} MetaVersion;
 
 DashMetaStatus
 dash_meta_read(Relation index, DashMeta *meta)
 {
-	Buffer buffer;
+	DashRelCache *cache = index->rd_amcache;
+	Buffer		  buffer;
 
-	if (index->rd_amcache != NULL)
+	if (cache != NULL)
 	{
-		*meta = *(DashMeta *) index->rd_amcache;
+		*meta = cache->meta;
 		return DASH_META_CURRENT;
 	}
 	if (index->rd_rel->relkind != RELKIND_INDEX || RelationGetNumberOfBlocks(index) == 0)
@@ -47,13 +36,13 @@ dash_meta_read(Relation index, DashMeta *meta)
 
 	buffer = ReadBuffer(index, DASH_META_BLOCK);
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	*meta = meta_page(buffer)->meta;
+	*meta = dash_meta_page(BufferGetPage(buffer))->meta;
 	UnlockReleaseBuffer(buffer);
 
 	/* A concurrent build writes this page last. */
 	if (meta->magic != META_MAGIC && !index->rd_index->indisready)
 		return DASH_META_UNBUILT;
-	if (meta->magic != META_MAGIC || meta->version < FIRST_META_VERSION ||
+	if (meta->magic != META_MAGIC || meta->version < VERSION_WITHOUT_PAGES ||
 		meta->version > META_VERSION)
 		ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
 				meta->magic != META_MAGIC
@@ -63,10 +52,11 @@ dash_meta_read(Relation index, DashMeta *meta)
 				errhint("Please REINDEX it."));
 
 	/* Nothing would invalidate the cache when the index is converted. */
-	if (meta->version != META_VERSION || dash_key_format_is_foreign(&meta->key))
+	if (meta->version == VERSION_WITHOUT_PAGES || dash_key_format_is_foreign(&meta->key))
 		return DASH_META_OUTDATED;
-	index->rd_amcache =
-		memcpy(MemoryContextAlloc(index->rd_indexcxt, sizeof(*meta)), meta, sizeof(*meta));
+	cache = MemoryContextAllocZero(index->rd_indexcxt, DASH_REL_CACHE_SIZE(0));
+	cache->meta = *meta;
+	index->rd_amcache = cache;
 	return DASH_META_CURRENT;
 }
 
@@ -78,43 +68,72 @@ dash_meta_forget(Relation index)
 	index->rd_amcache = NULL;
 }
 
+/* The entries of blocks to come are in the page's hole, which keeps its images short. */
 void
-dash_meta_write(Relation index, ForkNumber fork, DashMeta *meta, BlockNumber nblocks)
+dash_meta_set_nblocks(Page page, BlockNumber nblocks)
 {
-	Buffer buffer = dash_buffer_overwrite(index, fork, DASH_META_BLOCK, NULL);
-	Page   page = BufferGetPage(buffer);
+	dash_meta_page(page)->nblocks = nblocks;
+	((PageHeader) page)->pd_lower =
+		offsetof(DashMetaPage, map) + Min(nblocks, DASH_MAP_SPAN) * sizeof(DashMapEntry);
+}
+
+void
+dash_meta_write(Relation index, ForkNumber fork, DashMeta *meta, const DashMapEntry *map,
+				BlockNumber nblocks)
+{
+	PGAlignedBlock page;
+	DashMetaPage  *contents = dash_meta_page(page.data);
 
 	meta->magic = META_MAGIC;
 	meta->version = META_VERSION;
 
-	START_CRIT_SECTION();
-	PageInit(page, BLCKSZ, 0);
-	meta_page(buffer)->meta = *meta;
-	meta_page(buffer)->nblocks = nblocks;
-	((PageHeader) page)->pd_lower = sizeof(MetaPage);
-	MarkBufferDirty(buffer);
-	if (fork == INIT_FORKNUM || RelationNeedsWAL(index))
-		log_newpage_buffer(buffer, true);
-	END_CRIT_SECTION();
-	UnlockReleaseBuffer(buffer);
+	PageInit(page.data, BLCKSZ, 0);
+	contents->meta = *meta;
+	contents->map_start = DASH_FIRST_ENTRY_BLOCK;
+	memcpy(contents->map, map, Min(nblocks, DASH_MAP_SPAN) * sizeof(DashMapEntry));
+	dash_meta_set_nblocks(page.data, nblocks);
+	dash_buffer_write(index, fork, DASH_META_BLOCK, page.data, NULL);
 }
 
-BlockNumber *
-dash_meta_nblocks(Buffer locked)
+/* The map takes the place of the page's hole, which is all zeroes. */
+void
+dash_meta_begin_map(Relation index, Buffer locked)
 {
-	return &meta_page(locked)->nblocks;
+	GenericXLogState *change = GenericXLogStart(index);
+	Page			  page = GenericXLogRegisterBuffer(change, locked, GENERIC_XLOG_FULL_IMAGE);
+	DashMetaPage	 *contents = dash_meta_page(page);
+
+	Assert(dash_holds_buffer(locked, BUFFER_LOCK_EXCLUSIVE));
+	Assert(contents->meta.version == VERSION_WITHOUT_MAP);
+	contents->meta.version = META_VERSION;
+	contents->map_start = contents->nblocks;
+	dash_meta_set_nblocks(page, contents->nblocks);
+	GenericXLogFinish(change);
 }
 
-BlockNumber
-dash_count_blocks(Relation index)
+DashExtent
+dash_meta_extent(Relation index, Buffer locked)
 {
-	Buffer		buffer = ReadBuffer(index, DASH_META_BLOCK);
-	BlockNumber nblocks;
+	const DashMetaPage *contents = dash_meta_page(BufferGetPage(locked));
+	bool				has_map = contents->meta.version > VERSION_WITHOUT_MAP;
+	DashExtent extent = {contents->nblocks, has_map ? contents->map_start : contents->nblocks,
+						 has_map};
+
+	Assert(dash_holds_buffer(locked, BUFFER_LOCK_SHARE) ||
+		   dash_holds_buffer(locked, BUFFER_LOCK_EXCLUSIVE));
+	if (unlikely(extent.map_start < DASH_FIRST_ENTRY_BLOCK || extent.map_start > extent.nblocks))
+		dash_report_damage(index, DASH_META_BLOCK);
+	return extent;
+}
+
+DashExtent
+dash_read_extent(Relation index)
+{
+	Buffer	   buffer = ReadBuffer(index, DASH_META_BLOCK);
+	DashExtent extent;
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	nblocks = meta_page(buffer)->nblocks;
+	extent = dash_meta_extent(index, buffer);
 	UnlockReleaseBuffer(buffer);
-	if (unlikely(nblocks < DASH_FIRST_ENTRY_BLOCK))
-		dash_report_damage(index, DASH_META_BLOCK);
-	return nblocks;
+	return extent;
 }

@@ -11,6 +11,12 @@
 /* TIDs are packed by their rank among all that could exist, which leaves no gaps. */
 #define TIDS_PER_BLOCK MaxHeapTuplesPerPage
 
+/*
+ * A page with so many bits gets so few of the table's rows that it will outgrow the narrowest
+ * packing before it is full.  It starts with the next one, which saves repacking it.
+ */
+#define SPARSE_SLICE_BITS 6
+
 typedef struct Packing
 {
 	uint64 base;
@@ -68,13 +74,14 @@ key_offset(Page page, int entry)
 }
 
 void
-dash_page_init(Page page, uint64 build_id, bool stores_keys)
+dash_page_init(Page page, uint64 build_id, bool stores_keys, DashSlice slice)
 {
 	PageInit(page, BLCKSZ, 0);
 	*dash_page_header(page) = (DashPageHeader){.build_id = build_id,
 											   .magic = PAGE_MAGIC,
 											   .tid_bytes = DASH_MIN_TID_BYTES,
-											   .stores_keys = stores_keys};
+											   .stores_keys = stores_keys,
+											   .slice = slice};
 	((PageHeader) page)->pd_lower = DASH_FIRST_ENTRY;
 }
 
@@ -168,15 +175,18 @@ find_with_stride(Page page, uint64 word, int start, size_t stride)
 	return -1;
 }
 
-/* This is much of a lookup in a small index, so the usual stride gets a loop of its own. */
+/* This is much of a lookup that has no pool, so the usual strides get loops of their own. */
 int
 dash_page_find(Page page, uint64 word, int start)
 {
-	const size_t usual = sizeof(uint64) + DASH_MIN_TID_BYTES;
+	const size_t narrowest = sizeof(uint64) + DASH_MIN_TID_BYTES;
 	const size_t stride = dash_page_stride(page);
 
-	return stride == usual ? find_with_stride(page, word, start, usual)
-						   : find_with_stride(page, word, start, stride);
+	if (stride == narrowest)
+		return find_with_stride(page, word, start, narrowest);
+	if (stride == narrowest + 1)
+		return find_with_stride(page, word, start, narrowest + 1);
+	return find_with_stride(page, word, start, stride);
 }
 
 static inline Packing
@@ -203,6 +213,8 @@ choose_packing(Page page, uint64 rank)
 	Packing packing = {.tid_bytes = DASH_MIN_TID_BYTES};
 	uint64	below;
 
+	if (dash_slice_bits(dash_page_header(page)->slice) >= SPARSE_SLICE_BITS)
+		packing.tid_bytes++;
 	for (int i = 0; i < count; i++)
 	{
 		rank = read_rank(page, i);

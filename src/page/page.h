@@ -17,15 +17,17 @@
 #include "storage/bufpage.h"
 
 #include "key/key.h"
+#include "page/slice.h"
 
 typedef struct DashPageHeader
 {
-	uint64 build_id; /* the metapage's */
-	uint64 base;
-	uint16 magic;
-	uint8  tid_bytes;
-	uint8  stores_keys;
-	uint32 unused;
+	uint64	  build_id; /* the metapage's */
+	uint64	  base;
+	uint16	  magic;
+	uint8	  tid_bytes;
+	uint8	  stores_keys;
+	DashSlice slice; /* as in the map */
+	uint16	  unused;
 } DashPageHeader;
 
 _Static_assert(sizeof(DashPageHeader) == 24, "an entry page's layout is fixed");
@@ -57,7 +59,7 @@ dash_page_count(Page page)
 				  (uint32) dash_page_stride(page));
 }
 
-extern void dash_page_init(Page page, uint64 build_id, bool stores_keys);
+extern void dash_page_init(Page page, uint64 build_id, bool stores_keys, DashSlice slice);
 
 /* Is this an entry page of that build, whose words and TIDs can be read? */
 extern bool dash_page_is_sound(Page page, uint64 build_id, bool stores_keys);
@@ -69,7 +71,10 @@ extern bool dash_page_keys_are_sound(Page page, int first, int last);
 extern DashKey dash_page_key(Page page, int entry);
 extern uint64  dash_page_tid(Page page, int entry);
 
-/* Both, for all entries. */
+/* For functions that go through many entries. */
+typedef void (*DashEntryVisitor)(void *arg, const DashKey *key, uint64 tid);
+
+/* The keys and TIDs of all entries. */
 extern void dash_page_unpack(Page page, DashKey *keys, uint64 *tids);
 
 /* The first entry from "start" on that has this word, or -1. */

@@ -10,15 +10,16 @@
 #include "access/xact.h"
 #include "access/xlog.h"
 #include "access/xloginsert.h"
-#include "catalog/pg_control.h"
+#include "miscadmin.h"
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
 #include "compat.h"
-#include "page/buffer.h"
 #include "page/wal.h"
 
-#define RECORD_VERSION 2
+/* Version 2 has the same contents.  Its library stops at a record of version 3, as it must. */
+#define RECORD_VERSION		  3
+#define OLDEST_RECORD_VERSION 2
 
 /* With this, the record of an append takes 64 bytes. */
 #define ENTRY_BYTES (sizeof(uint64) + sizeof(ItemPointerData))
@@ -91,6 +92,7 @@ dash_log_append(const DashMeta *meta, Buffer buffer, const DashKey *key, uint64 
 {
 	char entry[ENTRY_BYTES];
 
+	Assert(CritSectionCount > 0 && dash_holds_buffer(buffer, BUFFER_LOCK_EXCLUSIVE));
 	if (unlikely(!meta->replicated))
 		return fit == DASH_FITS ? log_generic_append(buffer, key)
 								: log_newpage_buffer(buffer, true);
@@ -109,6 +111,7 @@ dash_log_remove(const DashMeta *meta, Buffer buffer, const DashEntry *entries, i
 {
 	char packed[DASH_MAX_PAGE_ENTRIES * ENTRY_BYTES];
 
+	Assert(CritSectionCount > 0 && dash_holds_buffer(buffer, BUFFER_LOCK_EXCLUSIVE));
 	if (!meta->replicated)
 	{
 		log_newpage_buffer(buffer, true);
@@ -120,19 +123,6 @@ dash_log_remove(const DashMeta *meta, Buffer buffer, const DashEntry *entries, i
 	XLogRegisterData(packed, (int) (count * ENTRY_BYTES));
 	XLogRegisterBuffer(0, buffer, REGBUF_STANDARD);
 	end_record(buffer, DASH_RMGR_ID, DASH_RECORD_REMOVE);
-}
-
-/* Both pages are nearly all hole.  Redo restores them in order, so no count runs ahead. */
-void
-dash_log_extend(Buffer buffer, Buffer metabuffer)
-{
-	XLogRecPtr lsn;
-
-	XLogBeginInsert();
-	XLogRegisterBuffer(0, buffer, REGBUF_FORCE_IMAGE | REGBUF_STANDARD);
-	XLogRegisterBuffer(1, metabuffer, REGBUF_FORCE_IMAGE | REGBUF_STANDARD);
-	lsn = end_record(buffer, RM_XLOG_ID, XLOG_FPI);
-	PageSetLSN(BufferGetPage(metabuffer), lsn);
 }
 
 static bool
@@ -154,20 +144,20 @@ log_event(Relation index, const DashMeta *meta, DashRecordType type, Transaction
 	XLogInsert(DASH_RMGR_ID, type);
 }
 
+void
+dash_log_format(Relation index, const DashMeta *meta)
+{
+	log_event(index, meta, DASH_RECORD_FORMAT, InvalidTransactionId);
+}
+
 /* The standby's worker waits for the record's transaction, which therefore needs an ID. */
 void
-dash_log_build(Relation index, const DashMeta *meta, BlockNumber nblocks)
+dash_log_build(Relation index, const DashMeta *meta)
 {
-	if (dash_is_small(meta, nblocks) || !is_followed(index, meta))
+	if (!is_followed(index, meta))
 		return;
 	(void) GetCurrentTransactionId();
 	log_event(index, meta, DASH_RECORD_BUILD, InvalidTransactionId);
-}
-
-void
-dash_log_shrink(Relation index, const DashMeta *meta)
-{
-	log_event(index, meta, DASH_RECORD_SHRINK, InvalidTransactionId);
 }
 
 void
@@ -184,7 +174,8 @@ dash_record_read(XLogReaderState *reader, DashRecord *record)
 	DashLocator locator;
 
 	record->type = XLogRecGetInfo(reader) & XLR_RMGR_INFO_MASK;
-	if (contents[-1] != RECORD_VERSION || dash_record_identify(record->type) == NULL)
+	if (contents[-1] < OLDEST_RECORD_VERSION || contents[-1] > RECORD_VERSION ||
+		dash_record_identify(record->type) == NULL)
 		return false;
 
 	if (record->type != DASH_RECORD_APPEND && record->type != DASH_RECORD_REMOVE)
@@ -238,6 +229,8 @@ dash_record_identify(uint8 info)
 			return "SHRINK";
 		case DASH_RECORD_CONVERT:
 			return "CONVERT";
+		case DASH_RECORD_FORMAT:
+			return "FORMAT";
 	}
 	return NULL;
 }

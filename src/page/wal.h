@@ -23,22 +23,26 @@
 
 typedef enum DashRecordType
 {
-	DASH_RECORD_APPEND = 0x00, /* one entry, then its stored key if it has one */
-	DASH_RECORD_REMOVE = 0x10, /* entries, in the page's order */
-	DASH_RECORD_BUILD = 0x20,  /* asks the standby to load a pool */
-	DASH_RECORD_SHRINK = 0x30,
+	DASH_RECORD_APPEND = 0x00,	/* one entry, then its stored key if it has one */
+	DASH_RECORD_REMOVE = 0x10,	/* entries, in the page's order */
+	DASH_RECORD_BUILD = 0x20,	/* asks the standby to load a pool */
+	DASH_RECORD_SHRINK = 0x30,	/* only in version 2, and replayed as nothing */
 	DASH_RECORD_CONVERT = 0x40, /* ends the standby's snapshots that are older than a horizon */
+	DASH_RECORD_FORMAT = 0x50,	/* does nothing but stop a library that knows only version 2 */
 } DashRecordType;
 
 extern XLogRecPtr dash_log_append(const DashMeta *meta, Buffer buffer, const DashKey *key,
 								  uint64 tid, DashFit fit);
 extern void		  dash_log_remove(const DashMeta *meta, Buffer buffer, const DashEntry *entries,
 								  int count);
-extern void		  dash_log_extend(Buffer buffer, Buffer metabuffer);
 
-/* These change no page, and do nothing if standbys do not follow the index. */
-extern void dash_log_build(Relation index, const DashMeta *meta, BlockNumber nblocks);
-extern void dash_log_shrink(Relation index, const DashMeta *meta);
+/*
+ * These change no page, and do nothing if standbys do not follow the index.  Builds and changes to
+ * the map are logged in PostgreSQL's own records, which any library would replay, so a FORMAT
+ * record goes before the first of an index's.
+ */
+extern void dash_log_format(Relation index, const DashMeta *meta);
+extern void dash_log_build(Relation index, const DashMeta *meta);
 extern void dash_log_conversion(Relation index, const DashMeta *meta, TransactionId horizon);
 
 typedef struct DashRecord
@@ -51,7 +55,7 @@ typedef struct DashRecord
 	DashEntry	   entries[DASH_MAX_PAGE_ENTRIES];
 } DashRecord;
 
-/* Returns false if it has another format version. */
+/* Returns false if it has an unknown format version. */
 extern bool dash_record_read(XLogReaderState *reader, DashRecord *record);
 
 /* For the resource manager. */
