@@ -8,6 +8,7 @@
 #include "miscadmin.h"
 
 #include "admin/launcher.h"
+#include "ahead/ahead.h"
 #include "am/am.h"
 #include "compat.h"
 #include "hooks/hooks.h"
@@ -80,6 +81,7 @@ _PG_init(void)
 	if (!process_shared_preload_libraries_in_progress)
 		return;
 
+	dash_read_ahead_install();
 	dash_define_settings();
 	dash_shared_install(dash_startup);
 	dash_handles_install();

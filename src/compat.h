@@ -157,6 +157,30 @@
 						  (mode) == BUFFER_LOCK_SHARE ? LW_SHARED : LW_EXCLUSIVE))
 #endif
 
+/* The hook around the planner, which has "query", and that around a run of the executor. */
+#if PG_VERSION_NUM >= 190000
+#define DASH_PLANNER_HOOK_PARAMETERS                                                               \
+	Query *query, const char *text, int options, ParamListInfo params, ExplainState *explain
+#define DASH_PLANNER_HOOK_ARGUMENTS query, text, options, params, explain
+#else
+#define DASH_PLANNER_HOOK_PARAMETERS                                                               \
+	Query *query, const char *text, int options, ParamListInfo params
+#define DASH_PLANNER_HOOK_ARGUMENTS query, text, options, params
+#endif
+#if PG_VERSION_NUM >= 180000
+#define DASH_RUN_HOOK_PARAMETERS QueryDesc *query, ScanDirection direction, uint64 count
+#define DASH_RUN_HOOK_ARGUMENTS	 query, direction, count
+#else
+#define DASH_RUN_HOOK_PARAMETERS QueryDesc *query, ScanDirection direction, uint64 count, bool once
+#define DASH_RUN_HOOK_ARGUMENTS	 query, direction, count, once
+#endif
+
+/* 18 split these off from commands/explain.h. */
+#if PG_VERSION_NUM >= 180000
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
+#endif
+
 /* From 19, pruning may pin a page of the visibility map. */
 #if PG_VERSION_NUM >= 190000
 #define dash_prune_page(heap, buffer)                                                              \

@@ -16,10 +16,10 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "ahead/prefetch.h"
 #include "am/am.h"
 #include "am/cursor.h"
 #include "am/pass.h"
-#include "am/prefetch.h"
 #include "compat.h"
 #include "index/dead.h"
 #include "index/options.h"

@@ -1,6 +1,6 @@
 # Random tables, indexes, changes and queries: a dash plan must return what a
 # sequential scan returns, with at most ten times the work of a btree's plan, and a
-# unique index must refuse what a btree refuses.
+# unique index must refuse what a btree refuses.  Reading ahead must change nothing.
 #
 # DASH_SEED picks the run (default 1).  It has a fixed number of tables, or goes on
 # for DASH_SECONDS.  Each table has its own seed, so a failure is replayed by setting
@@ -62,6 +62,7 @@ my %counts;
 
 $session->sql(<<~'SQL');
 	\i sql/include/prologue.sql
+	\i sql/include/read_ahead.sql
 	\set ECHO none
 	\set ON_ERROR_ROLLBACK on
 	SET enable_seqscan = off;
@@ -317,6 +318,76 @@ sub compare_scans
 	return;
 }
 
+# A join of some rows of the twin to t.  Either side may have a part that fails or counts its calls.
+sub join_query
+{
+	my ($table, $index) = @_;
+	my $span = (grep { $_->{range} > 30 } @{ $index->{columns} }) ? 80 : 8;
+	my $first = int rand $table->{last_id};
+	my $risk = sub {
+		my ($id) = @_;
+
+		return pick(('true') x 8, "1 / ($id % 37) < 2", "sqrt($id % 41 - 1) >= 0",
+			"(nextval('calls') + $id) % 5 > 0");
+	};
+	my $match = $index->{where} =~ s/\bid\b/t.id/r;
+	$match .= sprintf ' AND %s = o.%s', $index->{keys}[$_] =~ s/\b(id|[abc])\b/t.$1/gr, $index->{columns}[$_]{name}
+	  for 0 .. $#{ $index->{keys} };
+	$match .= ' AND ' . $risk->('t.id');
+	my $where = "WHERE o.id BETWEEN $first AND $first + $span AND " . $risk->('o.id');
+	my $join = "FROM twin o " . pick('JOIN', 'LEFT JOIN') . " t ON $match $where";
+
+	return pick(
+		"SELECT o, t.id, @{[ $risk->('o.id + 7') ]} $join",
+		"SELECT o.id, t.id AS found $join @{[ pick('', 'ORDER BY 2') ]} LIMIT @{[ pick(1, 40) ]}",
+		"SELECT o.id FROM twin o $where AND @{[ pick('', 'NOT') ]} EXISTS (SELECT FROM t WHERE $match)",
+		"SELECT o.id, t.spare FROM twin o JOIN t ON $match $where FOR SHARE OF @{[ pick('o', 't') ]}",
+		"SELECT (SELECT sum(t.id) $join AND o.id > $first + s) FROM generate_series(0, 40, 20) s",
+		"SELECT s FROM generate_series(0, 40, 20) s WHERE s <> ALL (SELECT o.id - $first $join AND o.id > s)");
+}
+
+# The rows of a cursor, and how many of the twin it has read after each fetch.
+sub fetch_in_parts
+{
+	my ($query, $enabled) = @_;
+	my $read = "pg_stat_get_xact_tuples_fetched('twin_id_idx'::regclass)";
+
+	return $session->sql(<<~"SQL");
+		BEGIN;
+		SET LOCAL dash.enable_read_ahead = $enabled;
+		SELECT $read AS before \\gset
+		DECLARE part CURSOR FOR $query;
+		@{[ map { "FETCH $_ part; SELECT $read - :before;" } 1, 2, 'ALL' ]}
+		ROLLBACK
+		SQL
+}
+
+sub compare_joins
+{
+	my ($table) = @_;
+
+	$session->sql(<<~'SQL');
+		SELECT dash_prewarm(index) FROM dash_indexes;
+		SET enable_hashjoin = off;
+		SET enable_mergejoin = off;
+		SET join_collapse_limit = 1
+		SQL
+	for my $index (@{ $table->{indexes} })
+	{
+		my $query = join_query($table, $index);
+		my $ahead = $session->sql("SELECT ahead(\$\$$query\$\$)");
+
+		die "with reading ahead, $query $ahead\n" if $ahead =~ /^differs/;
+		$counts{joins}++;
+		$counts{'joins that read ahead'}++ if $ahead =~ /^\[.*[1-9]/;
+		next if $query =~ /nextval/ || $ahead !~ /^\[\d/;
+		die "with reading ahead, a cursor differs for $query\n"
+		  if fetch_in_parts($query, 'on') ne fetch_in_parts($query, 'off');
+	}
+	$session->sql('RESET enable_hashjoin; RESET enable_mergejoin; RESET join_collapse_limit');
+	return;
+}
+
 sub insert
 {
 	my ($table) = @_;
@@ -395,6 +466,7 @@ sub exercise_table
 		create_index($table) if @{ $table->{indexes} } < 3 && chance($step < 3 ? 0.6 : 0.15);
 		pick(\&change_rows, \&change_rows, \&transaction, \&maintain)->($table);
 		compare_scans($table);
+		compare_joins($table) if $step > $STEPS / 2;
 	}
 	$session->sql('SELECT dash_verify(index) FROM dash_indexes');
 	$counts{tables}++;
@@ -446,6 +518,7 @@ $session->quit;
 
 note join ', ', map { "$counts{$_} $_" } sort keys %counts;
 cmp_ok($counts{'queries with rows'}, '>', $counts{queries} / 4, 'the queries often find rows');
+cmp_ok($counts{'joins that read ahead'}, '>', $counts{joins} / 20, 'the joins often read ahead');
 cmp_ok($counts{'unlucky plans'} // 0, '<=', 1 + $counts{queries} / 1000, 'hardly any plan is excused');
 
 done_testing();

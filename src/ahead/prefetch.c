@@ -10,7 +10,7 @@
 
 #include "storage/buf_internals.h"
 
-#include "am/prefetch.h"
+#include "ahead/prefetch.h"
 #include "compat.h"
 #include "key/key.h"
 
