@@ -20,6 +20,7 @@
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
 
+#include "am/pass.h"
 #include "am/unique.h"
 #include "index/dead.h"
 #include "index/duplicate.h"
@@ -50,17 +51,6 @@ has_our_values(const Insertion *insertion, const DashRows *rows)
 		   dash_values_equal(rows->keys, rows->values, insertion->values);
 }
 
-/* Compare a row with ours by means of these rows, and close them. */
-static bool
-compare_once(const Insertion *insertion, DashRows *rows, uint64 tid, Snapshot dirty)
-{
-	bool equal =
-		dash_rows_fetch(rows, tid, dirty) == DASH_ROW_FOUND && has_our_values(insertion, rows);
-
-	dash_rows_close(rows);
-	return equal;
-}
-
 static bool
 may_read_every_row(Relation heap)
 {
@@ -69,24 +59,52 @@ may_read_every_row(Relation heap)
 }
 
 /*
- * Does the row just fetched, which has an entry for our key, equal ours?
- *
- * A guard has the last word on expressions.  But it is slow, and its search_path may lack what
- * they need.  So a user who could read the row anyway first tries them as they ran for our own.
+ * Compare a row with ours by running the expressions as they ran for our own.  Returns false if
+ * that settles nothing, because they now give the row another key than its entry has.
+ */
+static bool
+compare_unguarded(const Insertion *insertion, uint64 tid, Snapshot dirty, bool *equal)
+{
+	DashRows *rows = dash_rows_open(&insertion->index->keys, true);
+	bool	  found = dash_rows_fetch(rows, tid, dirty) == DASH_ROW_FOUND;
+	bool	  settled;
+	DashKey	  key;
+
+	*equal = found && has_our_values(insertion, rows);
+	settled = *equal || !found ||
+			  (dash_rows_key(rows, &key) && dash_has_entry(insertion->index, &key, tid));
+	dash_rows_close(rows);
+	return settled;
+}
+
+static bool
+compare_guarded(const Insertion *insertion, uint64 tid, Snapshot dirty)
+{
+	DashRows *rows = dash_rows_open_guarded(&insertion->index->keys);
+	bool	  equal =
+		dash_rows_fetch(rows, tid, dirty) == DASH_ROW_FOUND && has_our_values(insertion, rows);
+
+	dash_rows_close(rows);
+	return equal;
+}
+
+/*
+ * Does the row just fetched, which the index gave for our key, equal ours?  A guard is slow, and
+ * its search_path may lack what the expressions need.  So a user who could read the row anyway
+ * first tries without one.
  */
 static bool
 is_equal(const Insertion *insertion, const DashRows *rows, uint64 tid, Snapshot dirty)
 {
-	const DashKeyDesc *keys = rows->keys;
+	bool equal;
 
-	if (!dash_has_expressions(keys))
+	if (!dash_has_expressions(rows->keys))
 		return has_our_values(insertion, rows);
-	if (dash_key_is_whole(&keys->format, insertion->key))
+	if (dash_key_is_whole(&rows->keys->format, insertion->key))
 		return true;
-	if (may_read_every_row(rows->heap) &&
-		compare_once(insertion, dash_rows_open(keys, true), tid, dirty))
-		return true;
-	return compare_once(insertion, dash_rows_open_guarded(keys), tid, dirty);
+	if (may_read_every_row(rows->heap) && compare_unguarded(insertion, tid, dirty, &equal))
+		return equal;
+	return compare_guarded(insertion, tid, dirty);
 }
 
 /* Find an equal row that is live or may become so; "dirty" says whom to wait for. */
