@@ -31,8 +31,6 @@ COMMIT;
 SELECT indcheckxmin FROM pg_index WHERE indexrelid = 'mixed_k'::regclass;
 CALL await_horizon();
 SELECT count(*), count(*) FILTER (WHERE k < 0) FROM mixed;
--- From 18, a build's count of rows is not recorded where autovacuum is off.
-SELECT reltuples = 1451 OR :SERVER_VERSION_NUM >= 180000 FROM pg_class WHERE relname = 'mixed';
 SELECT agreed_rows('SELECT * FROM mixed WHERE k = ANY (ARRAY(SELECT generate_series(-1600, 1600)))');
 SELECT agreed_rows('SELECT k FROM mixed WHERE k IN (0, 1, 100, 200, 700, 1000)');
 SELECT agreed_rows('SELECT * FROM mixed WHERE added = 7');

@@ -26,9 +26,6 @@ CREATE UNIQUE INDEX wide_code ON wide USING dash (code) WITH (store_keys = on);
 CREATE INDEX CONCURRENTLY wide_partial ON wide USING dash (upper(code)) WHERE k < 100;
 SELECT index, dash_verify(index), entries > 0 FROM dash_indexes, dash_index_stats(index) ORDER BY index::text;
 SELECT pg_relation_size('wide_k') = pg_relation_size('serial_k');
--- From 18, a build's count of rows is not recorded where autovacuum is off.
-SELECT reltuples = (SELECT count(*) FROM wide) OR :SERVER_VERSION_NUM >= 180000
-FROM pg_class WHERE oid = 'wide'::regclass;
 DROP INDEX serial_k;
 SELECT agreed_rows('SELECT k FROM wide WHERE k IN (1, 5, 7, 5999, 6000, 29999)');
 

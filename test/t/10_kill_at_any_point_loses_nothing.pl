@@ -119,6 +119,17 @@ kill_at('build', sub { 'REINDEX INDEX t_k' });
 nothing_is_lost('build');
 wait_until('the unfinished pool is removed', sub { pools_of(home_of($node)) == 1 });
 
+# From 18, a postmaster that sees the startup process die before it has heard that redo began takes
+# that for a part of the first crash.  It then neither logs it nor exits.
+sub second_victim_is_dead
+{
+	my $log = $node->recent_log;
+	my ($startup) = $log =~ /\[(\d+)\][^\n]*database system was interrupted/;
+
+	return 1 if $log =~ /signal 9.*(?:signal 9|startup process failure)/s;
+	return $node->pg_version >= 18 && $log !~ /ready to accept/ && $startup && !kill 0, $startup;
+}
+
 # The second kill hits the repair of what the first one left.  If that is the startup
 # process's work, the postmaster gives up, so this takes pools that outlive it.
 $ENV{DASH_PRETEND_PMEM} = 1;
@@ -137,8 +148,7 @@ for (@kinds)
 		# While the server is down, psql may be gone before it has been given the statement.
 		wait_until("$point is reached", sub { eval { $node->error_of(growth(10)); !is_armed($point) } });
 		ok(!is_armed('split-linked'), "$point was reached after a kill in a split");
-		wait_until('both kills are logged',
-			sub { $node->recent_log =~ /signal 9.*(?:signal 9|startup process failure)/s });
+		wait_until('the second victim is dead', \&second_victim_is_dead);
 		$node->stop('immediate', fail_ok => 1);
 		$node->start;
 		nothing_is_lost($point);

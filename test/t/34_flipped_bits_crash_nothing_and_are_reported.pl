@@ -1,4 +1,5 @@
 # Random damage to a pool crashes nothing, and dash_verify reports whatever changes an answer.
+# Pools have no checksums, so until then a lookup may be wrong.
 
 use strict;
 use warnings FATAL => 'all';
@@ -37,7 +38,7 @@ srand($ENV{DASH_SEED} // 1);
 create_items($node, 4000);
 
 my @writes = (add_items(4001, 6000), 'DELETE FROM items WHERE linear + 0 > 4000; VACUUM items');
-my $wrong_answers = 0;
+my $detected = 0;
 for my $round (1 .. $ENV{DASH_ROUNDS} // 4)
 {
 	my $flips = 3**($round % 4);
@@ -54,7 +55,7 @@ for my $round (1 .. $ENV{DASH_ROUNDS} // 4)
 		my $unnoticed = $discrepancy ne '' && -e $pool;
 		my $fault = $node->error_of("SELECT dash_verify('$index')");
 
-		$wrong_answers++ if $unnoticed;
+		$detected++ if $fault ne '';
 		unlike($discrepancy, qr/timeout|connection/, "round $round: lookups in $index end");
 		like($fault, qr/\A\z|ERROR:  XX002/, "round $round: so does dash_verify");
 		isnt($fault, '', "round $round: it reports what changed an answer") if $unnoticed;
@@ -69,7 +70,7 @@ for my $round (1 .. $ENV{DASH_ROUNDS} // 4)
 		like($node->error_of($statement), qr/\A\z|ERROR:  XX002/, "round $round: a writer ends");
 	}
 }
-cmp_ok($wrong_answers, '>', 0, 'some damage changed answers unnoticed');
+cmp_ok($detected, '>', 0, 'some flips hit what dash_verify checks');
 unlike($node->recent_log, qr/terminated by signal/, 'no process crashed');
 
 done_testing();
