@@ -141,6 +141,7 @@ send_entry(void *arg, const DashKey *key, uint64 tid)
 
 	if (unlikely(message->used + words_of(key->length) > MESSAGE_WORDS))
 		send_message(message);
+	Assert(message->used + words_of(key->length) <= MESSAGE_WORDS && tid < DASH_PAYLOAD_CEILING);
 	entry = message->words + message->used;
 	message->used += words_of(key->length);
 	entry[0] = key->word;
@@ -225,6 +226,8 @@ lead(ParallelContext *parallel, Shared *shared, IndexInfo *info, DashEntryVisito
 	shm_mq_handle **queues = palloc(nworkers * sizeof(shm_mq_handle *));
 	double			rows = 0;
 
+	/* The workers take a count of 0 to mean that it is not known yet. */
+	Assert(nworkers > 0 && IsInParallelMode());
 	for (int i = 0; i < nworkers; i++)
 		queues[i] =
 			shm_mq_attach(queue_of(shared, i), parallel->seg, parallel->worker[i].bgwhandle);

@@ -9,11 +9,14 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
+#include "access/parallel.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
+#include "storage/lmgr.h"
 #include "storage/procarray.h"
 
 #include "am/heapscan.h"
+#include "compat.h"
 
 /* Hard pages go to core in runs, short enough that they are still cached. */
 #define MAX_HARD_RUN 16
@@ -41,6 +44,7 @@ collect_easy_page(BuildScan *scan, Buffer buffer)
 	OffsetNumber max_offset = PageGetMaxOffsetNumber(page);
 	bool		 all_visible = PageIsAllVisible(page);
 
+	Assert(dash_holds_buffer(buffer, BUFFER_LOCK_SHARE));
 	scan->ntuples = 0;
 	if (max_offset > MaxHeapTuplesPerPage)
 		return false;
@@ -112,6 +116,8 @@ dash_scan_for_build(Relation heap, Relation relation, IndexInfo *info, BlockNumb
 		return scan.rows;
 	}
 
+	/* One look at each page is enough only while writers are locked out, by us or our leader. */
+	Assert(CheckRelationLockedByMe(heap, ShareLock, true) || IsParallelWorker());
 	strategy = GetAccessStrategy(BAS_BULKREAD);
 	scan.horizon = GetOldestNonRemovableTransactionId(heap);
 	for (BlockNumber block = start; block < end; block++)

@@ -45,6 +45,7 @@ dash_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 		info->ii_AmCache = make_inserter(relation, info);
 	inserter = info->ii_AmCache;
 	index = inserter->index;
+	Assert(index->relation == relation);
 
 	caller = MemoryContextSwitchTo(inserter->row_context);
 	if (dash_key_of_row(&index->keys, values, isnull, &key))

@@ -168,6 +168,7 @@ face_rival(const Insertion *insertion, Relation heap, const SnapshotData *dirty)
 	TransactionId	xid = TransactionIdIsValid(dirty->xmin) ? dirty->xmin : dirty->xmax;
 	ItemPointerData own = *insertion->tid;
 
+	Assert(dirty->snapshot_type == SNAPSHOT_DIRTY);
 	if (insertion->check == UNIQUE_CHECK_PARTIAL)
 		return POSSIBLE_RIVAL;
 	if (TransactionIdIsValid(xid))
@@ -192,6 +193,8 @@ check_candidates(const Insertion *insertion, const DashCandidates *candidates)
 	Rivalry		 rivalry;
 	SnapshotData dirty;
 
+	/* A lightweight lock holds off interrupts, and we may have to wait. */
+	Assert(INTERRUPTS_CAN_BE_PROCESSED());
 	InitDirtySnapshot(dirty);
 	rivalry = find_rival(insertion, rows, candidates, &dirty);
 	if (rivalry == POSSIBLE_RIVAL)

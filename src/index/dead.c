@@ -10,6 +10,7 @@
 #include "access/xlog.h"
 #include "utils/snapmgr.h"
 
+#include "compat.h"
 #include "index/dead.h"
 #include "index/entry.h"
 #include "page/buffer.h"
@@ -40,6 +41,7 @@ list_dead(Relation heap, Buffer buffer, uint64 word, const uint64 *tids, size_t 
 	SnapshotData surviving;
 	size_t		 i = 0;
 
+	Assert(dash_holds_buffer(buffer, BUFFER_LOCK_SHARE));
 	InitNonVacuumableSnapshot(surviving, GlobalVisTestFor(heap));
 	for (; i < Min(count, MaxHeapTuplesPerPage) && dash_tid_block(tids[i]) == block &&
 		   is_dead(heap, buffer, dash_unpack_tid(tids[i]), &surviving);
@@ -62,6 +64,7 @@ remove_from_pools(DashIndex *index, Relation heap, Buffer buffer, const DashEntr
 {
 	XLogRecPtr lsn = InvalidXLogRecPtr;
 
+	Assert(dash_holds_buffer(buffer, BUFFER_LOCK_SHARE) && !RecoveryInProgress());
 	if (RelationNeedsWAL(heap))
 		lsn = BufferGetLSNAtomic(buffer);
 	else if (RelationIsPermanent(heap))
@@ -141,6 +144,7 @@ dash_forget_dead(DashIndex *index, Relation heap, uint64 word, const uint64 *tid
 	Buffer	   buffer;
 	int		   dead;
 
+	Assert(count > 0 && RelationGetRelid(heap) == index->relation->rd_index->indrelid);
 	if (RecoveryInProgress())
 		return 0;
 

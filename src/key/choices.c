@@ -42,6 +42,7 @@ list_arguments(ScanKey key, int *count)
 	bool	   by_value;
 	char	   alignment;
 
+	Assert(!(key->sk_flags & SK_ISNULL));
 	*count = 1;
 	if (!(key->sk_flags & SK_SEARCHARRAY))
 		return values;

@@ -341,6 +341,7 @@ dash_key_decompose(const DashKeyFormat *format, int ncolumns, const DashKey *key
 {
 	const char *next = key->bytes;
 
+	Assert(dash_key_is_whole(format, key));
 	if (format->kind == DASH_KEY_EXACT)
 	{
 		values[0] = key->word;

@@ -175,6 +175,7 @@ follow_chain(DashRows *rows, Page page, ItemPointerData tid, Snapshot snapshot)
 	ItemId		  root;
 	bool		  dead;
 
+	Assert(dash_holds_buffer(rows->buffer, BUFFER_LOCK_SHARE));
 	if (tid.ip_posid > PageGetMaxOffsetNumber(page))
 		return DASH_ROW_ABSENT;
 	root = PageGetItemId(page, tid.ip_posid);
@@ -233,7 +234,8 @@ evaluate(DashRows *rows)
 {
 	const int16 *columns = rows->keys->relation->rd_index->indkey.values;
 
-	Assert(BufferIsValid(rows->buffer));
+	/* The tuple needs our pin, and a user's function must not run under a buffer lock. */
+	Assert(BufferIsValid(rows->buffer) && InterruptHoldoffCount == 0);
 	for (int i = 0; i < rows->keys->ncolumns; i++)
 	{
 		rows->isnull[i] = true;

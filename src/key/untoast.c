@@ -68,6 +68,7 @@ fetch_value(struct varlena *pointer)
 	SysScanDesc			   scan;
 	HeapTuple			   chunk;
 
+	Assert(VARATT_IS_EXTERNAL_ONDISK(pointer));
 	VARATT_EXTERNAL_GET_POINTER(external, pointer);
 	size = VARATT_EXTERNAL_GET_EXTSIZE(external);
 	value = palloc(size + VARHDRSZ);
