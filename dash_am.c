@@ -88,7 +88,7 @@ _PG_init(void)
 	dash_key_locks_install();
 	dash_redo_install();
 	dash_launcher_install();
-	dash_validate_install();
+	dash_new_indexes_install();
 	if (DASH_CORE_ASSUMES_BTREE)
 	{
 		dash_upsert_install();

@@ -29,7 +29,7 @@ extern List *dash_prove_uniqueness(PlannerInfo *root, const RelOptInfo *rel);
 extern void dash_leave_conditions_to_executor(IndexPath *path);
 
 /* new_indexes.c */
-extern void dash_validate_install(void);
+extern void dash_new_indexes_install(void);
 
 /* or_lists.c */
 extern void dash_or_lists_install(void);

@@ -91,7 +91,7 @@ check_new_index(ObjectAccessType access, Oid class, Oid object, int subobject, v
 }
 
 void
-dash_validate_install(void)
+dash_new_indexes_install(void)
 {
 	next_access_hook = object_access_hook;
 	object_access_hook = check_new_index;
