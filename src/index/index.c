@@ -21,7 +21,6 @@ dash_index_describe(Relation relation, const DashMeta *meta)
 	index->relation = relation;
 	index->handle = dash_handle_get(&tag);
 	index->meta = *meta;
-	index->appender = (DashAppender){0};
 	dash_key_describe(&index->keys, relation, &meta->key);
 	return index;
 }

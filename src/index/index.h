@@ -7,17 +7,16 @@
 
 #include "utils/rel.h"
 
-#include "page/append.h"
+#include "page/visit.h"
 #include "poolmgr/handle.h"
 
 /* Valid while the relation is open, and at most until the transaction ends. */
 typedef struct DashIndex
 {
-	Relation	 relation;
-	DashHandle	*handle;
-	DashMeta	 meta;
-	DashAppender appender;
-	DashKeyDesc	 keys;
+	Relation	relation;
+	DashHandle *handle;
+	DashMeta	meta;
+	DashKeyDesc keys;
 } DashIndex;
 
 /* An outdated index is converted first, so its table must be locked. */

@@ -7,10 +7,7 @@
 
 #include "access/xlogdefs.h"
 
-#include "page/visit.h"
-
-/* Unused; goes with its field in DashIndex. */
-typedef int DashAppender;
+#include "page/meta.h"
 
 /* Returns the end of the WAL record, if there is one. */
 extern XLogRecPtr dash_append(Relation index, const DashMeta *meta, const DashKey *key, uint64 tid);
