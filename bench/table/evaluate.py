@@ -87,8 +87,8 @@ def ratio(series: Series, base: Series) -> Series:
 
 
 def peer_panel(found: dict[str, Panel]) -> Panel:
-    """A series for each table, and for each scheme's batches."""
-    batches = {f"{name}, batched": found[name]["batched"] for name in SCHEMES.values()}
+    """A series for each table, and for each Dash table's batches."""
+    batches = {f"{name}, batched": found[name]["batched"] for name in found if "Dash" in name}
     return select(found, "uniform") | batches
 
 
@@ -101,6 +101,7 @@ def peers(bench: Bench) -> Iterator[str]:
     """Beside other hash tables"""
     runs = {
         "Dash-EH": Run("dash", bench.keys),
+        "Dash-EH, narrow": Run("dash", bench.keys, key_kind="narrow"),
         "libcuckoo": Run("libcuckoo", bench.keys),
         "Dash-LH": Run("dash", bench.keys, scheme="linear"),
         "absl::flat_hash_map": Run("absl", bench.keys),
@@ -197,6 +198,20 @@ def growth(bench: Bench) -> Iterator[str]:
     yield plot(bench.results / "load-factor.png", panels, "Load factor (%)", "Thousand keys")
 
 
+def memory(bench: Bench) -> Iterator[str]:
+    """Wide and narrow slots"""
+    rows = []
+    for kind, width in {"fixed": "wide", "narrow": "narrow"}.items():
+        for scheme, name in SCHEMES.items():
+            found = bench.once(Run("memory", bench.keys, scheme=scheme, key_kind=kind))
+            sizes = found["bytes"].values()
+            summary = (min(sizes), statistics.mean(sizes), max(sizes))
+            strays = (f"{count:,.0f}" for count in found["strays"].values())
+            rows.append([f"{name}, {width}", *(f"{size:.1f}" for size in summary), *strays])
+    yield f"While inserts double a table to {bench.keys:,} keys. Strays are counted at the end.\n"
+    yield table(["Bytes a key", "Least", "Mean", "Most", "Strays in a million hits", "misses"], rows)
+
+
 def latency(bench: Bench) -> Iterator[str]:
     """The slowest inserts"""
     runs = {name: Run("latency", bench.keys, scheme=scheme) for scheme, name in SCHEMES.items()}
@@ -240,7 +255,7 @@ def recovery(bench: Bench) -> Iterator[str]:
 
 PARTS: dict[str, Callable[[Bench], Iterator[str]]] = {
     part.__name__: part
-    for part in (peers, workloads, fingerprints, overflow, growth, latency, recovery)
+    for part in (peers, workloads, fingerprints, overflow, growth, memory, latency, recovery)
 }
 
 

@@ -20,7 +20,7 @@ OPERATIONS = {
     "mix": "20/80 mix",
 }
 THROUGHPUT = "Million operations a second"
-COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#999999")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -101,7 +101,7 @@ def plot(path: Path, panels: Mapping[str, Panel], y_label: str, x_label: str = "
         axes.set_ylim(bottom=0)
     handles, labels = grid[0, 0].get_legend_handles_labels()
     figure.legend(
-        handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncol=6, frameon=False
+        handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncol=4, frameon=False
     )
     figure.savefig(path, dpi=90, bbox_inches="tight")
     return f"![{path.stem}]({path.name})\n"

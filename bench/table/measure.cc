@@ -4,6 +4,8 @@
  *
  * evaluate.py decides which experiments to run, and on which build.
  */
+#include <map>
+
 #include "subjects.h"
 
 namespace
@@ -15,12 +17,12 @@ struct Setup
 	size_t		keys;
 	DashScheme	scheme;
 	int			stash_buckets;
-	bool		store_keys;
+	KeyKind		kind;
 	int			processes;
 
 	Pool make_pool() const
 	{
-		return {directory, scheme, stash_buckets, store_keys, processes};
+		return {directory, scheme, stash_buckets, kind, processes};
 	}
 };
 
@@ -115,7 +117,7 @@ run_peer(const Setup &setup)
 }
 
 /* What the peers do, with batches besides; and with "everything", the mix and Zipfian keys. */
-template <bool store_keys>
+template <KeyKind kind>
 void
 run_dash(const Setup &setup, bool everything)
 {
@@ -126,7 +128,7 @@ run_dash(const Setup &setup, bool everything)
 	run_team(setup.processes,
 			 [&](const Member &member)
 			 {
-				 Dash<store_keys> dash(pool, member.self);
+				 Dash<kind> dash(pool, member.self);
 
 				 measure_load(member, dash, setup.keys);
 
@@ -145,6 +147,43 @@ run_dash(const Setup &setup, bool everything)
 				 }
 				 measure_deletes(member, dash, uniform);
 			 });
+}
+
+void
+run_dash_of_kind(const Setup &setup, bool everything)
+{
+	if (setup.kind == KeyKind::NARROW)
+		run_dash<KeyKind::NARROW>(setup, everything);
+	else if (setup.kind == KeyKind::VARIABLE)
+		run_dash<KeyKind::VARIABLE>(setup, everything);
+	else
+		run_dash<KeyKind::FIXED>(setup, everything);
+}
+
+/* The bytes for each key while inserts double a table, and how many searches then meet a stray. */
+template <KeyKind kind>
+void
+run_memory(const Setup &setup)
+{
+	size_t	   interval = std::max<size_t>(setup.keys / 2000, 1);
+	size_t	   searches = std::min<size_t>(setup.keys, 2000000);
+	Pool	   pool = setup.make_pool();
+	Dash<kind> dash(pool, 0);
+
+	for (size_t keys = 1; keys <= setup.keys; keys++)
+	{
+		dash.insert(keys - 1, keys);
+		if (keys >= setup.keys / 2 && keys % interval == 0)
+			emit("bytes", std::to_string(keys), double(pool.bytes()) / double(keys));
+	}
+	for (uint64_t first : {uint64_t(0), ABSENT})
+	{
+		size_t strays = 0;
+
+		for (size_t i = 0; i < searches; i++)
+			strays += dash.meets_a_stray(first + i);
+		emit("strays", first == 0 ? "hit" : "miss", 1e6 * double(strays) / double(searches));
+	}
 }
 
 /* Independent reads of random cache lines, in memory of about a table's size. */
@@ -178,9 +217,9 @@ run_limit(const Setup &setup)
 void
 run_growth(const Setup &setup)
 {
-	size_t		interval = std::max<size_t>(setup.keys / 400, 1);
-	Pool		pool = setup.make_pool();
-	Dash<false> dash(pool, 0);
+	size_t				 interval = std::max<size_t>(setup.keys / 400, 1);
+	Pool				 pool = setup.make_pool();
+	Dash<KeyKind::FIXED> dash(pool, 0);
 
 	for (size_t keys = 1; keys <= setup.keys; keys++)
 	{
@@ -194,10 +233,10 @@ run_growth(const Setup &setup)
 void
 run_latency(const Setup &setup)
 {
-	Pool			   pool = setup.make_pool();
-	Dash<false>		   dash(pool, 0);
-	std::vector<float> times(setup.keys);
-	double			   before = seconds_now();
+	Pool				 pool = setup.make_pool();
+	Dash<KeyKind::FIXED> dash(pool, 0);
+	std::vector<float>	 times(setup.keys);
+	double				 before = seconds_now();
 
 	for (size_t i = 0; i < setup.keys; i++)
 	{
@@ -226,8 +265,8 @@ trace_searches(const Setup &setup, const Pool &pool, const char *series, const O
 	run_team(setup.processes,
 			 [&](const Member &member)
 			 {
-				 Dash<false> dash(pool, member.self);
-				 size_t		 next = order.size() * member.self / member.team_size;
+				 Dash<KeyKind::FIXED> dash(pool, member.self);
+				 size_t				  next = order.size() * member.self / member.team_size;
 
 				 for (;;)
 				 {
@@ -259,7 +298,7 @@ run_recovery(const Setup &setup)
 	run_team(setup.processes,
 			 [&](const Member &member)
 			 {
-				 Dash<false> dash(pool, member.self);
+				 Dash<KeyKind::FIXED> dash(pool, member.self);
 
 				 measure_load(member, dash, setup.keys);
 			 });
@@ -268,7 +307,7 @@ run_recovery(const Setup &setup)
 	pid_t writer = spawn(
 		[&]
 		{
-			Dash<false> dash(pool, 0);
+			Dash<KeyKind::FIXED> dash(pool, 0);
 
 			for (uint64_t number = setup.keys; number < ABSENT; number++)
 				dash.insert(number, number + 1);
@@ -291,7 +330,10 @@ run(const std::string &experiment, const Setup &setup)
 	else if (experiment == "limit")
 		run_limit(setup);
 	else if (experiment == "dash" || experiment == "workloads")
-		(setup.store_keys ? run_dash<true> : run_dash<false>) (setup, experiment == "workloads");
+		run_dash_of_kind(setup, experiment == "workloads");
+	else if (experiment == "memory")
+		(setup.kind == KeyKind::NARROW ? run_memory<KeyKind::NARROW>
+									   : run_memory<KeyKind::FIXED>) (setup);
 	else if (experiment == "growth")
 		run_growth(setup);
 	else if (experiment == "latency")
@@ -309,14 +351,17 @@ main(int argc, char **argv)
 {
 	if (argc != 8)
 		errx(EXIT_FAILURE, "usage: measure EXPERIMENT DIRECTORY KEYS extendible|linear "
-						   "STASH_BUCKETS fixed|variable PROCESSES");
+						   "STASH_BUCKETS fixed|variable|narrow PROCESSES");
 	try
 	{
-		std::vector<std::string> args(argv, argv + argc);
+		std::vector<std::string>	   args(argv, argv + argc);
+		std::map<std::string, KeyKind> kinds = {{"fixed", KeyKind::FIXED},
+												{"variable", KeyKind::VARIABLE},
+												{"narrow", KeyKind::NARROW}};
 
 		run(args[1],
 			{args[2], std::stoul(args[3]), args[4] == "linear" ? DASH_LINEAR : DASH_EXTENDIBLE,
-			 std::stoi(args[5]), args[6] == "variable", std::stoi(args[7])});
+			 std::stoi(args[5]), kinds.at(args[6]), std::stoi(args[7])});
 	}
 	catch (const std::exception &failure)
 	{

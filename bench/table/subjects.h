@@ -11,6 +11,8 @@
 #include <absl/container/flat_hash_map.h>
 #include <libcuckoo/cuckoohash_map.hh>
 
+#include <sys/stat.h>
+
 #include <array>
 #include <filesystem>
 
@@ -89,15 +91,24 @@ require(DashStatus status, const char *action)
 		errx(EXIT_FAILURE, "could not %s: status %d", action, status);
 }
 
+enum class KeyKind
+{
+	FIXED,
+	VARIABLE,
+	NARROW, /* fixed, in narrow slots */
+};
+
 /* An empty table's files and shared memory, for as long as the object lives. */
 class Pool
 {
   public:
-	Pool(const std::string &parent, DashScheme scheme, int stash_buckets, bool store_keys,
+	Pool(const std::string &parent, DashScheme scheme, int stash_buckets, KeyKind kind,
 		 int processes)
 		: directory(parent + "/table"), processes(processes), presences(processes)
 	{
-		DashLayout layout = {scheme, stash_buckets, store_keys, HASH_SEED, 0};
+		DashLayout layout = {
+			scheme, stash_buckets, kind == KeyKind::VARIABLE, HASH_SEED, 0, kind == KeyKind::NARROW,
+			0};
 		DashHost   creator = host(0);
 		DashTable *table;
 
@@ -115,11 +126,20 @@ class Pool
 
 	DashHost host(int self) const
 	{
-		return {epoch, presences.get(), processes, self, 0600, [] { return false; }, {}};
+		return {epoch, presences.get(), processes, self, 0600, [] { return false; }, {}, nullptr};
 	}
 	const char *path() const
 	{
 		return directory.c_str();
+	}
+	size_t bytes() const
+	{
+		size_t		total = 0;
+		struct stat file;
+
+		for (const auto &entry : std::filesystem::directory_iterator(directory))
+			total += stat(entry.path().c_str(), &file) == 0 ? file.st_blocks * 512 : 0;
+		return total;
 	}
 	void begin_epoch()
 	{
@@ -134,8 +154,11 @@ class Pool
 	uint64_t			 epoch = 1;
 };
 
-/* One process's handle.  Stored keys have 16 bytes, as in the paper. */
-template <bool store_keys> class Dash
+/*
+ * One process's handle.  Stored keys have 16 bytes, as in the paper.  A narrow table may answer
+ * with the payloads of other keys too, and those are told apart here, as an index's recheck does.
+ */
+template <KeyKind kind> class Dash
 {
   public:
 	Dash(const Pool &pool, int self) : host(pool.host(self))
@@ -159,13 +182,22 @@ template <bool store_keys> class Dash
 	}
 	uint64_t find(uint64_t number)
 	{
-		Bytes	 bytes;
-		DashKey	 key = make_key(number, bytes);
-		uint64_t payload;
-		size_t	 count;
+		Payloads payloads;
+		size_t	 count = look_up(number, payloads);
 
-		require(dash_table_lookup(table, &key, DASH_PAYLOAD_FLOOR, &payload, 1, &count), "search");
-		return count == 0 ? 0 : payload;
+		for (size_t i = 0; i < count; i++)
+		{
+			if (kind != KeyKind::NARROW || payloads[i] == number + 1)
+				return payloads[i];
+		}
+		return 0;
+	}
+	bool meets_a_stray(uint64_t number)
+	{
+		Payloads payloads;
+		size_t	 count = look_up(number, payloads);
+
+		return count > 1 || (count == 1 && payloads[0] != number + 1);
 	}
 	void find_batch(const std::array<uint64_t, BATCH> &numbers,
 					std::array<uint64_t, BATCH>		  &payloads)
@@ -176,6 +208,11 @@ template <bool store_keys> class Dash
 		for (size_t i = 0; i < BATCH; i++)
 			keys[i] = make_key(numbers[i], bytes[i]);
 		require(dash_table_lookup_batch(table, keys.data(), BATCH, payloads.data()), "search");
+		for (size_t i = 0; kind == KeyKind::NARROW && i < BATCH; i++)
+		{
+			if (payloads[i] != 0 && payloads[i] != numbers[i] + 1)
+				payloads[i] = find(numbers[i]);
+		}
 	}
 	bool remove(uint64_t number, uint64_t payload)
 	{
@@ -195,10 +232,23 @@ template <bool store_keys> class Dash
 
   private:
 	using Bytes = std::array<uint64_t, 2>;
+	using Payloads = std::array<uint64_t, kind == KeyKind::NARROW ? 16 : 1>;
+
+	size_t look_up(uint64_t number, Payloads &payloads)
+	{
+		Bytes	bytes;
+		DashKey key = make_key(number, bytes);
+		size_t	count;
+
+		require(dash_table_lookup(table, &key, DASH_PAYLOAD_FLOOR, payloads.data(), payloads.size(),
+								  &count),
+				"search");
+		return count;
+	}
 
 	static DashKey make_key(uint64_t number, Bytes &bytes)
 	{
-		if (!store_keys)
+		if (kind != KeyKind::VARIABLE)
 			return {key_of(number), nullptr, 0};
 		bytes = {key_of(number), number};
 		return {dash_hash(bytes[0], bytes[1]), bytes.data(), sizeof(bytes)};

@@ -90,7 +90,7 @@ dash_estimate_pool(const DashIndex *index, int fillfactor)
 		/* The estimator that ANALYZE uses, with sightings as its rows. */
 		keys = sample.sightings * sample.seen->members /
 			   (sample.sightings - sample.singles * (1 - share));
-		bytes += keys * 100 / fillfactor * DASH_BLOCK_BYTES / DASH_SEGMENT_SLOTS +
+		bytes += keys * 100 / fillfactor * DASH_BLOCK_BYTES / dash_segment_slots(DASH_WIDE) +
 				 (sample.entries / share - keys) * TID_BYTES;
 		if (dash_stores_keys(&index->meta))
 			bytes += keys * (STORED_KEY_BYTES + sample.key_bytes / sample.entries);

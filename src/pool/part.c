@@ -179,7 +179,7 @@ dash_part_read_header(int fd, uint32_t number, DashPartHeader *header)
 		return DASH_SYSTEM_ERROR;
 	if (bytes != sizeof(*header) || header->magic != PART_MAGIC)
 		return DASH_DAMAGED;
-	if (header->version != DASH_FORMAT_VERSION)
+	if (header->version < DASH_OLDEST_FORMAT_VERSION || header->version > DASH_FORMAT_VERSION)
 		return DASH_OTHER_VERSION;
 	if (header->checksum != dash_checksum(header, offsetof(DashPartHeader, checksum)) ||
 		header->number != number || (uint64_t) file.st_size < file_size(header))

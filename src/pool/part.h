@@ -15,7 +15,9 @@
 #include "pool/file.h"
 #include "pool/status.h"
 
-#define DASH_FORMAT_VERSION 3
+/* Version 4 added narrow slots.  A pool of version 3 is used as it is. */
+#define DASH_FORMAT_VERSION		   4
+#define DASH_OLDEST_FORMAT_VERSION 3
 
 /* Where in the file our bytes begin.  All other offsets count from here. */
 #define DASH_PART_OFFSET (UINT64_C(4) << 20)

@@ -38,6 +38,10 @@ extern void dash_builder_add(DashBuilder *builder, const DashKey *key, uint64_t 
  * Create the table, with about fillfactor percent of its slots in use, and count
  * its distinct keys.  *table is set as soon as there is one, and the caller
  * closes it even after a failure.  The builder is released either way.
+ *
+ * The count is of whole words, even in a narrow table.  There it can fall short, though never
+ * exceed: words that share a short word may count as one, if the hashes that agree with theirs
+ * in the top 8 bits have more entries than fit in a tenth of the memory, at 16 bytes each.
  */
 extern DashStatus dash_builder_finish(DashBuilder *builder, const char *directory,
 									  const DashHost *host, int fillfactor, DashTable **table,

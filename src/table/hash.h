@@ -36,6 +36,44 @@ dash_unhash(uint64_t hash, uint64_t seed)
 	return (__builtin_bswap64(hash) * DASH_HASH_INVERSE) ^ seed;
 }
 
+/*
+ * A narrow table keeps 35 bits of a hash: the top 27, called its tag, and the fingerprint.  The
+ * short hash has those, and in place of the bits that choose the bucket, bits made from the tag.
+ * From there on it is used like any hash.
+ *
+ * So items with one tag have one target, and one lock.  That matters to a reader, which cannot load
+ * a slot's tag and its fingerprint at one instant: see segment/segment.h.
+ */
+#define DASH_TAG_BITS 27
+#define DASH_TAG_MASK (~(UINT64_MAX >> DASH_TAG_BITS))
+
+/*
+ * 2^32 over the golden ratio, which spreads a segment's consecutive tags evenly over its targets.
+ * Its low byte is cleared, and so is that of every product.
+ */
+#define DASH_TAG_FACTOR UINT32_C(0x9e377900)
+
+DASH_INLINE uint64_t
+dash_short_hash_of(uint64_t tag, uint8_t fingerprint)
+{
+	uint32_t target = (uint32_t) (tag >> (64 - DASH_TAG_BITS)) * DASH_TAG_FACTOR;
+
+	return (tag & DASH_TAG_MASK) | target | fingerprint;
+}
+
+DASH_INLINE uint64_t
+dash_short_hash(uint64_t hash)
+{
+	return dash_short_hash_of(hash, (uint8_t) hash);
+}
+
+/* The word whose hash is this one's short hash.  It is its own short word. */
+DASH_INLINE uint64_t
+dash_short_word(uint64_t word, uint64_t seed)
+{
+	return dash_unhash(dash_short_hash(dash_hash(word, seed)), seed);
+}
+
 DASH_INLINE uint8_t
 dash_fingerprint(uint64_t hash)
 {

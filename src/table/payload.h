@@ -15,6 +15,9 @@
 #define DASH_PAYLOAD_FLOOR	 UINT64_C(0)
 #define DASH_PAYLOAD_CEILING (UINT64_C(1) << 48)
 
+/* So many bits of a payload fit in a narrow slot. */
+#define DASH_NARROW_PAYLOAD_BITS 36
+
 /* What a lookup may answer in place of a payload. */
 #define DASH_NO_PAYLOAD	   DASH_PAYLOAD_FLOOR
 #define DASH_MANY_PAYLOADS DASH_PAYLOAD_CEILING

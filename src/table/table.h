@@ -46,6 +46,20 @@ typedef struct DashLayout
 	bool	   store_keys;
 	uint64_t   seed;		/* mixed with a key's word to give its hash */
 	size_t	   annex_bytes; /* see dash_table_annex() */
+
+	/*
+	 * Slots of 8 bytes rather than 16, for words that are themselves hashes.  Not with
+	 * store_keys.  Words that have the same dash_short_word() (see table/hash.h) are then one
+	 * key to every call, and a walk returns that short word.
+	 */
+	bool narrow;
+
+	/*
+	 * A run of at most 12 bits, or none, that are zero in most payloads.  A narrow slot leaves
+	 * them out, and has room for DASH_NARROW_PAYLOAD_BITS of the others.  Any payload may still
+	 * be inserted, but one that does not fit takes a posting list.
+	 */
+	uint64_t payload_gap;
 } DashLayout;
 
 /*
@@ -188,6 +202,12 @@ extern DashStatus dash_table_lookup_batch(DashTable *table, const DashKey *keys,
 extern void dash_table_prefetch(DashTable *table, uint64_t word);
 
 /*
+ * Where the first of those buckets is mapped, found without touching it; or NULL.  This is only
+ * good as a hint to the kernel, since the bucket may move at any moment.
+ */
+extern const void *dash_table_bucket_address(DashTable *table, uint64_t word);
+
+/*
  * Visit the table, a batch at a time, from a zeroed cursor until it is done.  An
  * entry that is there throughout is returned exactly once, however the table
  * changes between calls.  A key's entries are consecutive and ascending.
@@ -212,7 +232,7 @@ extern DashStatus dash_table_shrink(DashTable *table);
 typedef struct DashTableStats
 {
 	uint64_t entries;
-	uint64_t keys;
+	uint64_t keys; /* in a narrow table, short words */
 	uint64_t segments;
 	uint64_t slots;		   /* keys / slots is the load factor */
 	uint64_t stashed_keys; /* keys in stash buckets */

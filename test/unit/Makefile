@@ -20,7 +20,7 @@ table_stepped := -O2 -fsanitize-coverage=trace-pc -include support/stepping.h \
 tests_stepped := power interleaving overtaking faults cost
 
 table_sanitized := $(sanitizers)
-tests_sanitized := model damage builder postings walk host
+tests_sanitized := model damage builder postings walk host narrow
 
 table_native := -O2
 tests_native := processes space hash medium parts

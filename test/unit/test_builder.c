@@ -71,7 +71,7 @@ the_fillfactor_is_met_at_every_size(Fixture *fixture)
 
 	for (size_t i = 0; i < lengthof(fillfactors); i++)
 	{
-		Model		   model = distinct_keys(fixture, UNIFORM, 15000 + 4000 * i, 0);
+		Model model = distinct_keys(fixture, UNIFORM, scaled(fixture, 15000 + 4000 * i), 0);
 		DashTableStats stats;
 
 		build_and_compare(fixture, &model, AMPLE_MEMORY, fillfactors[i]);
@@ -116,7 +116,7 @@ one_key_may_outgrow_the_memory(Fixture *fixture)
 static void
 duplicates_do_not_inflate_the_table(Fixture *fixture)
 {
-	Model model = distinct_keys(fixture, UNIFORM, 1000, 0);
+	Model model = distinct_keys(fixture, UNIFORM, scaled(fixture, 1000), 0);
 
 	for (size_t key = 0; key < model.nkeys; key++)
 		give_payloads(&model, key, 80);
@@ -137,7 +137,7 @@ skewed_hashes_all_find_a_place(Fixture *fixture)
 
 	for (size_t i = 0; i < lengthof(shapes); i++)
 	{
-		Model model = distinct_keys(fixture, shapes[i], 1000, 0);
+		Model model = distinct_keys(fixture, shapes[i], fixture->layout.narrow ? 700 : 1000, 0);
 
 		build_and_compare(fixture, &model, SMALLEST_MEMORY_LIMIT, 80);
 		model_free(&model);

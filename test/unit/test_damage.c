@@ -13,6 +13,7 @@
 #include "support/files.h"
 #include "support/model.h"
 #include "table/directory/directory.h"
+#include "table/operations/lifecycle.h"
 
 #define FLIP_TRIALS 250
 
@@ -89,12 +90,16 @@ truncated_and_zeroed_parts(Fixture *fixture)
 static void
 another_format_version(Fixture *fixture)
 {
-	uint32_t version = DASH_FORMAT_VERSION + 1;
+	const uint32_t versions[] = {DASH_OLDEST_FORMAT_VERSION - 1, DASH_FORMAT_VERSION + 1};
 
 	fixture_create(fixture);
-	overwrite(part_path(fixture->directory, 0),
-			  DASH_PART_OFFSET + offsetof(DashPartHeader, version), &version, sizeof(version));
-	assert_refused(fixture, DASH_OTHER_VERSION);
+	for (size_t i = 0; i < lengthof(versions); i++)
+	{
+		overwrite(part_path(fixture->directory, 0),
+				  DASH_PART_OFFSET + offsetof(DashPartHeader, version), &versions[i],
+				  sizeof(versions[i]));
+		assert_refused(fixture, DASH_OTHER_VERSION);
+	}
 }
 
 static void
@@ -239,7 +244,8 @@ flipped_bytes(Fixture *fixture)
 static void
 insert_beside_a_wrong_member(Fixture *fixture, bool at_start)
 {
-	Model model = model_make(&fixture->layout, (Shape){BUCKET_BITS, at_start ? 0 : UINT64_MAX}, 50);
+	Model model = model_make(&fixture->layout, (Shape){BUCKET_BITS, at_start ? 0 : UINT64_MAX}, 60);
+	DashWidth	width = dash_layout_width(&fixture->layout);
 	size_t		key = 0;
 	DashVisit	visit = {0};
 	DashPlace	place;
@@ -248,12 +254,16 @@ insert_beside_a_wrong_member(Fixture *fixture, bool at_start)
 
 	fixture_create(fixture);
 	assert_ok(dash_visit(fixture->table, 0, &visit));
-	place = dash_place_of(fixture->table, visit.segment, model.keys[0].word);
+	place = dash_place_in(fixture->table, width, visit.segment, model.keys[0].word,
+						  dash_table_hash(fixture->table, width, model.keys[0].word));
 	for (; dash_place_emptier(&place) != NULL; key++)
 		model_insert(&model, fixture->table, key, 1);
 
 	outermost = at_start ? place.target : dash_neighbor(&place);
-	outermost->bitmap ^= 1 << DASH_GUEST_SHIFT;
+	if (width == DASH_NARROW)
+		outermost->narrow.guests ^= 1;
+	else
+		outermost->bitmap ^= 1 << DASH_WIDE_SLOTS;
 	before = *outermost;
 	model_insert(&model, fixture->table, key, 1);
 	assert_memory_equal(outermost->slots, before.slots, sizeof(before.slots));

@@ -14,8 +14,8 @@
 #define ONE_BUCKET ((Shape){BUCKET_BITS, 0x40000000})
 
 /* So many keys of one target fit in its two buckets, and so many more get a hint there. */
-#define NEAR   (2 * DASH_SLOTS)
-#define HINTED (2 * DASH_HINTS)
+#define NEAR(fixture) scaled(fixture, (size_t) 2 * DASH_WIDE_SLOTS)
+#define HINTED		  (2 * DASH_HINTS)
 
 /* The hooks take no argument. */
 static Model	  model;
@@ -99,11 +99,14 @@ split_now(void)
 	assert_ok(dash_table_insert(writer, &model.keys[first_splitter], first_splitter + 1));
 }
 
-/* Half of the keys then move, and too few stay for the stash to be searched. */
+/*
+ * Half of the keys then move, and too few stay for the stash to be searched.  A narrow key's tag
+ * decides its target, so it cannot be changed, and there chance divides the keys.
+ */
 static void
 balance_first_split(const Fixture *fixture)
 {
-	for (size_t key = 0; key < model.nkeys; key++)
+	for (size_t key = 0; key < model.nkeys && !fixture->layout.narrow; key++)
 	{
 		uint64_t hash = dash_hash(model.keys[key].word, fixture->layout.seed) & UINT64_MAX >> 1;
 
@@ -125,7 +128,7 @@ a_search_finds_a_key_that_a_split_moves(Fixture *fixture)
 	writer = fixture_attach(fixture, 1);
 
 	/* Some keys in the two buckets and some in the stash; of each, some move. */
-	for (size_t key = NEAR - 4; key < NEAR + 10; key++)
+	for (size_t key = NEAR(fixture) - 4; key < NEAR(fixture) + 10; key++)
 	{
 		bool interrupted = true;
 

@@ -25,7 +25,7 @@ static void
 make_parts(Fixture *fixture)
 {
 	dash_hooks.part_blocks = 8;
-	model = model_make(&fixture->layout, CROWDED, 1200);
+	model = model_make(&fixture->layout, CROWDED, scaled(fixture, 1200));
 	fixture_create(fixture);
 	rival = fixture_attach(fixture, 1);
 	model_fill(&model, fixture->table, 0, model.nkeys);

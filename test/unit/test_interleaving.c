@@ -114,7 +114,7 @@ set_stage(Fixture *fixture, Shape shape, size_t nkeys)
 	dash_hooks.part_blocks = 32;
 	fixture_create(fixture);
 	stage.fixture = fixture;
-	stage.ledger = ledger_make(&fixture->layout, shape, nkeys);
+	stage.ledger = ledger_make(&fixture->layout, shape, scaled(fixture, nkeys));
 	stage.turns = 0;
 	stage.fault = NULL;
 }
@@ -126,7 +126,8 @@ play(Fixture *fixture, Shape shape, size_t nkeys, uint64_t tides)
 	set_stage(fixture, shape, nkeys);
 	for (int bits = 10; bits <= 16; bits += 3)
 	{
-		stage.turns += tides * stage.ledger->nentries;
+		stage.turns +=
+			(fixture->layout.narrow ? (tides + 1) * 2 / 3 : tides) * stage.ledger->nentries;
 		interleave(UINT64_MAX, bits);
 		assert_no_fault(ledger_audit(stage.ledger, fixture->table));
 	}

@@ -117,7 +117,7 @@ only_a_small_first_part_is_lean(Fixture *fixture)
 	Model model = model_make(&fixture->layout, UNIFORM, 8000);
 
 	fixture->hosts[0].medium.lean = true;
-	assert_ok(create_for(fixture, KEYS_FOR_LARGE_PART));
+	assert_ok(create_for(fixture, scaled(fixture, KEYS_FOR_LARGE_PART)));
 	assert_true(has_pmdk_head(fixture, 0));
 
 	fixture_create(fixture);

@@ -136,6 +136,7 @@ static void
 uniform_hashes(Fixture *fixture)
 {
 	dash_hooks.part_blocks = 32;
+	fixture->layout.payload_gap = 0x600;
 	run_trial(fixture, UNIFORM, 15000);
 }
 

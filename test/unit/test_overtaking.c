@@ -20,6 +20,7 @@
 static Model	  victim;
 static DashTable *rival;
 static DashKey	 *rival_keys;
+static size_t	  nrivals;
 static bool		  overtaken;
 
 static bool
@@ -33,14 +34,14 @@ static void
 overtake(void)
 {
 	overtaken = true;
-	for (size_t i = 0; i < NRIVALS && dash_table_insert(rival, &rival_keys[i], 1) == DASH_OK; i++)
+	for (size_t i = 0; i < nrivals && dash_table_insert(rival, &rival_keys[i], 1) == DASH_OK; i++)
 		;
 }
 
 static void
 undo_splits(DashTable *table)
 {
-	for (size_t i = 0; i < NRIVALS; i++)
+	for (size_t i = 0; i < nrivals; i++)
 		assert_ok(dash_table_delete(table, &(DashEntry){rival_keys[i].word, 1}, 1));
 	assert_ok(dash_table_shrink(table));
 }
@@ -98,7 +99,8 @@ static void
 overtake_each_call(Fixture *fixture)
 {
 	victim = model_make(&fixture->layout, VICTIM, 1);
-	rival_keys = make_keys(&fixture->layout, RIVALS, NRIVALS);
+	nrivals = scaled(fixture, NRIVALS);
+	rival_keys = make_keys(&fixture->layout, RIVALS, nrivals);
 	fixture->hosts[1].interrupted = never_waits;
 	rival = fixture_attach(fixture, 1);
 
@@ -123,10 +125,10 @@ while_the_directory_doubles(Fixture *fixture)
 static void
 while_only_an_entry_changes(Fixture *fixture)
 {
-	Model pile = model_make(&fixture->layout, PILED(7), NPILED);
+	Model pile = model_make(&fixture->layout, PILED(7), scaled(fixture, NPILED));
 
 	fixture_create(fixture);
-	model_fill(&pile, fixture->table, 0, NPILED);
+	model_fill(&pile, fixture->table, 0, pile.nkeys);
 	overtake_each_call(fixture);
 	model_free(&pile);
 }

@@ -361,6 +361,8 @@ end_trial(void)
 static void
 survive(Fixture *fixture, Script script)
 {
+	/* So that the payloads of half of the keys do not fit in a narrow slot. */
+	fixture->layout.payload_gap = 1 << 20;
 	rehearse(fixture, script);
 	assert_no_fault(perform(0));
 	print_message("%zu images, and %zu of their recovery\n", trial.images[0], trial.images[1]);
@@ -371,13 +373,13 @@ survive(Fixture *fixture, Script script)
 static void
 splits_and_merges_survive(Fixture *fixture)
 {
-	survive(fixture, script_of_keys(CROWDED, 330));
+	survive(fixture, script_of_keys(CROWDED, scaled(fixture, 330)));
 }
 
 static void
 chains_of_stash_buckets_survive(Fixture *fixture)
 {
-	survive(fixture, script_of_keys(INSEPARABLE, 90));
+	survive(fixture, script_of_keys(INSEPARABLE, scaled(fixture, 90)));
 }
 
 static void
@@ -389,7 +391,7 @@ posting_lists_survive(Fixture *fixture)
 static void
 moving_segments_down_survives(Fixture *fixture)
 {
-	survive(fixture, script_of_gaps());
+	survive(fixture, script_of_gaps(scaled(fixture, 300)));
 }
 
 /* Nobody opens a table before its build has returned, so only that moment matters. */
@@ -423,7 +425,7 @@ dropping_a_flush_is_noticed(Fixture *fixture)
 {
 	size_t noticed = 0;
 
-	rehearse(fixture, script_of_keys(CROWDED, 150));
+	rehearse(fixture, script_of_keys(CROWDED, scaled(fixture, 150)));
 	for (size_t i = 0; i < trial.flush_sites.count; i++)
 		noticed += perform(trial.flush_sites.members[i]) != NULL;
 	print_message("leaving out a flush failed at %zu of %zu places\n", noticed,

@@ -65,9 +65,9 @@ walk_beside_changes(Fixture *fixture, Shape shape, size_t passing_keys)
 
 			if (entries[i].value % 2 != 0)
 				continue;
-			assert_int_equal(entries[i].word, model.keys[key].word);
+			assert_int_equal(entries[i].word, walked_word(fixture->table, model.keys[key].word));
 			assert_true(entries[i].value > last_seen[key]);
-			assert_true(last_seen[key] == 0 || entries[i].word == model.keys[last_key].word);
+			assert_true(last_seen[key] == 0 || model.keys[key].word == model.keys[last_key].word);
 			last_seen[key] = entries[i].value;
 			last_key = key;
 			seen++;

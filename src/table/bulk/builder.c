@@ -13,6 +13,7 @@
 #include <errno.h>
 
 #include "pool/transaction.h"
+#include "table/bulk/distinct.h"
 #include "table/bulk/fill.h"
 #include "table/bulk/partition.h"
 #include "table/bulk/sample.h"
@@ -40,14 +41,16 @@ struct DashBuilder
 	DashPartitions	input;
 
 	/* For dash_builder_finish(). */
-	DashTable *table;
-	DashPlan   plan;
-	DashSlot  *units; /* input that has been read */
-	size_t	   nunits;
-	size_t	   max_units;
-	DashSlot  *sorted; /* with store_keys, a cell here is an index into units */
-	uint64_t   entries_done;
-	uint32_t   ends[SORT_SEGMENTS + 1];
+	DashTable	 *table;
+	DashPlan	  plan;
+	DashSlot	 *units; /* input that has been read */
+	size_t		  nunits;
+	size_t		  max_units;
+	DashSlot	 *sorted; /* with store_keys, a cell here is an index into units */
+	uint64_t	  entries_done;
+	uint64_t	  keys;
+	uint32_t	  ends[SORT_SEGMENTS + 1];
+	DashDistinct *distinct;
 };
 
 DashBuilder *
@@ -118,6 +121,8 @@ unpack(const DashBuilder *builder, DashSlot item, DashKey *key)
 DASH_INLINE uint64_t
 segment_of(const DashBuilder *builder, uint64_t hash)
 {
+	if (builder->layout.narrow)
+		hash = dash_short_hash(hash);
 	return dash_position(hash, builder->table->scale) >> builder->plan.shift;
 }
 
@@ -167,7 +172,7 @@ store_keys_of(DashBuilder *builder, DashBucket *bucket)
 
 	if (status != DASH_OK)
 		return status;
-	for (uint32_t used = dash_bucket_used(bucket); used != 0; used &= used - 1)
+	for (uint32_t used = dash_bucket_used(DASH_WIDE, bucket); used != 0; used &= used - 1)
 	{
 		DashSlot *slot = &bucket->slots[__builtin_ctz(used)];
 		DashKey	  key;
@@ -200,8 +205,10 @@ static DashStatus
 load_segment(DashBuilder *builder, uint64_t number, DashSlot *items, size_t count)
 {
 	size_t	   left = count;
-	DashStatus status =
-		number == builder->plan.added ? add_segment(builder, items, &left) : DASH_OK;
+	uint64_t   repeats = builder->table->repeats;
+	bool	   is_new = number == builder->plan.added;
+	DashStatus status = is_new ? add_segment(builder, items, &left) : DASH_OK;
+	uint64_t   keys;
 
 	report(builder, count - left);
 	for (size_t i = 0; status == DASH_OK && i < left; i++)
@@ -213,6 +220,15 @@ load_segment(DashBuilder *builder, uint64_t number, DashSlot *items, size_t coun
 		if ((i + 1) % PROGRESS_INTERVAL == 0 || i + 1 == left)
 			report(builder, i % PROGRESS_INTERVAL + 1);
 	}
+
+	/*
+	 * What a narrow table took for a repeat may be another whole word.  That can be told only among
+	 * the segment's first items, which are all of them unless its partition overflows the memory.
+	 */
+	keys = count - (builder->table->repeats - repeats);
+	if (builder->layout.narrow && is_new && keys < count)
+		keys = dash_max(keys, dash_count_distinct(builder->distinct, items, count));
+	builder->keys += keys;
 	return status;
 }
 
@@ -282,6 +298,7 @@ load_all(DashBuilder *builder)
 	const DashBuilderHost *host = &builder->host;
 	DashStatus			   status = DASH_OK;
 
+	builder->distinct = host->allocate(host->context, sizeof(DashDistinct));
 	builder->max_units = builder->memory / 10 / sizeof(DashSlot);
 	builder->units = dash_allocate_large(host, builder->max_units * sizeof(DashSlot));
 	builder->sorted = dash_allocate_large(host, builder->max_units * sizeof(DashSlot));
@@ -291,7 +308,7 @@ load_all(DashBuilder *builder)
 
 	host->release(host->context, builder->sorted);
 	host->release(host->context, builder->units);
-
+	host->release(host->context, builder->distinct);
 	return status;
 }
 
@@ -303,7 +320,8 @@ dash_builder_finish(DashBuilder *builder, const char *directory, const DashHost 
 	DashStatus status = DASH_SYSTEM_ERROR;
 	int		   saved_errno;
 
-	builder->plan = dash_plan(expected, fillfactor);
+	builder->host.release(builder->host.context, builder->sample.hashes);
+	builder->plan = dash_plan(&builder->layout, expected, fillfactor);
 	*table = NULL;
 	errno = EINVAL;
 	if (!builder->rejected)
@@ -314,12 +332,11 @@ dash_builder_finish(DashBuilder *builder, const char *directory, const DashHost 
 	if (status == DASH_OK)
 	{
 		dash_create_end(*table);
-		*keys = builder->entries - (*table)->repeats;
+		*keys = builder->keys;
 	}
 
 	saved_errno = errno;
 	dash_partitions_end(&builder->input);
-	builder->host.release(builder->host.context, builder->sample.hashes);
 	builder->host.release(builder->host.context, builder);
 	errno = saved_errno;
 	return status;

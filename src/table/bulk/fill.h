@@ -8,9 +8,9 @@
 #include "table/segment/segment.h"
 
 /*
- * Put items, whose "word" is their hash, into an empty segment.  Nothing is flushed.  A
- * word gets only its first item, and some may find no room.  Those left over are moved to
- * the start of the array, in their order, and counted.
+ * Put items, whose "word" is their whole hash and whose cell is not packed, into an empty segment.
+ * Nothing is flushed.  A word gets only one item, a payload may not fit in its cell, and some may
+ * find no room.  Those left over are moved before the others, in their order, and counted.
  */
 extern size_t dash_segment_fill(const DashTable *table, DashSegment *segment, DashSlot *items,
 								size_t count);

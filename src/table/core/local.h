@@ -36,6 +36,7 @@ struct DashTable
 	uint64_t  scale;
 	uint64_t  ntargets; /* the normal buckets of a segment, less the last */
 	uint32_t  nbuckets; /* with the last */
+	DashWidth width;
 	bool	  store_keys;
 	bool	  must_fence; /* see dash_enter() */
 	uint64_t *presence;
@@ -43,6 +44,7 @@ struct DashTable
 	DashView		 view; /* its entries are NULL if it is not known */
 	DashStraightView straight;
 
+	DashPacking					packing;
 	const struct DashDirectory *directory;
 	const DashHost			   *host;
 	size_t						annex_bytes;
@@ -55,5 +57,21 @@ struct DashTable
 
 	DashPool pool;
 };
+
+/* The hash by which this table places a word. */
+DASH_INLINE uint64_t
+dash_table_hash(const DashTable *table, DashWidth width, uint64_t word)
+{
+	uint64_t hash = dash_hash(word, table->seed);
+
+	return width == DASH_NARROW ? dash_short_hash(hash) : hash;
+}
+
+/* A cell's payload, zero if it has none, or else something with DASH_LINK set. */
+DASH_INLINE uint64_t
+dash_cell_peek(const DashTable *table, DashWidth width, const uint64_t *cell)
+{
+	return dash_cell_unpack(width, &table->packing, dash_load(cell));
+}
 
 #endif /* DASH_TABLE_CORE_LOCAL_H */

@@ -22,7 +22,9 @@ typedef struct DashConstants
 	uint16_t stash_buckets;
 	uint16_t store_keys;
 	uint64_t checksum;
-	uint64_t spare[3];
+	uint64_t narrow; /* these two are zero in a pool of format version 3 */
+	uint64_t payload_gap;
+	uint64_t spare;
 } DashConstants;
 
 /* Whether a shrink has anything to do. */

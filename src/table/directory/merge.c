@@ -32,8 +32,8 @@ can_merge(const DashTable *table, const DashSegment *left, const DashSegment *ri
 {
 	return left->range.first == (right->range.first & (right->range.first - 1)) &&
 		   right->chain == 0 &&
-		   dash_segment_count(left) + dash_segment_count(right) <=
-			   DASH_SEGMENT_SLOTS * table->directory->merge_fill / 100;
+		   dash_segment_count(table, left) + dash_segment_count(table, right) <=
+			   dash_segment_slots(table->width) * table->directory->merge_fill / 100;
 }
 
 /* Returns DASH_CONFLICT if the two do not make one. */

@@ -45,6 +45,7 @@ dash_drop_sibling(DashTable *table, DashSegment *segment)
 	DashSegment *sibling;
 	DashStatus	 status;
 
+	dash_assert(dash_segment_is_locked(table, segment));
 	if (segment->sibling == 0)
 		return DASH_OK;
 	status = prepare_sibling(table, segment, &sibling);
@@ -124,7 +125,7 @@ split(DashTable *table, const DashVisit *visit)
 DashStatus
 dash_grow(DashTable *table, uint64_t word)
 {
-	uint64_t   hash = dash_hash(word, table->seed);
+	uint64_t   hash = dash_table_hash(table, table->width, word);
 	DashVisit  visit;
 	DashPlace  place;
 	DashSpot   spot;
@@ -133,7 +134,7 @@ dash_grow(DashTable *table, uint64_t word)
 
 	if (status != DASH_OK)
 		return status;
-	place = dash_place_in(table, visit.segment, word, hash);
+	place = dash_place_in(table, table->width, visit.segment, word, hash);
 	may_split = table->directory->may_split(table, visit.segment->range);
 	status = dash_place_find_room(table, &place, true, &spot);
 	if (status == DASH_OK && may_split && (visit.split_due || spot.bucket == NULL))

@@ -22,14 +22,15 @@ DashStatus
 dash_copy_items(DashTable *table, DashBucketScan scan, DashRange range, DashSegment *to,
 				bool may_chain)
 {
+	dash_assert(dash_segment_is_locked(table, scan.segment) && dash_segment_is_locked(table, to));
 	while (dash_scan_next(table, &scan))
 	{
-		uint32_t used = dash_bucket_used(scan.spot.bucket);
+		uint32_t used = dash_bucket_used(table->width, scan.spot.bucket);
 
 		while (used != 0)
 		{
-			DashSlot   item = scan.spot.bucket->slots[__builtin_ctz(used)];
-			DashPlace  place = dash_place_of(table, to, item.word);
+			DashSlot   item = dash_bucket_item(table->width, scan.spot.bucket, __builtin_ctz(used));
+			DashPlace  place = dash_place_of(table, to, item);
 			DashSpot   spot;
 			DashStatus status = DASH_OK;
 

@@ -20,6 +20,7 @@ dash_node_view(DashTable *table, uint64_t link, uint32_t height, DashNodeView *v
 		return dash_pool_trouble(&table->pool);
 
 	header = dash_load(&view->node->header);
+	view->link = link;
 	view->capacity = bytes - DASH_NODE_HEADER;
 	view->used = header & 0xffff;
 	view->last = header >> 16;
@@ -41,9 +42,12 @@ DashStatus
 dash_node_descend(DashTable *table, DashGuard guard, uint64_t *root, uint64_t payload,
 				  DashPath *path)
 {
-	uint64_t *cell = root;
-	uint64_t  link = dash_load(root);
+	uint64_t  *cell = root;
+	uint64_t   link;
+	DashStatus status = dash_cell_read(table, guard, root, &link);
 
+	if (status != DASH_OK)
+		return status;
 	path->height = dash_link_height(link);
 	path->low = DASH_PAYLOAD_FLOOR;
 	path->high = DASH_PAYLOAD_CEILING;
@@ -52,9 +56,8 @@ dash_node_descend(DashTable *table, DashGuard guard, uint64_t *root, uint64_t pa
 		DashNodeView view;
 		DashBranch	*branch;
 		uint64_t	 low = DASH_PAYLOAD_FLOOR;
-		DashStatus	 status =
-			  dash_guard_holds(guard) ? dash_node_view(table, link, height, &view) : DASH_BUSY;
 
+		status = dash_guard_holds(guard) ? dash_node_view(table, link, height, &view) : DASH_BUSY;
 		if (status != DASH_OK)
 			return status;
 		path->links[height] = cell;

@@ -9,7 +9,7 @@
 #define DASH_TABLE_LISTS_NODE_H
 
 #include "pool/slab.h"
-#include "table/core/local.h"
+#include "table/lists/link.h"
 
 #define DASH_LEAF_BYTES	 256
 #define DASH_INNER_BYTES 512
@@ -47,6 +47,7 @@ typedef struct DashRun
 /* A node in the pool whose header has been read, once, and found to make sense. */
 typedef struct DashNodeView
 {
+	uint64_t  link;
 	DashNode *node;
 	uint32_t  capacity; /* the bytes that may follow the header */
 	uint32_t  used;
@@ -57,29 +58,11 @@ typedef struct DashNodeView
 typedef struct DashPath
 {
 	uint32_t	 height;
-	uint64_t	*links[DASH_MAX_HEIGHT + 1]; /* by height: where the link to the node is */
+	uint64_t	*links[DASH_MAX_HEIGHT + 1]; /* by height: its branch's link, or the cell */
 	DashNodeView views[DASH_MAX_HEIGHT + 1];
 	uint64_t	 low; /* the leaf is for the payloads in [low, high) */
 	uint64_t	 high;
 } DashPath;
-
-DASH_INLINE uint64_t
-dash_make_link(DashRef ref, uint32_t size_class, uint32_t height)
-{
-	return DASH_LINK | (uint64_t) height << 56 | (uint64_t) size_class << 48 | ref;
-}
-
-DASH_INLINE uint32_t
-dash_link_height(uint64_t link)
-{
-	return link >> 56 & 0x7f;
-}
-
-DASH_INLINE uint32_t
-dash_link_class(uint64_t link)
-{
-	return link >> 48 & 0xff;
-}
 
 DASH_INLINE uint64_t
 dash_node_header(uint32_t used, uint64_t last)

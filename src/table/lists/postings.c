@@ -72,7 +72,7 @@ read_leaf(DashTable *table, DashGuard guard, uint64_t *cell, DashReading *readin
 DashStatus
 dash_postings_read(DashTable *table, DashGuard guard, uint64_t *cell, DashReading *reading)
 {
-	uint64_t   contents = dash_load(cell);
+	uint64_t   contents = dash_cell_peek(table, table->width, cell);
 	DashStatus status = DASH_OK;
 
 	if (!dash_guard_holds(guard))
@@ -87,22 +87,34 @@ dash_postings_read(DashTable *table, DashGuard guard, uint64_t *cell, DashReadin
 	return status;
 }
 
-/* Replace the node at a height of the path: where it is if it fits, else in a larger class. */
+/* Replace the link to the node at a height of the path. */
 static void
+relink(DashTable *table, const DashPath *path, uint32_t height, uint64_t link)
+{
+	if (height == path->height)
+		dash_cell_write(table, path->links[height], link);
+	else
+		dash_undo_store(&table->pool, path->links[height], link);
+}
+
+/* Replace that node: where it is if it fits, else in a larger class.  Returns its link. */
+static uint64_t
 rewrite(DashTable *table, const DashPath *path, uint32_t height, const DashNode *node)
 {
 	const DashNodeView *view = &path->views[height];
 	uint32_t			size = DASH_NODE_HEADER + dash_node_used(node);
 	uint32_t			limit = DASH_NODE_HEADER + dash_node_limit(height);
+	uint64_t			link = view->link;
 
 	if (dash_node_used(node) > view->capacity)
 	{
-		dash_slab_free(&table->pool, *path->links[height]);
-		dash_undo_store(&table->pool, path->links[height],
-						dash_node_create(table, node, height, dash_min(GROWTH(size), limit)));
+		dash_slab_free(&table->pool, link);
+		link = dash_node_create(table, node, height, dash_min(GROWTH(size), limit));
+		relink(table, path, height, link);
 	}
 	else if (dash_undo_save(&table->pool, view->node, size))
 		memcpy(view->node, node, size);
+	return link;
 }
 
 /* Put a payload that is not the last into a copy of a leaf.  DASH_CONFLICT if it is there. */
@@ -183,17 +195,16 @@ store_grown(DashTable *table, const DashPath *path, DashNode *node, bool at_end)
 	{
 		DashNode   right;
 		DashBranch branch = {.low = divide(table, node, height, at_end, &right)};
+		uint64_t   left = rewrite(table, path, height, node);
 		uint32_t   index;
 
-		rewrite(table, path, height, node);
 		branch.link = dash_node_create(table, &right, height, height == 0 ? DASH_LEAF_BYTES : 0);
 		if (height == path->height)
 		{
 			node->header = 2 * sizeof(DashBranch);
-			node->branches[0] = (DashBranch){DASH_PAYLOAD_FLOOR, *path->links[height]};
+			node->branches[0] = (DashBranch){DASH_PAYLOAD_FLOOR, left};
 			node->branches[1] = branch;
-			dash_undo_store(&table->pool, path->links[height],
-							dash_node_create(table, node, height + 1, 0));
+			relink(table, path, height, dash_node_create(table, node, height + 1, 0));
 			return;
 		}
 
@@ -207,17 +218,24 @@ store_grown(DashTable *table, const DashPath *path, DashNode *node, bool at_end)
 	rewrite(table, path, height, node);
 }
 
-static DashStatus
-start_list(DashTable *table, uint64_t *cell, uint64_t payload)
+uint64_t
+dash_postings_create(DashTable *table, const uint64_t *payloads, uint32_t count)
 {
-	uint64_t   payloads[] = {dash_min(*cell, payload), dash_max(*cell, payload)};
-	DashNode   leaf;
+	DashNode leaf;
+
+	dash_leaf_encode(&leaf, payloads, count);
+	return dash_node_create(table, &leaf, 0, 0);
+}
+
+static DashStatus
+start_list(DashTable *table, uint64_t *cell, uint64_t first, uint64_t second)
+{
+	uint64_t   payloads[] = {dash_min(first, second), dash_max(first, second)};
 	DashStatus status = dash_transaction_begin_small(&table->pool);
 
 	if (status != DASH_OK)
 		return status;
-	dash_leaf_encode(&leaf, payloads, 2);
-	dash_undo_store(&table->pool, cell, dash_node_create(table, &leaf, 0, 0));
+	dash_cell_write(table, cell, dash_postings_create(table, payloads, 2));
 	return dash_transaction_commit(&table->pool);
 }
 
@@ -239,10 +257,12 @@ dash_postings_insert(DashTable *table, DashGuard guard, uint64_t *cell, uint64_t
 	DashPath			path;
 	const DashNodeView *view = &path.views[0];
 	DashNode			leaf;
+	uint64_t			contents = dash_cell_peek(table, table->width, cell);
 	DashStatus			status;
 
-	if (dash_is_payload(*cell))
-		return *cell == payload ? DASH_OK : start_list(table, cell, payload);
+	dash_assert(dash_is_locked(guard.version));
+	if (dash_is_payload(contents))
+		return contents == payload ? DASH_OK : start_list(table, cell, contents, payload);
 	status = dash_node_descend(table, guard, cell, payload, &path);
 	if (status != DASH_OK)
 		return status;
@@ -284,11 +304,11 @@ unlink_leaf(DashTable *table, const DashPath *path)
 	DashNode node;
 
 	do
-		dash_slab_free(&table->pool, *path->links[height++]);
+		dash_slab_free(&table->pool, path->views[height++].link);
 	while (height <= path->height && path->views[height].used == sizeof(DashBranch));
 	if (height > path->height)
 	{
-		dash_undo_store(&table->pool, path->links[path->height], 0);
+		relink(table, path, path->height, 0);
 		return;
 	}
 
@@ -299,8 +319,8 @@ unlink_leaf(DashTable *table, const DashPath *path)
 			dash_node_used(&node) - index * sizeof(DashBranch));
 	if (height == path->height && dash_node_used(&node) == sizeof(DashBranch))
 	{
-		dash_slab_free(&table->pool, *path->links[height]);
-		dash_undo_store(&table->pool, path->links[height], node.branches[0].link);
+		dash_slab_free(&table->pool, path->views[height].link);
+		relink(table, path, height, node.branches[0].link);
 	}
 	else
 		rewrite(table, path, height, &node);
@@ -363,15 +383,17 @@ dash_postings_remove(DashTable *table, DashGuard guard, uint64_t *cell, const Da
 	DashNode   leaf;
 	DashRun	   run;
 	uint32_t   before;
+	uint64_t   contents = dash_cell_peek(table, table->width, cell);
 	DashStatus status;
 
-	if (dash_is_payload(*cell))
+	dash_assert(dash_is_locked(guard.version) && table->pool.held != 0);
+	if (dash_is_payload(contents))
 	{
 		run.count = 1;
-		run.payloads[0] = *cell;
+		run.payloads[0] = contents;
 		subtract(&run, entries, count, DASH_PAYLOAD_CEILING);
 		if (run.count == 0)
-			dash_undo_store(&table->pool, cell, 0);
+			dash_cell_write(table, cell, 0);
 		return count;
 	}
 
@@ -391,10 +413,11 @@ dash_postings_remove(DashTable *table, DashGuard guard, uint64_t *cell, const Da
 	count = dash_max(subtract(&run, entries, count, path.high), 1);
 	if (run.count == before)
 		return count;
-	if (run.count == 1 && path.height == 0)
+	if (run.count == 1 && path.height == 0 &&
+		dash_cell_fits(table->width, &table->packing, run.payloads[0]))
 	{
-		dash_slab_free(&table->pool, *cell);
-		dash_undo_store(&table->pool, cell, run.payloads[0]);
+		dash_slab_free(&table->pool, path.views[0].link);
+		dash_cell_write(table, cell, run.payloads[0]);
 	}
 	else if (run.count == 0 || join_left(table, &path, &run))
 		unlink_leaf(table, &path);

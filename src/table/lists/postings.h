@@ -24,7 +24,10 @@ typedef struct DashReading
 extern DashStatus dash_postings_read(DashTable *table, DashGuard guard, uint64_t *cell,
 									 DashReading *reading);
 
-/* Begins its own transaction, if it needs one. */
+/* In a transaction: make a list of one or two ascending payloads, and return the link to it. */
+extern uint64_t dash_postings_create(DashTable *table, const uint64_t *payloads, uint32_t count);
+
+/* The caller holds the guard's lock.  Begins its own transaction, if it needs one. */
 extern DashStatus dash_postings_insert(DashTable *table, DashGuard guard, uint64_t *cell,
 									   uint64_t payload);
 

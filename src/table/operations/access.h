@@ -19,14 +19,14 @@ typedef struct DashAccess
 DASH_INLINE DashStatus
 dash_access_lock(DashTable *table, uint64_t word, DashAccess *access)
 {
-	uint64_t   hash = dash_hash(word, table->seed);
+	uint64_t   hash = dash_table_hash(table, table->width, word);
 	DashPlace *place = &access->place;
 	DashVisit  visit;
 	DashStatus status = dash_visit(table, dash_position(hash, table->scale), &visit);
 
 	if (dash_unlikely(status != DASH_OK))
 		return status;
-	*place = dash_place_in(table, visit.segment, word, hash);
+	*place = dash_place_in(table, table->width, visit.segment, word, hash);
 	access->split_due = visit.split_due;
 
 	dash_place_prefetch_all(place);

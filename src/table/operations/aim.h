@@ -15,7 +15,7 @@
 /*
  * The straight way tests least.  It is open only in an extendible table that is wholly
  * recovered and needs no flushes, to a process that need not fence.  Callers pass a way as a
- * constant.
+ * constant, and the width too.
  */
 typedef enum DashWay
 {
@@ -97,9 +97,9 @@ dash_aim_in_arrays(const DashTable *table, uint64_t position, DashAim *aim)
 
 /* The first half of aiming, which does not read the entry yet. */
 DASH_INLINE bool
-dash_aim_at_entry(const DashTable *table, DashWay way, uint64_t word, DashAim *aim)
+dash_aim_at_entry(const DashTable *table, DashWay way, DashWidth width, uint64_t word, DashAim *aim)
 {
-	uint64_t hash = dash_hash(word, table->seed);
+	uint64_t hash = dash_table_hash(table, width, word);
 
 	aim->place.word = word;
 	aim->place.hash = hash;
@@ -123,21 +123,22 @@ dash_aim_at_entry(const DashTable *table, DashWay way, uint64_t word, DashAim *a
 }
 
 DASH_INLINE bool
-dash_aim_at_place(const DashTable *table, DashWay way, DashAim *aim)
+dash_aim_at_place(const DashTable *table, DashWay way, DashWidth width, DashAim *aim)
 {
 	void *block;
 
 	aim->ref = dash_load(aim->entry);
 	if (!dash_pool_block(&table->pool, aim->ref, &block))
 		return false;
-	aim->place = dash_place_in(table, block, aim->place.word, aim->place.hash);
+	aim->place = dash_place_in(table, width, block, aim->place.word, aim->place.hash);
 	return way == DASH_STRAIGHT_WAY || dash_is_recovered(table, block);
 }
 
 DASH_INLINE bool
-dash_aim(const DashTable *table, DashWay way, uint64_t word, DashAim *aim)
+dash_aim(const DashTable *table, DashWay way, DashWidth width, uint64_t word, DashAim *aim)
 {
-	return dash_aim_at_entry(table, way, word, aim) && dash_aim_at_place(table, way, aim);
+	return dash_aim_at_entry(table, way, width, word, aim) &&
+		   dash_aim_at_place(table, way, width, aim);
 }
 
 /* Does the directory still lead there? */
@@ -151,9 +152,9 @@ dash_aim_holds(DashWay way, const DashAim *aim)
 
 /* Lock the word's two buckets, if that can be done at once. */
 DASH_INLINE bool
-dash_aim_and_lock(const DashTable *table, DashWay way, uint64_t word, DashAim *aim)
+dash_aim_and_lock(const DashTable *table, DashWay way, DashWidth width, uint64_t word, DashAim *aim)
 {
-	if (dash_unlikely(!dash_aim(table, way, word, aim)))
+	if (dash_unlikely(!dash_aim(table, way, width, word, aim)))
 		return false;
 	dash_place_prefetch_all(&aim->place);
 	if (dash_unlikely(!dash_try_lock(&aim->place.target->lock)))

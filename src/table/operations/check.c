@@ -97,19 +97,23 @@ check_node(Check *check, uint64_t link, uint32_t height,
 }
 
 static DashStatus
-check_cell(Check *check, uint64_t cell)
+check_cell(Check *check, const uint64_t *cell, DashGuard guard)
 {
-	DashRange all = {DASH_PAYLOAD_FLOOR, DASH_PAYLOAD_CEILING};
+	DashRange  all = {DASH_PAYLOAD_FLOOR, DASH_PAYLOAD_CEILING};
+	uint64_t   contents;
+	DashStatus status = dash_cell_read(check->table, guard, cell, &contents);
 
-	return dash_is_payload(cell) ? DASH_OK : check_node(check, cell, dash_link_height(cell), all);
+	if (status != DASH_OK || dash_is_payload(contents))
+		return blame(check, status, "a cell is neither a payload nor a posting list");
+	return check_node(check, contents, dash_link_height(contents), all);
 }
 
 static DashStatus
-check_keys(Check *check, DashSlot *slot, DashGuard guard)
+check_keys(Check *check, uint64_t *cell, DashGuard guard)
 {
-	DashKeyScan start = {.link = &slot->cell, .guard = guard};
+	DashKeyScan start = {.link = cell, .guard = guard};
 	DashKeyScan scan = start;
-	DashStatus	status = require(check, (slot->cell & DASH_LINK) != 0, "a slot has no stored key");
+	DashStatus	status = require(check, (*cell & DASH_LINK) != 0, "a slot has no stored key");
 
 	while (status == DASH_OK && dash_keys_next(check->table, &scan))
 	{
@@ -121,7 +125,7 @@ check_keys(Check *check, DashSlot *slot, DashGuard guard)
 			status = reach_object(check, *scan.link,
 								  dash_slab_class(sizeof(DashStoredKey) + scan.length));
 		if (status == DASH_OK)
-			status = check_cell(check, scan.key->cell);
+			status = check_cell(check, &scan.key->cell, guard);
 	}
 	return blame(check, status != DASH_OK ? status : scan.status,
 				 "a list of stored keys is broken");
@@ -131,10 +135,10 @@ static DashStatus
 check_item(Check *check, DashSegment *segment, DashBucket *bucket, int index)
 {
 	DashTable *table = check->table;
-	DashSlot  *slot = &bucket->slots[index];
-	DashPlace  place = dash_place_of(table, segment, slot->word);
+	uint64_t  *cell = dash_bucket_cell(table->width, bucket, index);
+	DashPlace  place = dash_place_of(table, segment, dash_bucket_item(table->width, bucket, index));
 	DashGuard  guard = dash_guard(&place.target->lock);
-	bool	   guest = (dash_bucket_guests(bucket) >> index & 1) != 0;
+	bool	   guest = (dash_bucket_guests(table->width, bucket) >> index & 1) != 0;
 	DashSpot   found;
 	DashStatus status = dash_place_find(table, &place, guard, &found);
 
@@ -142,23 +146,23 @@ check_item(Check *check, DashSegment *segment, DashBucket *bucket, int index)
 		return status;
 	if (!dash_range_contains(segment->range, dash_position(place.hash, table->scale)))
 		return blame(check, DASH_DAMAGED, "an item is in the wrong segment");
-	if (found.slot != slot)
+	if (found.cell != cell)
 		return blame(check, DASH_DAMAGED,
-					 found.slot == NULL ? "a search misses an item" : "a word has two items");
+					 found.cell == NULL ? "a search misses an item" : "a word has two items");
 	if (guest != (bucket == dash_neighbor(&place)))
 		return blame(check, DASH_DAMAGED, "an item has the wrong membership bit");
-	return table->store_keys ? check_keys(check, slot, guard) : check_cell(check, slot->cell);
+	return table->store_keys ? check_keys(check, cell, guard) : check_cell(check, cell, guard);
 }
 
 static DashStatus
 check_bucket(Check *check, DashSegment *segment, DashBucket *bucket)
 {
-	uint32_t   used = dash_bucket_used(bucket);
+	DashWidth width = check->table->width;
+	uint32_t  used = dash_bucket_used(width, bucket);
+	uint32_t  bitmap =
+		dash_bitmap(width, used, dash_bucket_guests(width, bucket), __builtin_popcount(used));
 	DashStatus status =
-		require(check,
-				bucket->bitmap == (used | dash_bucket_guests(bucket) << DASH_GUEST_SHIFT |
-								   (uint32_t) __builtin_popcount(used) << DASH_COUNT_SHIFT),
-				"a bucket's bitmaps and count disagree");
+		require(check, bucket->bitmap == bitmap, "a bucket's bitmaps and count disagree");
 
 	for (; status == DASH_OK && used != 0; used &= used - 1)
 		status = check_item(check, segment, bucket, __builtin_ctz(used));
@@ -216,7 +220,7 @@ check_locked(Check *check, const DashVisit *visit)
 	{
 		status = check_bucket(check, segment, scan.spot.bucket);
 		if (dash_is_stashed(table, scan.spot))
-			stashed += dash_bucket_count(scan.spot.bucket);
+			stashed += dash_bucket_count(table->width, scan.spot.bucket);
 	}
 	return status == DASH_OK ? check_overflow(check, segment, stashed) : status;
 }

@@ -21,10 +21,10 @@ typedef struct Deletion
 } Deletion;
 
 DASH_INLINE void
-remove_item(DashPersistence how, DashSpot spot)
+remove_item(DashPersistence how, DashWidth width, DashSpot spot)
 {
 	dash_kill_point("delete");
-	dash_bucket_remove(how, spot.bucket, (int) (spot.slot - spot.bucket->slots));
+	dash_bucket_remove(how, width, spot.bucket, dash_bucket_index(width, spot.bucket, spot.cell));
 }
 
 /*
@@ -37,7 +37,7 @@ remove_from_cell(DashTable *table, const DashAccess *access, const DashKeyScan *
 {
 	DashPool   *pool = &table->pool;
 	DashBucket *bucket = access->spot.bucket;
-	uint64_t   *cell = scan != NULL ? &scan->key->cell : &access->spot.slot->cell;
+	uint64_t   *cell = scan != NULL ? &scan->key->cell : access->spot.cell;
 	DashStatus	status = DASH_OK;
 
 	*emptied = false;
@@ -48,15 +48,15 @@ remove_from_cell(DashTable *table, const DashAccess *access, const DashKeyScan *
 			break;
 		done += dash_postings_remove(table, access->guard, cell, deletion.entries + done,
 									 deletion.count - done);
-		*emptied = *cell == 0;
+		*emptied = dash_cell_peek(table, table->width, cell) == 0;
 		if (*emptied && scan != NULL)
 		{
 			dash_slab_free(pool, *scan->link);
 			dash_undo_store(pool, scan->link, scan->key->next);
 		}
-		if (access->spot.slot->cell == 0 &&
+		if (dash_cell_peek(table, table->width, access->spot.cell) == 0 &&
 			dash_undo_save(pool, &bucket->bitmap, sizeof(bucket->bitmap)))
-			remove_item(dash_persistence(pool), access->spot);
+			remove_item(dash_persistence(pool), table->width, access->spot);
 		status = dash_transaction_commit(pool);
 	}
 	return status;
@@ -65,7 +65,7 @@ remove_from_cell(DashTable *table, const DashAccess *access, const DashKeyScan *
 static DashStatus
 remove_from_keys(DashTable *table, const DashAccess *access, Deletion deletion)
 {
-	DashKeyScan scan = {.link = &access->spot.slot->cell, .guard = access->guard};
+	DashKeyScan scan = {.link = access->spot.cell, .guard = access->guard};
 
 	while (dash_keys_next(table, &scan))
 	{
@@ -99,6 +99,7 @@ remove_from_slot(DashTable *table, DashAccess access, Deletion deletion)
 	DashSpot   spot = access.spot;
 	uint32_t  *stash_lock = dash_stash_lock(table, access.place.segment);
 	bool	   stashed = dash_is_stashed(table, spot);
+	uint64_t   contents = dash_cell_peek(table, table->width, spot.cell);
 	bool	   emptied;
 	DashStatus status = stashed ? dash_lock(&table->pool, stash_lock) : DASH_OK;
 
@@ -106,14 +107,16 @@ remove_from_slot(DashTable *table, DashAccess access, Deletion deletion)
 		return status;
 	if (table->store_keys)
 		status = remove_from_keys(table, &access, deletion);
-	else if (!dash_is_payload(spot.slot->cell))
+	else if (!dash_is_payload(contents))
 		status = remove_from_cell(table, &access, NULL, deletion, &emptied);
-	else if (lists_payload(deletion, spot.slot->cell))
-		remove_item(dash_persistence(&table->pool), spot);
+	else if (lists_payload(deletion, contents))
+		remove_item(dash_persistence(&table->pool), table->width, spot);
 
 	if (stashed)
 	{
-		if ((dash_bucket_used(spot.bucket) >> (spot.slot - spot.bucket->slots) & 1) == 0)
+		int index = dash_bucket_index(table->width, spot.bucket, spot.cell);
+
+		if ((dash_bucket_used(table->width, spot.bucket) >> index & 1) == 0)
 			dash_stash_forget(table, &access.place, spot.index);
 		dash_unlock(stash_lock);
 	}
@@ -143,24 +146,32 @@ is_noted_as_thinned(const DashTable *table)
 
 /* The usual case: the word's only payload, in one of its buckets. */
 DASH_INLINE bool
-delete_directly(DashTable *table, DashWay way, const DashEntry *entry)
+delete_directly(DashTable *table, DashWay way, DashWidth width, const DashEntry *entry)
 {
 	bool	removed = false;
 	DashAim aim;
 
 	dash_enter_way(table, way);
-	if (dash_likely(dash_aim_and_lock(table, way, entry->word, &aim)))
+	if (dash_likely(dash_aim_and_lock(table, way, width, entry->word, &aim)))
 	{
 		DashSpot spot = dash_place_find_near(&aim.place);
 
-		removed = spot.bucket != NULL && spot.slot->cell == entry->value &&
+		removed = spot.bucket != NULL && dash_cell_peek(table, width, spot.cell) == entry->value &&
 				  (entry->value & DASH_LINK) == 0;
 		if (dash_likely(removed))
-			remove_item(dash_way_persistence(table, way), spot);
+			remove_item(dash_way_persistence(table, way), width, spot);
 		dash_place_unlock(&aim.place);
 	}
 	dash_leave(table);
 	return removed;
+}
+
+DASH_INLINE bool
+delete_the_usual_way(DashTable *table, const DashEntry *entry)
+{
+	if (table->width == DASH_NARROW)
+		return delete_directly(table, dash_usual_way(table), DASH_NARROW, entry);
+	return delete_directly(table, dash_usual_way(table), DASH_WIDE, entry);
 }
 
 /* How many entries, from a valid first one on, make a run. */
@@ -194,7 +205,7 @@ delete_all(DashTable *table, const DashEntry *entries, size_t count)
 		if (done + PREFETCH_DISTANCE < count)
 			dash_table_prefetch(table, entry[PREFETCH_DISTANCE].word);
 		length = 1;
-		if (dash_is_payload(entry->value) && !delete_directly(table, dash_usual_way(table), entry))
+		if (dash_is_payload(entry->value) && !delete_the_usual_way(table, entry))
 		{
 			length = run_length(entry, count - done);
 			status = dash_run(table, attempt_delete, &(Deletion){entry, length});
@@ -203,12 +214,27 @@ delete_all(DashTable *table, const DashEntry *entries, size_t count)
 	return status;
 }
 
+DASH_INLINE DashStatus
+delete_straight(DashTable *table, DashWidth width, const DashEntry *entry)
+{
+	return dash_likely(delete_directly(table, DASH_STRAIGHT_WAY, width, entry))
+			   ? DASH_OK
+			   : delete_all(table, entry, 1);
+}
+
+/* Apart, so that neither width's code has to save registers for the sake of the other's. */
+static DASH_NOINLINE DashStatus
+delete_narrow(DashTable *table, const DashEntry *entry)
+{
+	return delete_straight(table, DASH_NARROW, entry);
+}
+
 DashStatus
 dash_table_delete(DashTable *table, const DashEntry *entries, size_t count)
 {
 	if (count != 1 || !is_noted_as_thinned(table))
 		return delete_all(table, entries, count);
-	return dash_likely(delete_directly(table, DASH_STRAIGHT_WAY, entries))
-			   ? DASH_OK
-			   : delete_all(table, entries, 1);
+	if (dash_unlikely(table->width == DASH_NARROW))
+		return delete_narrow(table, entries);
+	return delete_straight(table, DASH_WIDE, entries);
 }

@@ -145,7 +145,7 @@ dash_table_walk(DashTable *table, DashCursor *cursor, DashEntry entries[DASH_WAL
 	Walk walk = {*cursor, entries, 0};
 
 	*count = 0;
-	while (!walk.cursor.done && walk.count + DASH_SEGMENT_SLOTS <= DASH_WALK_BATCH)
+	while (!walk.cursor.done && walk.count + dash_segment_slots(table->width) <= DASH_WALK_BATCH)
 	{
 		DashStatus status = walk_segment(table, &walk);
 
@@ -189,7 +189,7 @@ count_segment(DashTable *table, const DashSnapshot *snapshot, DashTableStats *st
 	DashStatus status = dash_poll(table);
 
 	stats->segments++;
-	stats->slots += snapshot->buckets * DASH_SLOTS;
+	stats->slots += snapshot->buckets * dash_bucket_slots(table->width);
 	stats->stashed_keys += snapshot->stashed;
 	for (size_t i = 0; status == DASH_OK && i < snapshot->count; i++)
 	{

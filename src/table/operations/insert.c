@@ -7,6 +7,7 @@
 #include "pool/transaction.h"
 #include "table/directory/split.h"
 #include "table/lists/keys.h"
+#include "table/lists/link.h"
 #include "table/lists/postings.h"
 #include "table/operations/access.h"
 #include "table/operations/aim.h"
@@ -52,9 +53,8 @@ compare_with_known(DashTable *table, DashGuard guard, uint64_t *cell, const Inse
 
 /* The word has a slot already. */
 static DASH_NOINLINE DashStatus
-add_to_slot(DashTable *table, DashGuard guard, DashSlot *slot, const Insertion *insertion)
+add_to_slot(DashTable *table, DashGuard guard, uint64_t *cell, const Insertion *insertion)
 {
-	uint64_t  *cell = &slot->cell;
 	DashStatus status = DASH_OK;
 
 	if (table->store_keys)
@@ -81,17 +81,20 @@ add_to_slot(DashTable *table, DashGuard guard, DashSlot *slot, const Insertion *
 							 : status;
 }
 
+/* Add an item whose cell is a link: to its stored key, or to a list of its one payload. */
 static DashStatus
-add_stored(DashTable *table, const DashPlace *place, DashBucket *bucket, const Insertion *insertion)
+add_linked(DashTable *table, const DashPlace *place, DashBucket *bucket, const Insertion *insertion)
 {
 	DashStatus status = dash_transaction_begin_small(&table->pool);
-	uint64_t   link;
+	uint64_t   cell;
 
 	if (status != DASH_OK)
 		return status;
-	link = dash_keys_create(table, insertion->key, 1, insertion->payload);
+	cell = table->store_keys
+			   ? dash_keys_create(table, insertion->key, 1, insertion->payload)
+			   : dash_cell_make(table, dash_postings_create(table, &insertion->payload, 1));
 	if (dash_undo_save(&table->pool, &bucket->bitmap, sizeof(bucket->bitmap)))
-		dash_place_add(dash_persistence(&table->pool), place, bucket, link);
+		dash_place_add(dash_persistence(&table->pool), place, bucket, cell);
 	return dash_transaction_commit(&table->pool);
 }
 
@@ -105,10 +108,11 @@ add_slot(DashTable *table, DashPlace place, const Insertion *insertion, bool *fu
 	*full = spot.bucket == NULL;
 	if (*full)
 		return status;
-	if (table->store_keys)
-		status = add_stored(table, &place, spot.bucket, insertion);
+	if (table->store_keys || !dash_cell_fits(place.width, &table->packing, insertion->payload))
+		status = add_linked(table, &place, spot.bucket, insertion);
 	else
-		dash_place_add(dash_persistence(&table->pool), &place, spot.bucket, insertion->payload);
+		dash_place_add(dash_persistence(&table->pool), &place, spot.bucket,
+					   dash_cell_pack(place.width, &table->packing, insertion->payload));
 
 	if (dash_is_stashed(table, spot))
 	{
@@ -134,7 +138,7 @@ attempt_insert(DashTable *table, void *argument)
 		if (dash_unlikely(status != DASH_OK))
 			return status;
 		if (access.spot.bucket != NULL)
-			status = add_to_slot(table, access.guard, access.spot.slot, insertion);
+			status = add_to_slot(table, access.guard, access.spot.cell, insertion);
 		else if (dash_unlikely(access.split_due) && growths == 0)
 			must_grow = true;
 		else
@@ -150,25 +154,35 @@ attempt_insert(DashTable *table, void *argument)
 
 /* The usual case: a new word, with room in one of its buckets. */
 DASH_INLINE bool
-insert_directly(DashTable *table, DashWay way, uint64_t word, uint64_t payload)
+insert_directly(DashTable *table, DashWay way, DashWidth width, uint64_t word, uint64_t payload)
 {
 	DashBucket *bucket = NULL;
 	DashAim		aim;
 
 	dash_enter_way(table, way);
-	if (dash_likely(dash_is_payload(payload) && !table->store_keys &&
-					dash_aim_and_lock(table, way, word, &aim)))
+	if (dash_likely(dash_cell_fits(width, &table->packing, payload) &&
+					(width == DASH_NARROW || !table->store_keys) &&
+					dash_aim_and_lock(table, way, width, word, &aim)))
 	{
 		if (dash_likely(!dash_place_may_hold(&aim.place)) ||
 			(dash_place_find_near(&aim.place).bucket == NULL &&
 			 !dash_place_may_be_stashed(&aim.place)))
 			bucket = dash_place_emptier(&aim.place);
 		if (dash_likely(bucket != NULL))
-			dash_place_add(dash_way_persistence(table, way), &aim.place, bucket, payload);
+			dash_place_add(dash_way_persistence(table, way), &aim.place, bucket,
+						   dash_cell_pack(width, &table->packing, payload));
 		dash_place_unlock(&aim.place);
 	}
 	dash_leave(table);
 	return bucket != NULL;
+}
+
+DASH_INLINE bool
+insert_directly_in_width(DashTable *table, DashWay way, uint64_t word, uint64_t payload)
+{
+	if (table->width == DASH_NARROW)
+		return insert_directly(table, way, DASH_NARROW, word, payload);
+	return insert_directly(table, way, DASH_WIDE, word, payload);
 }
 
 static DashStatus
@@ -181,7 +195,8 @@ insert(DashTable *table, Insertion *insertion)
 		return DASH_SYSTEM_ERROR;
 	}
 	if (dash_straight_way_was_closed(table) &&
-		insert_directly(table, dash_usual_way(table), insertion->key->word, insertion->payload))
+		insert_directly_in_width(table, dash_usual_way(table), insertion->key->word,
+								 insertion->payload))
 		return DASH_OK;
 	return dash_run(table, attempt_insert, insertion);
 }
@@ -193,19 +208,34 @@ insert_unconditionally(DashTable *table, const DashKey *key, uint64_t payload)
 	return insert(table, &(Insertion){.key = key, .payload = payload});
 }
 
+DASH_INLINE DashStatus
+insert_straight(DashTable *table, DashWidth width, const DashKey *key, uint64_t payload)
+{
+	if (dash_likely(insert_directly(table, DASH_STRAIGHT_WAY, width, key->word, payload)))
+		return DASH_OK;
+	return insert_unconditionally(table, key, payload);
+}
+
+/* Apart, so that neither width's code has to save registers for the sake of the other's. */
+static DASH_NOINLINE DashStatus
+insert_narrow(DashTable *table, const DashKey *key, uint64_t payload)
+{
+	return insert_straight(table, DASH_NARROW, key, payload);
+}
+
 DashStatus
 dash_table_insert(DashTable *table, const DashKey *key, uint64_t payload)
 {
-	if (dash_likely(insert_directly(table, DASH_STRAIGHT_WAY, key->word, payload)))
-		return DASH_OK;
-	return insert_unconditionally(table, key, payload);
+	if (dash_unlikely(table->width == DASH_NARROW))
+		return insert_narrow(table, key, payload);
+	return insert_straight(table, DASH_WIDE, key, payload);
 }
 
 DashStatus
 dash_table_insert_unless(DashTable *table, const DashKey *key, uint64_t payload,
 						 const uint64_t *known, size_t nknown)
 {
-	if (dash_likely(insert_directly(table, DASH_STRAIGHT_WAY, key->word, payload)))
+	if (dash_likely(insert_directly_in_width(table, DASH_STRAIGHT_WAY, key->word, payload)))
 		return DASH_OK;
 	return insert(table, &(Insertion){key, payload, true, known, nknown});
 }

@@ -20,11 +20,30 @@
 /* Where the straight way leads until it is opened. */
 static const DashRef no_entry;
 
+/* Is it one run of bits that a narrow slot can leave out, or none? */
+static bool
+is_gap(uint64_t bits)
+{
+	uint64_t lowest = bits & -bits;
+
+	return (bits & (bits + lowest)) == 0 && lowest < DASH_SHORT_LINK &&
+		   DASH_SHORT_LINK << dash_min(__builtin_popcountll(bits), 16) <= DASH_PAYLOAD_CEILING;
+}
+
 static bool
 is_valid(const DashConstants *constants)
 {
 	return constants->scheme <= DASH_LINEAR && constants->stash_buckets >= DASH_MIN_STASH_BUCKETS &&
-		   constants->stash_buckets <= DASH_MAX_STASH_BUCKETS && constants->scale >> 63 != 0;
+		   constants->stash_buckets <= DASH_MAX_STASH_BUCKETS && constants->scale >> 63 != 0 &&
+		   !(constants->narrow && constants->store_keys) && is_gap(constants->payload_gap);
+}
+
+/* The later fields add nothing to it while they are zero. */
+static uint64_t
+checksum_of(const DashConstants *constants)
+{
+	return dash_checksum(constants, offsetof(DashConstants, checksum)) +
+		   dash_mix(constants->narrow + dash_mix(constants->payload_gap));
 }
 
 static void
@@ -35,6 +54,8 @@ adopt(DashTable *table, const DashConstants *constants)
 	table->scale = constants->scale;
 	table->nbuckets = DASH_SEGMENT_BUCKETS - constants->stash_buckets;
 	table->ntargets = table->nbuckets - 1;
+	table->width = constants->narrow ? DASH_NARROW : DASH_WIDE;
+	table->packing = dash_packing(constants->payload_gap);
 	table->store_keys = constants->store_keys != 0;
 	table->directory = constants->scheme == DASH_LINEAR ? &dash_linear : &dash_extendible;
 	table->annex_bytes = constants->annex_bytes;
@@ -84,7 +105,9 @@ dash_create_begin(const char *directory, const DashHost *host, const DashLayout 
 							   .annex_bytes = layout->annex_bytes,
 							   .scheme = layout->scheme,
 							   .stash_buckets = layout->stash_buckets,
-							   .store_keys = layout->store_keys};
+							   .store_keys = layout->store_keys,
+							   .narrow = layout->narrow,
+							   .payload_gap = layout->payload_gap};
 	DashStatus	  status = allocate_table(directory, host, table);
 
 	if (status == DASH_OK && (!is_valid(&constants) || plan.shift <= DASH_MIN_SHIFT))
@@ -149,7 +172,7 @@ dash_create_end(DashTable *table)
 	DashConstants *constants = &table->root->constants;
 
 	table->pool.frugal = false;
-	constants->checksum = dash_checksum(constants, offsetof(DashConstants, checksum));
+	constants->checksum = checksum_of(constants);
 	dash_persist(&table->pool, constants, sizeof(*constants));
 }
 
@@ -157,7 +180,7 @@ DashStatus
 dash_table_begin(const char *directory, const DashHost *host, const DashLayout *layout,
 				 uint64_t expected_keys, DashTable **table)
 {
-	DashPlan   plan = dash_plan(expected_keys, CREATE_FILLFACTOR);
+	DashPlan   plan = dash_plan(layout, expected_keys, CREATE_FILLFACTOR);
 	DashStatus status = dash_create_begin(directory, host, layout, plan, table);
 
 	if (status != DASH_OK)
@@ -238,8 +261,7 @@ read_root(DashTable *table)
 {
 	DashConstants constants = ((const DashRoot *) table->pool.root)->constants;
 
-	if (constants.checksum != dash_checksum(&constants, offsetof(DashConstants, checksum)) ||
-		!is_valid(&constants) ||
+	if (constants.checksum != checksum_of(&constants) || !is_valid(&constants) ||
 		DASH_ANNEX_OFFSET + constants.annex_bytes != table->pool.root_bytes)
 		return DASH_DAMAGED;
 	adopt(table, &constants);

@@ -27,10 +27,17 @@ extern DashStatus dash_create_segment(DashTable *table, DashPlan *plan, DashSegm
 /* Once all segments are there, make the table one that can be opened. */
 extern void dash_create_end(DashTable *table);
 
-static inline DashPlan
-dash_plan(uint64_t keys, int fillfactor)
+static inline DashWidth
+dash_layout_width(const DashLayout *layout)
 {
-	uint64_t per_hundred = DASH_SEGMENT_SLOTS * dash_min(dash_max(fillfactor, 1), 100);
+	return layout->narrow ? DASH_NARROW : DASH_WIDE;
+}
+
+static inline DashPlan
+dash_plan(const DashLayout *layout, uint64_t keys, int fillfactor)
+{
+	uint64_t per_hundred =
+		dash_segment_slots(dash_layout_width(layout)) * dash_min(dash_max(fillfactor, 1), 100);
 	uint64_t total =
 		dash_divide_up(dash_min(dash_max(keys, 1), UINT64_MAX / 200) * 100, per_hundred);
 

@@ -13,64 +13,91 @@
 #include "table/operations/access.h"
 #include "table/operations/snapshot.h"
 
+/* What a link is kept in, and what it leads to. */
+typedef enum Holder
+{
+	HOLDS_OBJECT, /* a stored key or a chained bucket */
+	HOLDS_ROOT,	  /* a cell, and the root of a posting list */
+	HOLDS_CHILD,  /* a branch, and another node */
+} Holder;
+
 /* Move an object, of which that many bytes matter, if its slab is sparse or it is too large. */
 static DashStatus
-gather(DashTable *table, uint64_t *link, uint32_t bytes, uint32_t size_class, bool is_node)
+gather(DashTable *table, Holder holder, uint64_t *link, uint64_t old, uint32_t bytes,
+	   uint32_t size_class)
 {
 	DashPool  *pool = &table->pool;
-	uint64_t   old = *link;
 	DashRef	   ref;
+	uint64_t   moved;
 	DashStatus status;
 
-	if (!dash_slab_should_move(pool, old) && (!is_node || size_class == dash_link_class(old)))
+	if (!dash_slab_should_move(pool, old) &&
+		(holder == HOLDS_OBJECT || size_class == dash_link_class(old)))
 		return DASH_OK;
 	status = dash_transaction_begin(pool);
 	if (status != DASH_OK)
 		return status;
 	ref = dash_slab_allocate(pool, size_class, dash_pool_address(pool, old), bytes);
 	dash_slab_free(pool, old);
-	dash_undo_store(pool, link,
-					is_node ? dash_make_link(ref, size_class, dash_link_height(old))
-							: (old & DASH_LINK) | ref);
+	moved = holder == HOLDS_OBJECT ? (old & DASH_LINK) | ref
+								   : dash_make_link(ref, size_class, dash_link_height(old));
+	if (holder == HOLDS_ROOT)
+		dash_cell_write(table, link, moved);
+	else
+		dash_undo_store(pool, link, moved);
 	return dash_transaction_commit(pool);
+}
+
+static DashStatus
+gather_object(DashTable *table, uint64_t *link, uint32_t bytes)
+{
+	return gather(table, HOLDS_OBJECT, link, *link, bytes, dash_slab_class(bytes));
 }
 
 /* Recurses once for each level of the list. */
 static DashStatus
-gather_nodes(DashTable *table, uint64_t *link, uint32_t height) /* NOLINT(misc-no-recursion) */
+gather_nodes(DashTable *table, Holder holder, uint64_t *link, /* NOLINT(misc-no-recursion) */
+			 uint64_t old, uint32_t height)
 {
 	DashNodeView view;
 	uint32_t	 bytes;
-	DashStatus	 status = dash_node_view(table, *link, height, &view);
+	DashStatus	 status = dash_node_view(table, old, height, &view);
 
 	for (uint32_t i = 0; status == DASH_OK && height > 0 && i < view.used / sizeof(DashBranch); i++)
-		status = gather_nodes(table, &view.node->branches[i].link, height - 1);
+	{
+		uint64_t *child = &view.node->branches[i].link;
+
+		status = gather_nodes(table, HOLDS_CHILD, child, *child, height - 1);
+	}
 	if (status != DASH_OK)
 		return status;
 	bytes = DASH_NODE_HEADER + view.used;
-	return gather(table, link, bytes,
-				  view.used * 3 < view.capacity ? dash_slab_class(bytes) : dash_link_class(*link),
-				  true);
+	return gather(table, holder, link, old, bytes,
+				  view.used * 3 < view.capacity ? dash_slab_class(bytes) : dash_link_class(old));
 }
 
 static DashStatus
-gather_list(DashTable *table, uint64_t *cell)
+gather_list(DashTable *table, DashGuard guard, uint64_t *cell)
 {
-	return dash_is_payload(*cell) ? DASH_OK : gather_nodes(table, cell, dash_link_height(*cell));
+	uint64_t   contents;
+	DashStatus status = dash_cell_read(table, guard, cell, &contents);
+
+	if (status != DASH_OK || dash_is_payload(contents))
+		return status;
+	return gather_nodes(table, HOLDS_ROOT, cell, contents, dash_link_height(contents));
 }
 
 static DashStatus
-gather_keys(DashTable *table, DashGuard guard, DashSlot *slot)
+gather_keys(DashTable *table, DashGuard guard, uint64_t *cell)
 {
-	DashKeyScan scan = {.link = &slot->cell, .guard = guard};
+	DashKeyScan scan = {.link = cell, .guard = guard};
 
 	while (dash_keys_next(table, &scan))
 	{
-		uint32_t   bytes = sizeof(DashStoredKey) + scan.length;
-		DashStatus status = gather_list(table, &scan.key->cell);
+		DashStatus status = gather_list(table, guard, &scan.key->cell);
 
 		if (status == DASH_OK)
-			status = gather(table, scan.link, bytes, dash_slab_class(bytes), false);
+			status = gather_object(table, scan.link, sizeof(DashStoredKey) + scan.length);
 		if (status != DASH_OK)
 			return status;
 		scan.key = dash_pool_address(&table->pool, *scan.link);
@@ -87,8 +114,8 @@ gather_word(DashTable *table, void *word)
 	if (status != DASH_OK)
 		return status;
 	if (access.spot.bucket != NULL)
-		status = table->store_keys ? gather_keys(table, access.guard, access.spot.slot)
-								   : gather_list(table, &access.spot.slot->cell);
+		status = table->store_keys ? gather_keys(table, access.guard, access.spot.cell)
+								   : gather_list(table, access.guard, access.spot.cell);
 	dash_place_unlock(&access.place);
 	return status;
 }
@@ -101,8 +128,7 @@ gather_chain(DashTable *table, DashSegment *segment)
 	for (DashRef *link = &segment->chain; dash_scan_next(table, &scan);
 		 link = &scan.spot.bucket->next)
 	{
-		DashStatus status =
-			gather(table, link, sizeof(DashBucket), dash_slab_class(sizeof(DashBucket)), false);
+		DashStatus status = gather_object(table, link, sizeof(DashBucket));
 
 		if (status != DASH_OK)
 			return status;
@@ -157,7 +183,7 @@ static DashStatus
 tidy_step(DashTable *table, DashSnapshot *snapshot)
 {
 	if (snapshot->has_extras || dash_pool_evacuates(&table->pool, snapshot->ref) ||
-		(snapshot->stashed > 0 && snapshot->count < DASH_SEGMENT_SLOTS * 3 / 4))
+		(snapshot->stashed > 0 && snapshot->count < dash_segment_slots(table->width) * 3 / 4))
 		return dash_run(table, tidy_segment, &snapshot->position);
 	return DASH_OK;
 }

@@ -15,7 +15,7 @@
 static DashStatus
 reserve_copies(DashTable *table, size_t count)
 {
-	size_t	  max = dash_max(2 * count, DASH_SEGMENT_SLOTS);
+	size_t	  max = dash_max(2 * count, dash_segment_slots(table->width));
 	DashSlot *copies;
 
 	if (count <= table->max_copies)
@@ -26,6 +26,17 @@ reserve_copies(DashTable *table, size_t count)
 	table->copies = copies;
 	table->max_copies = max;
 	return DASH_OK;
+}
+
+DASH_INLINE DashSlot
+copy_item(const DashTable *table, DashBucket *bucket, int index)
+{
+	DashSlot item = dash_bucket_item(table->width, bucket, index);
+
+	if (table->width == DASH_WIDE)
+		return item;
+	return (DashSlot){dash_unhash(item.word, table->seed),
+					  dash_cell_unpack(DASH_NARROW, &table->packing, item.cell)};
 }
 
 static DashStatus
@@ -40,11 +51,12 @@ copy_segment(DashTable *table, const DashVisit *visit, DashSnapshot *snapshot, D
 	scan.guard = guard;
 	while (dash_scan_next(table, &scan))
 	{
-		if (reserve_copies(table, count + DASH_SLOTS) != DASH_OK)
+		if (reserve_copies(table, count + dash_bucket_slots(table->width)) != DASH_OK)
 			return DASH_SYSTEM_ERROR;
-		for (uint32_t used = dash_bucket_used(scan.spot.bucket); used != 0; used &= used - 1)
+		for (uint32_t used = dash_bucket_used(table->width, scan.spot.bucket); used != 0;
+			 used &= used - 1)
 		{
-			DashSlot item = scan.spot.bucket->slots[__builtin_ctz(used)];
+			DashSlot item = copy_item(table, scan.spot.bucket, __builtin_ctz(used));
 
 			table->copies[count++] = item;
 			cells |= item.cell | (item.cell - 1);

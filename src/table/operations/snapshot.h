@@ -7,7 +7,10 @@
 
 #include "table/segment/segment.h"
 
-/* The items of one segment at one instant, in table->copies. */
+/*
+ * The items of one segment at one instant, in table->copies.  In either width each has a word that
+ * can be looked up, and what dash_cell_peek() makes of its cell.
+ */
 typedef struct DashSnapshot
 {
 	uint64_t  position;

@@ -46,6 +46,7 @@ dash_stash_extend(DashTable *table, DashSegment *segment)
 	const DashBucket *head =
 		bucket.next != 0 ? dash_pool_at(pool, bucket.next, sizeof(bucket)) : NULL;
 
+	dash_assert(pool->held != 0 && dash_segment_is_locked(table, segment));
 	if (head != NULL)
 		bucket.lock = head->lock + 1;
 	dash_undo_store(
@@ -64,7 +65,7 @@ dash_stash_trim(DashTable *table, DashSegment *segment, bool all)
 	{
 		DashStatus status;
 
-		if (!all && dash_bucket_used(scan.spot.bucket) != 0)
+		if (!all && dash_bucket_used(table->width, scan.spot.bucket) != 0)
 		{
 			link = &scan.spot.bucket->next;
 			kept = scan;

@@ -12,11 +12,13 @@ displace(DashTable *table, DashBucket *from, uint32_t movable, DashBucket *to, b
 	bool moved;
 
 	/* Only try the lock: it may come before those that we hold. */
-	if (movable == 0 || !dash_bucket_has_room(to) || !(segment_locked || dash_try_lock(&to->lock)))
+	if (movable == 0 || !dash_bucket_has_room(table->width, to) ||
+		!(segment_locked || dash_try_lock(&to->lock)))
 		return false;
-	moved = dash_bucket_has_room(to);
+	moved = dash_bucket_has_room(table->width, to);
 	if (moved)
-		dash_bucket_move(dash_persistence(&table->pool), from, __builtin_ctz(movable), to, guest);
+		dash_bucket_move(dash_persistence(&table->pool), table->width, from, __builtin_ctz(movable),
+						 to, guest);
 	if (!segment_locked)
 		dash_unlock(&to->lock);
 	return moved;
@@ -35,11 +37,13 @@ make_room_near(DashTable *table, const DashPlace *place, bool segment_locked)
 
 	/* At either end nothing is movable, unless a membership bit is damaged. */
 	if (neighbor != &buckets[table->ntargets] &&
-		displace(table, neighbor, dash_bucket_used(neighbor) & ~dash_bucket_guests(neighbor),
+		displace(table, neighbor,
+				 dash_bucket_used(table->width, neighbor) &
+					 ~dash_bucket_guests(table->width, neighbor),
 				 neighbor + 1, true, segment_locked))
 		return neighbor;
-	if (target != buckets &&
-		displace(table, target, dash_bucket_guests(target), target - 1, false, segment_locked))
+	if (target != buckets && displace(table, target, dash_bucket_guests(table->width, target),
+									  target - 1, false, segment_locked))
 		return target;
 	return NULL;
 }
@@ -50,6 +54,7 @@ dash_place_find_room(DashTable *table, const DashPlace *place, bool segment_lock
 	uint32_t	  *lock = dash_stash_lock(table, place->segment);
 	DashBucketScan scan = dash_scan_from(place->segment, table->nbuckets);
 
+	dash_assert(dash_is_locked(place->target->lock & dash_neighbor(place)->lock));
 	*spot = (DashSpot){.bucket = make_room_near(table, place, segment_locked)};
 	if (spot->bucket != NULL)
 		return DASH_OK;
@@ -58,7 +63,7 @@ dash_place_find_room(DashTable *table, const DashPlace *place, bool segment_lock
 		return DASH_BUSY;
 	while (dash_scan_next(table, &scan))
 	{
-		if (dash_bucket_has_room(scan.spot.bucket))
+		if (dash_bucket_has_room(table->width, scan.spot.bucket))
 		{
 			*spot = scan.spot;
 			return DASH_OK;
@@ -97,46 +102,78 @@ dash_segment_lock(DashTable *table, DashSegment *segment)
 void
 dash_segment_unlock(const DashTable *table, DashSegment *segment)
 {
+	dash_assert(dash_segment_is_locked(table, segment));
 	unlock_buckets(segment, table->nbuckets);
 }
 
-/* The chain is left out. */
+bool
+dash_segment_is_locked(const DashTable *table, const DashSegment *segment)
+{
+	return dash_is_locked(segment->buckets[0].lock & segment->buckets[table->nbuckets - 1].lock);
+}
+
+static bool
+is_locked_or_recovering(const DashTable *table, const DashSegment *segment)
+{
+	return dash_segment_is_locked(table, segment) ||
+		   dash_load(&segment->gate) == dash_open_gate(&table->pool) + 1;
+}
+
 uint64_t
-dash_segment_count(const DashSegment *segment)
+dash_segment_count(const DashTable *table, const DashSegment *segment)
 {
 	uint64_t count = 0;
 
 	for (uint32_t i = 0; i < DASH_SEGMENT_BUCKETS; i++)
-		count += dash_bucket_count(&segment->buckets[i]);
+		count += dash_bucket_count(table->width, &segment->buckets[i]);
 	return count;
+}
+
+/* After a split each item is a coin toss, so this does not branch. */
+DASH_INLINE void
+prune_bucket(const DashTable *table, DashWidth width, DashBucket *bucket, DashRange range)
+{
+	uint32_t used = dash_bucket_used(width, bucket);
+	uint32_t kept = 0;
+	uint32_t count = 0;
+	uint8_t	 masks[DASH_NARROW_SLOTS];
+
+	for (uint32_t i = 0; i < dash_bucket_slots(width); i++)
+	{
+		uint64_t hash = dash_item_hash(table, width, dash_bucket_item(width, bucket, i));
+		uint32_t keep = dash_range_contains(range, dash_position(hash, table->scale)) & used >> i;
+
+		masks[i] = -keep;
+		kept |= keep << i;
+		count += keep;
+	}
+	dash_store(&bucket->bitmap,
+			   dash_bitmap(width, kept, dash_bucket_guests(width, bucket) & kept, count));
+
+	/*
+	 * Clear the other fingerprints, or misses would still match them.  Only now, since a narrow
+	 * item's fingerprint is part of its hash, and a crash must not leave one in use without it.
+	 */
+	__atomic_thread_fence(__ATOMIC_RELEASE);
+#pragma GCC unroll 26
+	for (uint32_t i = 0; i < dash_bucket_slots(width); i++)
+		*dash_bucket_fingerprint(width, bucket, i) &= masks[i];
 }
 
 DashStatus
 dash_segment_prune(DashTable *table, DashSegment *segment)
 {
 	DashBucketScan scan = dash_scan_from(segment, 0);
-	DashRange	   range = segment->range;
 
+	dash_assert(is_locked_or_recovering(table, segment));
 	while (dash_scan_next(table, &scan))
 	{
 		DashBucket *bucket = scan.spot.bucket;
-		uint32_t	used = dash_bucket_used(bucket);
-		uint32_t	kept = 0;
-		uint32_t	count = 0;
 
-		/* After a split each item is a coin toss, so this does not branch. */
-		for (int i = 0; i < DASH_SLOTS; i++)
-		{
-			uint64_t hash = dash_hash(bucket->slots[i].word, table->seed);
-			uint32_t keep =
-				dash_range_contains(range, dash_position(hash, table->scale)) & used >> i;
-
-			bucket->fingerprints[i] &= -keep; /* or misses would still match it */
-			kept |= keep << i;
-			count += keep;
-		}
-		dash_store(&bucket->bitmap, kept | (dash_bucket_guests(bucket) & kept) << DASH_GUEST_SHIFT |
-										count << DASH_COUNT_SHIFT);
+		if (table->width == DASH_NARROW)
+			prune_bucket(table, DASH_NARROW, bucket, segment->range);
+		else
+			prune_bucket(table, DASH_WIDE, bucket, segment->range);
 		dash_flush(&table->pool, &bucket->bitmap, sizeof(bucket->bitmap));
 	}
 	dash_fence(&table->pool);
@@ -148,6 +185,7 @@ dash_segment_unstash(DashTable *table, DashSegment *segment)
 {
 	DashBucketScan scan = dash_scan_from(segment, table->nbuckets);
 
+	dash_assert(is_locked_or_recovering(table, segment));
 	for (uint32_t i = 0; i < table->nbuckets; i++)
 		segment->buckets[i].overflow = (DashOverflow){0};
 
@@ -155,14 +193,15 @@ dash_segment_unstash(DashTable *table, DashSegment *segment)
 	{
 		DashBucket *stash = scan.spot.bucket;
 
-		for (uint32_t used = dash_bucket_used(stash); used != 0; used &= used - 1)
+		for (uint32_t used = dash_bucket_used(table->width, stash); used != 0; used &= used - 1)
 		{
-			int			index = __builtin_ctz(used);
-			DashPlace	place = dash_place_of(table, segment, stash->slots[index].word);
+			int		  index = __builtin_ctz(used);
+			DashPlace place =
+				dash_place_of(table, segment, dash_bucket_item(table->width, stash, index));
 			DashBucket *near = make_room_near(table, &place, true);
 
 			if (near != NULL)
-				dash_bucket_move(dash_persistence(&table->pool), stash, index, near,
+				dash_bucket_move(dash_persistence(&table->pool), table->width, stash, index, near,
 								 near == dash_neighbor(&place));
 			else
 				dash_stash_note(table, &place, scan.spot.index);
@@ -183,17 +222,18 @@ remove_duplicates(DashTable *table, DashSegment *segment)
 	while (dash_scan_next(table, &scan))
 	{
 		DashBucket *bucket = scan.spot.bucket;
-		uint32_t	away = scan.spot.index < table->nbuckets ? dash_bucket_guests(bucket)
-															 : dash_bucket_used(bucket);
+		uint32_t away = scan.spot.index < table->nbuckets ? dash_bucket_guests(table->width, bucket)
+														  : dash_bucket_used(table->width, bucket);
 
 		for (; away != 0; away &= away - 1)
 		{
 			int		  index = __builtin_ctz(away);
-			DashPlace place = dash_place_of(table, segment, bucket->slots[index].word);
-			DashSpot  first = dash_place_find_near(&place);
+			DashPlace place =
+				dash_place_of(table, segment, dash_bucket_item(table->width, bucket, index));
+			DashSpot first = dash_place_find_near(&place);
 
 			if (first.bucket != NULL && first.bucket != bucket)
-				dash_bucket_remove(dash_persistence(&table->pool), bucket, index);
+				dash_bucket_remove(dash_persistence(&table->pool), table->width, bucket, index);
 		}
 	}
 	return scan.status;

@@ -8,6 +8,10 @@
  * that one lock therefore validates a search, whether it finds the item or not.
  * The last normal bucket is nobody's target, so a neighbor is always the next in memory.
  *
+ * Items of other targets come and go during a search, so a slot may change between the loads of
+ * its fingerprint and its contents.  The new contents cannot pass for the item that is sought: a
+ * wide slot has the whole word, and a narrow one the tag, which alone decides the target.
+ *
  * The first stash bucket's lock guards the bitmaps of the whole stash.  It is taken
  * only under a normal bucket's, so to lock a segment is to lock its normal buckets.
  */
@@ -18,7 +22,12 @@
 #include "table/segment/bucket.h"
 
 #define DASH_SEGMENT_BUCKETS 63
-#define DASH_SEGMENT_SLOTS	 ((uint64_t) DASH_SEGMENT_BUCKETS * DASH_SLOTS)
+
+DASH_INLINE uint64_t
+dash_segment_slots(DashWidth width)
+{
+	return (uint64_t) DASH_SEGMENT_BUCKETS * dash_bucket_slots(width);
+}
 
 typedef struct DashSegment
 {
@@ -39,7 +48,8 @@ _Static_assert(sizeof(DashSegment) == DASH_BLOCK_BYTES, "a segment is one block"
 /* Where a word belongs. */
 typedef struct DashPlace
 {
-	uint64_t	 word;
+	DashWidth	 width;
+	uint64_t	 word; /* as its item has it; see DashSlot */
 	uint64_t	 hash;
 	DashSegment *segment;
 	DashBucket	*target;
@@ -49,7 +59,7 @@ typedef struct DashPlace
 typedef struct DashSpot
 {
 	DashBucket *bucket; /* NULL if there is none */
-	DashSlot   *slot;
+	uint64_t   *cell;
 	uint32_t	index; /* of a stash bucket, counting on along the chain; else any lower */
 } DashSpot;
 
@@ -63,17 +73,27 @@ typedef struct DashBucketScan
 	DashStatus	 status; /* why it ended */
 } DashBucketScan;
 
+/* The hash is the word's dash_table_hash(). */
 DASH_INLINE DashPlace
-dash_place_in(const DashTable *table, DashSegment *segment, uint64_t word, uint64_t hash)
+dash_place_in(const DashTable *table, DashWidth width, DashSegment *segment, uint64_t word,
+			  uint64_t hash)
 {
-	return (DashPlace){word, hash, segment,
+	return (DashPlace){width, width == DASH_NARROW ? hash : word, hash, segment,
 					   dash_opaque(&segment->buckets[dash_target_bucket(hash, table->ntargets)])};
 }
 
-DASH_INLINE DashPlace
-dash_place_of(const DashTable *table, DashSegment *segment, uint64_t word)
+DASH_INLINE uint64_t
+dash_item_hash(const DashTable *table, DashWidth width, DashSlot item)
 {
-	return dash_place_in(table, segment, word, dash_hash(word, table->seed));
+	return width == DASH_NARROW ? item.word : dash_hash(item.word, table->seed);
+}
+
+/* Where in a segment an item belongs. */
+DASH_INLINE DashPlace
+dash_place_of(const DashTable *table, DashSegment *segment, DashSlot item)
+{
+	return dash_place_in(table, table->width, segment, item.word,
+						 dash_item_hash(table, table->width, item));
 }
 
 DASH_INLINE DashBucket *
@@ -121,36 +141,47 @@ dash_place_unlock(const DashPlace *place)
 	dash_unlock(&place->target->lock);
 }
 
-/* The slots of both buckets that have the fingerprint; the neighbor's from bit 16 on. */
+/* So many slots would be as long as a bucket. */
 DASH_INLINE uint32_t
-dash_place_match(const DashPlace *place)
+dash_bucket_stride(DashWidth width)
 {
-	uint8_t fingerprint = dash_fingerprint(place->hash);
-
-	return (dash_bucket_match_loosely(place->target, fingerprint) |
-			dash_bucket_match_loosely(dash_neighbor(place), fingerprint) << 16) &
-		   DASH_ALL_SLOTS * 0x10001;
+	return sizeof(DashBucket) / dash_slot_bytes(width);
 }
 
-/* The first of those.  Sixteen slots are as long as a bucket, so there is no choice to make. */
-DASH_INLINE DashSpot
-dash_place_candidate(const DashPlace *place, uint32_t matches)
+/* The slots of both buckets that have the fingerprint; the neighbor's from the stride on. */
+DASH_INLINE uint64_t
+dash_place_match(const DashPlace *place)
 {
-	size_t		bit = (uint32_t) __builtin_ctz(matches);
-	DashBucket *shifted = dash_opaque((char *) place->target + bit * sizeof(DashSlot));
+	DashWidth width = place->width;
+	uint8_t	  fingerprint = dash_fingerprint(place->hash);
+	uint64_t  own = dash_bucket_match_loosely(width, place->target, fingerprint);
+	uint64_t  next = dash_bucket_match_loosely(width, dash_neighbor(place), fingerprint);
+	uint64_t  all = dash_all_slots(width);
 
-	return (DashSpot){.bucket = place->target + bit / 16, .slot = shifted->slots};
+	return (own | next << dash_bucket_stride(width)) & (all | all << dash_bucket_stride(width));
+}
+
+/* The first of those.  Its bit gives its distance from the target, whichever bucket it is in. */
+DASH_INLINE DashSpot
+dash_place_candidate(const DashPlace *place, uint64_t matches)
+{
+	DashWidth	width = place->width;
+	size_t		bit = (uint32_t) __builtin_ctzll(matches);
+	DashBucket *shifted = dash_opaque((char *) place->target + bit * dash_slot_bytes(width));
+
+	return (DashSpot){.bucket = place->target + bit / dash_bucket_stride(width),
+					  .cell = dash_bucket_cell(width, shifted, 0)};
 }
 
 /* Search the two normal buckets. */
 DASH_INLINE DashSpot
 dash_place_find_near(const DashPlace *place)
 {
-	for (uint32_t matches = dash_place_match(place); matches != 0; matches &= matches - 1)
+	for (uint64_t matches = dash_place_match(place); matches != 0; matches &= matches - 1)
 	{
 		DashSpot spot = dash_place_candidate(place, matches);
 
-		if (dash_likely(dash_load(&spot.slot->word) == place->word))
+		if (dash_likely(dash_slot_is_of(place->width, spot.cell, place->word)))
 			return spot;
 	}
 	return (DashSpot){0};
@@ -184,7 +215,7 @@ dash_place_may_hold(const DashPlace *place)
 #if defined(DASH_BENCH_NO_FINGERPRINTS) || defined(DASH_BENCH_NO_OVERFLOW_METADATA)
 	return place != NULL;
 #else
-	return dash_unlikely(dash_buckets_mention(place->target, dash_neighbor(place),
+	return dash_unlikely(dash_buckets_mention(place->width, place->target, dash_neighbor(place),
 											  dash_fingerprint(place->hash))) ||
 		   dash_unlikely(!dash_still_is(&place->target->overflow.unhinted, 0));
 #endif
@@ -207,10 +238,11 @@ dash_place_find(DashTable *table, const DashPlace *place, DashGuard guard, DashS
 DASH_INLINE DashBucket *
 dash_place_emptier(const DashPlace *place)
 {
-	bool crowded = dash_bucket_count(place->target) > dash_bucket_count(dash_neighbor(place));
+	bool crowded = dash_bucket_count(place->width, place->target) >
+				   dash_bucket_count(place->width, dash_neighbor(place));
 	DashBucket *bucket = place->target + crowded;
 
-	return dash_bucket_has_room(bucket) ? bucket : NULL;
+	return dash_bucket_has_room(place->width, bucket) ? bucket : NULL;
 }
 
 /*
@@ -225,8 +257,8 @@ extern DashStatus dash_place_find_room(DashTable *table, const DashPlace *place,
 DASH_INLINE void
 dash_place_add(DashPersistence how, const DashPlace *place, DashBucket *bucket, uint64_t cell)
 {
-	dash_bucket_add(how, bucket, (DashSlot){place->word, cell}, dash_fingerprint(place->hash),
-					bucket == dash_neighbor(place));
+	dash_bucket_add(how, place->width, bucket, (DashSlot){place->word, cell},
+					dash_fingerprint(place->hash), bucket == dash_neighbor(place));
 }
 
 DASH_INLINE bool
@@ -239,7 +271,7 @@ dash_is_stashed(const DashTable *table, DashSpot spot)
 extern void dash_stash_note(const DashTable *table, const DashPlace *place, uint32_t index);
 extern void dash_stash_forget(const DashTable *table, const DashPlace *place, uint32_t index);
 
-/* Chain one more stash bucket, in a transaction, with the stash or the segment locked. */
+/* Chain one more stash bucket, in a transaction, with the segment locked. */
 extern void dash_stash_extend(DashTable *table, DashSegment *segment);
 
 /* Free the chained buckets that are empty, or all of them.  The segment is locked. */
@@ -256,8 +288,13 @@ extern bool dash_scan_next(DashTable *table, DashBucketScan *scan);
 extern DashStatus dash_segment_lock(DashTable *table, DashSegment *segment);
 extern void		  dash_segment_unlock(const DashTable *table, DashSegment *segment);
 
-/* The rest are for a locked segment. */
-extern uint64_t dash_segment_count(const DashSegment *segment);
+/* For assertions: by somebody, as a lock does not name its holder. */
+extern bool dash_segment_is_locked(const DashTable *table, const DashSegment *segment);
+
+/* Its items, but for those in the chain.  Exact only if it is locked. */
+extern uint64_t dash_segment_count(const DashTable *table, const DashSegment *segment);
+
+/* The next two are for a segment that is locked, or that the caller is recovering. */
 
 /* Drop the items outside the segment's range: they are copies of another segment's. */
 extern DashStatus dash_segment_prune(DashTable *table, DashSegment *segment);

@@ -54,9 +54,9 @@ dash_stash_find(DashTable *table, const DashPlace *place, DashGuard guard, DashS
 	{
 		if ((stashes & 1) == 0)
 			continue;
-		scan.spot.slot =
-			dash_bucket_find(scan.spot.bucket, place->word, dash_fingerprint(place->hash));
-		if (scan.spot.slot != NULL)
+		scan.spot.cell = dash_bucket_find(table->width, scan.spot.bucket, place->word,
+										  dash_fingerprint(place->hash));
+		if (scan.spot.cell != NULL)
 		{
 			*spot = scan.spot;
 			break;

@@ -12,6 +12,7 @@
 #include "pool/hooks.h"
 #include "support/files.h"
 #include "support/fixture.h"
+#include "table/operations/lifecycle.h"
 
 /* Turns a hang into a failure.  No test comes near it. */
 #define WATCHDOG_SECONDS 300
@@ -121,31 +122,55 @@ run_case(void **state)
 /* The Makefile lets this pass if the filter matches in another program. */
 #define EXIT_NO_TEST 77
 
-int
-run_for_each_layout(const Test *tests, size_t count)
+typedef enum Kind
 {
-	const size_t	   layouts = 4;
+	WORDS,
+	STORED_KEYS,
+	NARROW,
+	NKINDS,
+} Kind;
+
+#define NSCHEMES ((size_t) 2)
+
+static const char *const kind_names[] = {"words", "stored keys", "narrow"};
+
+/* The two wide kinds take a scheme each, and swap them from one test or seed to the next. */
+static bool
+has_its_turn(Kind kind, DashScheme scheme, uint64_t turn)
+{
+	return kind == NARROW || (kind + scheme + turn) % 2 == 0;
+}
+
+static int
+run_from_kind(const Test *tests, size_t count, Kind first_kind)
+{
+	const size_t	   layouts = NKINDS * NSCHEMES;
 	Case			  *cases = allocate(count * layouts, sizeof(Case));
 	struct CMUnitTest *chosen = allocate(count * layouts, sizeof(struct CMUnitTest));
 	size_t			   nchosen = 0;
-	Random			   seeds = {strtoull(setting("DASH_TEST_SEED", "1"), NULL, 0)};
+	const char		  *filter = setting("DASH_TEST_FILTER", "");
+	uint64_t		   seed = strtoull(setting("DASH_TEST_SEED", "1"), NULL, 0);
+	Random			   seeds = {seed};
 	int				   failures;
 
 	for (size_t i = 0; i < count * layouts; i++)
 	{
 		Case	   *self = &cases[i];
 		DashLayout *layout = &self->fixture.layout;
+		Kind		kind = i % layouts / NSCHEMES;
 
 		self->test = &tests[i / layouts];
 		self->fixture.random.state = random_next(&seeds);
-		layout->scheme = i & 1 ? DASH_LINEAR : DASH_EXTENDIBLE;
-		layout->store_keys = i & 2;
+		layout->scheme = i % NSCHEMES == 1 ? DASH_LINEAR : DASH_EXTENDIBLE;
+		layout->store_keys = kind == STORED_KEYS;
+		layout->narrow = kind == NARROW;
 		layout->stash_buckets = 2;
 		layout->seed = random_next(&seeds);
 		(void) snprintf(self->name, sizeof(self->name), "%s (%s, %s)", self->test->name,
-						layout->scheme == DASH_LINEAR ? "linear" : "extendible",
-						layout->store_keys ? "stored keys" : "words");
-		if (strstr(self->name, setting("DASH_TEST_FILTER", "")) != NULL)
+						layout->scheme == DASH_LINEAR ? "linear" : "extendible", kind_names[kind]);
+		if (kind >= first_kind &&
+			(*filter != '\0' ? strstr(self->name, filter) != NULL
+							 : has_its_turn(kind, layout->scheme, seed + i / layouts)))
 			chosen[nchosen++] = (struct CMUnitTest){self->name, run_case, set_up, tear_down, self};
 	}
 	failures = _cmocka_run_group_tests("dash", chosen, nchosen, NULL, NULL);
@@ -154,6 +179,24 @@ run_for_each_layout(const Test *tests, size_t count)
 	if (nchosen == 0)
 		return EXIT_NO_TEST;
 	return failures == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int
+run_for_each_layout(const Test *tests, size_t count)
+{
+	return run_from_kind(tests, count, WORDS);
+}
+
+int
+run_for_narrow_layouts(const Test *tests, size_t count)
+{
+	return run_from_kind(tests, count, NARROW);
+}
+
+size_t
+scaled(const Fixture *fixture, size_t wide_keys)
+{
+	return wide_keys * dash_bucket_slots(dash_layout_width(&fixture->layout)) / DASH_WIDE_SLOTS;
 }
 
 void

@@ -57,10 +57,15 @@ typedef struct Test
 	}
 
 /*
- * Run each test for both schemes, with and without stored keys.  $DASH_TEST_SEED
- * changes the seed, and $DASH_TEST_FILTER keeps the tests whose names contain it.
+ * Run each test for narrow slots in both schemes, and for words and for stored keys in one scheme
+ * each.  $DASH_TEST_SEED changes the seed, and the next seed takes the other schemes.
+ * $DASH_TEST_FILTER runs the cases whose names contain it, from among all six layouts.
  */
 extern int run_for_each_layout(const Test *tests, size_t count);
+extern int run_for_narrow_layouts(const Test *tests, size_t count);
+
+/* So many keys fill the fixture's buckets as those fill wide ones. */
+extern size_t scaled(const Fixture *fixture, size_t wide_keys);
 
 /* Replace the fixture's table by an empty one. */
 extern void fixture_create(Fixture *fixture);

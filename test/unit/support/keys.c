@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "support/keys.h"
-#include "table/hash.h"
+#include "table/core/local.h"
 
 /* Twins share a slot, so a large table has too few to skew its load factor. */
 #define TWIN_INTERVAL 16
@@ -32,6 +32,32 @@ shaped_hash(Shape shape, uint64_t number)
 	return hash;
 }
 
+/*
+ * The next hash whose short hash has the shape, as far as it can.  A tag decides its bucket, so
+ * tags are tried in turn, and enough of their bits must be left free for that.  Keys then share
+ * tags far more often than by chance.  The bits that a narrow table ignores are random.
+ */
+static uint64_t
+next_narrow_hash(Shape shape, uint64_t *number)
+{
+	const uint64_t ignored = ~(DASH_TAG_MASK | FINGERPRINT_BITS);
+	const uint64_t prefix = ~(UINT64_MAX >> 18);
+	const uint64_t target = shape.mask & 0xfe000000;
+	Shape		   tried = {(shape.mask & (prefix | FINGERPRINT_BITS)) | ignored, shape.bits};
+	uint64_t	   hash;
+
+	do
+		hash = shaped_hash(tried, (*number)++);
+	while (((dash_short_hash(hash) ^ shape.bits) & target) != 0);
+	return hash ^ (dash_mix(*number) & ignored);
+}
+
+uint64_t
+walked_word(const DashTable *table, uint64_t word)
+{
+	return table->width == DASH_NARROW ? dash_short_word(word, table->seed) : word;
+}
+
 static uint32_t
 key_length(size_t number)
 {
@@ -48,6 +74,7 @@ make_keys(const DashLayout *layout, Shape shape, size_t count)
 	size_t	 bytes = count * sizeof(DashKey);
 	DashKey *keys;
 	uint8_t *next;
+	uint64_t tries = 0;
 
 	for (size_t i = 0; layout->store_keys && i < count; i++)
 		bytes += key_length(i) + 1;
@@ -58,7 +85,8 @@ make_keys(const DashLayout *layout, Shape shape, size_t count)
 	{
 		DashKey *key = &keys[i];
 
-		key->word = dash_unhash(shaped_hash(shape, i), layout->seed);
+		key->word = dash_unhash(
+			layout->narrow ? next_narrow_hash(shape, &tries) : shaped_hash(shape, i), layout->seed);
 		if (!layout->store_keys)
 			continue;
 		key->bytes = next;

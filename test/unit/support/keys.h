@@ -20,7 +20,7 @@ typedef struct Shape
 #define UNIFORM ((Shape){0, 0})
 
 /*
- * Four neighbouring buckets.  A hundred keys fill a segment, so a small table
+ * Four neighbouring buckets.  A hundred wide keys fill a segment, so a small table
  * has much displacement and stashing, and many splits.
  */
 #define CROWDED ((Shape){0xf0000000, 0x40000000})
@@ -28,7 +28,7 @@ typedef struct Shape
 /* One bucket, and the same "depth" leading bits. */
 #define PILED(depth) ((Shape){~(UINT64_MAX >> (depth)) | BUCKET_BITS, UINT64_C(0xa5a5a5a5a5a5a5a5)})
 
-/* Up to 65,536 keys that no directory is deep enough to tell apart. */
+/* Up to 65,536 keys, or 700 narrow ones, that no directory is deep enough to tell apart. */
 #define INSEPARABLE PILED(36)
 
 /*
@@ -36,5 +36,8 @@ typedef struct Shape
  * neighbours are twins: they have one word but different bytes.
  */
 extern DashKey *make_keys(const DashLayout *layout, Shape shape, size_t count);
+
+/* What a walk of this table returns for a word. */
+extern uint64_t walked_word(const DashTable *table, uint64_t word);
 
 #endif /* DASH_TEST_KEYS_H */

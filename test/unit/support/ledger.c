@@ -279,7 +279,8 @@ walk(Worker *worker)
 			uint64_t entry = worker->batch[i].value - 1;
 
 			if (entry >= ledger->nentries ||
-				ledger->keys[ledger->key_of[entry]].word != worker->batch[i].word)
+				walked_word(worker->table, ledger->keys[ledger->key_of[entry]].word) !=
+					worker->batch[i].word)
 				return describe("a walk invented payload %" PRIu64, entry + 1);
 			worker->seen[entry]++;
 		}

@@ -182,7 +182,8 @@ compare_walk(const Model *model, DashTable *table)
 	for (size_t key = 0; key < model->nkeys; key++)
 	{
 		for (size_t i = 0; i < model->payloads[key].count; i++, expected++)
-			balance += digest(model->keys[key].word, model->payloads[key].items[i]);
+			balance +=
+				digest(walked_word(table, model->keys[key].word), model->payloads[key].items[i]);
 	}
 	while (!cursor.done)
 	{

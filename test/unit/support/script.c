@@ -86,9 +86,9 @@ script_of_payloads(void)
 }
 
 Script
-script_of_gaps(void)
+script_of_gaps(size_t nkeys)
 {
-	Script script = {.shape = CROWDED, .nkeys = 300, .part_blocks = 24};
+	Script script = {.shape = CROWDED, .nkeys = nkeys, .part_blocks = 24};
 
 	for (size_t key = 0; key < script.nkeys; key++)
 	{

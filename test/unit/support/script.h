@@ -44,7 +44,7 @@ extern Script script_of_keys(Shape shape, size_t nkeys);
 extern Script script_of_payloads(void);
 
 /* A shrink finds the table scattered over its pool, and moves it together. */
-extern Script script_of_gaps(void);
+extern Script script_of_gaps(size_t nkeys);
 
 extern DashStatus operation_run(const Operation *operation, const Model *model, DashTable *table);
 extern void		  operation_record(const Operation *operation, Model *model);
