@@ -31,7 +31,7 @@ typedef struct Check
 	Snapshot snapshot;
 } Check;
 
-/* Entries of the pool that have yet to be met in the pages. */
+/* Entries of the pool that have yet to be met in the pages, each with its pool word. */
 typedef struct Unmatched
 {
 	Check	  *check;
@@ -139,7 +139,7 @@ typedef enum Verdict
 } Verdict;
 
 static Verdict
-judge(Check *check, DashEntry entry)
+judge(Check *check, DashEntry entry, bool from_pool)
 {
 	DashRowStatus status = DASH_ROW_ABSENT;
 	DashKey		  key;
@@ -148,9 +148,11 @@ judge(Check *check, DashEntry entry)
 		status = dash_rows_fetch(check->rows, entry.value, check->snapshot);
 	if (status == DASH_ROW_DEAD || status == DASH_ROW_INVISIBLE)
 		return ENTRY_DEAD;
-	if (status == DASH_ROW_FOUND && dash_rows_key(check->rows, &key) && key.word == entry.word)
-		return ENTRY_TRUE;
-	return ENTRY_FALSE;
+	if (status != DASH_ROW_FOUND || !dash_rows_key(check->rows, &key))
+		return ENTRY_FALSE;
+	if (from_pool)
+		key.word = dash_key_pool_word(&check->index->meta.key, key.word);
+	return key.word == entry.word ? ENTRY_TRUE : ENTRY_FALSE;
 }
 
 /* VACUUM may have removed the entry, and freed its TID, since we copied the page. */
@@ -160,21 +162,30 @@ require_row(void *arg, const DashKey *key, uint64 tid)
 	Check	 *check = arg;
 	DashEntry entry = {key->word, tid};
 
-	while (judge(check, entry) == ENTRY_FALSE)
+	while (judge(check, entry, false) == ENTRY_FALSE)
 	{
 		uint64 vacuums = dash_index_vacuums(check->index);
 
 		if (!dash_pages_have(check->index, key, tid))
 			return;
-		if (judge(check, entry) == ENTRY_FALSE && dash_index_vacuums(check->index) == vacuums)
+		if (judge(check, entry, false) == ENTRY_FALSE &&
+			dash_index_vacuums(check->index) == vacuums)
 			blame_pages(check->index, psprintf("the entry for %s matches no row", tid_text(tid)));
 	}
+}
+
+/* A narrow pool has only part of a word, and one of either width may replace it meanwhile. */
+static DashEntry
+as_in_pool(const Check *check, DashEntry entry)
+{
+	return (DashEntry){dash_key_pool_word(&check->index->meta.key, entry.word), entry.value};
 }
 
 static void
 meet_entry(Unmatched *unmatched, DashEntry entry)
 {
-	const DashEntry *found = bsearch(&entry, unmatched->entries, unmatched->count,
+	DashEntry		 wanted = as_in_pool(unmatched->check, entry);
+	const DashEntry *found = bsearch(&wanted, unmatched->entries, unmatched->count,
 									 sizeof(DashEntry), dash_compare_entries);
 
 	if (found != NULL)
@@ -236,7 +247,7 @@ find_in_pages(Unmatched *unmatched)
 		{
 			DashEntry entry = unmatched->entries[0];
 
-			if (judge(unmatched->check, entry) == ENTRY_TRUE)
+			if (judge(unmatched->check, entry, true) == ENTRY_TRUE)
 				blame_pages(index, psprintf("row %s has no entry", tid_text(entry.value)));
 			blame_pool(index, psprintf("the entry for %s matches no row", tid_text(entry.value)));
 		}
@@ -251,7 +262,7 @@ gather(void *arg, const DashEntry *entries, size_t count)
 
 	for (size_t i = 0; i < count; i++)
 	{
-		unmatched->entries[unmatched->count++] = entries[i];
+		unmatched->entries[unmatched->count++] = as_in_pool(unmatched->check, entries[i]);
 		if (unmatched->count == unmatched->capacity)
 			find_in_pages(unmatched);
 	}

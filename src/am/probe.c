@@ -259,16 +259,20 @@ dash_probes_move_window(DashProbes *probes, int64 probe)
 	MemoryContextSwitchTo(caller);
 }
 
+/* This holds whether or not there is a pool, as one may come in the middle of the scan. */
 bool
 dash_probes_are_distinct(DashProbes *probes)
 {
-	if (probes->count > DASH_PROBE_WINDOW)
-		return false;
-	for (int i = 1; i < probes->count; i++)
+	uint64 words[DASH_PROBE_WINDOW];
+
+	if (probes->count <= 1 || probes->count > DASH_PROBE_WINDOW)
+		return probes->count <= 1;
+	for (int i = 0; i < probes->count; i++)
 	{
+		words[i] = dash_key_pool_word(&probes->keys->format, dash_probes_key(probes, i)->word);
 		for (int j = 0; j < i; j++)
 		{
-			if (dash_probes_key(probes, i)->word == dash_probes_key(probes, j)->word)
+			if (words[i] == words[j])
 				return false;
 		}
 	}

@@ -88,7 +88,7 @@ dash_probes_foresee(const DashProbes *probes, const ScanKeyData *scan_keys, uint
 	return true;
 }
 
-/* Are the probes few, with no two keys alike?  Then a candidate comes up only once. */
+/* Are the probes few, with no two keys alike to a pool?  Then a candidate comes up only once. */
 extern bool dash_probes_are_distinct(DashProbes *probes);
 
 /*

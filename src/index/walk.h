@@ -11,8 +11,9 @@ typedef void (*DashBatchVisitor)(void *arg, const DashEntry *entries, size_t cou
 
 /*
  * Visit the entries of the pool, or of the pages if the index is small, a batch at a time.
- * Those with one word are consecutive.  Returns false if the pool went out of use, so that
- * the walk has to begin again.  Raises an error if the index cannot have a pool.
+ * Those with one word are consecutive; a narrow pool has only dash_key_pool_word() of each.
+ * Returns false if the pool went out of use, so that the walk has to begin again.
+ * Raises an error if the index cannot have a pool.
  */
 extern bool dash_walk(DashIndex *index, DashBatchVisitor visit, void *arg);
 

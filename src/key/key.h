@@ -10,6 +10,7 @@
 #include "utils/rel.h"
 
 #include "key/tid.h"
+#include "table/hash.h"
 #include "table/table.h"
 
 /* Equality has btree's number, which logical replication assumes. */
@@ -160,6 +161,16 @@ static inline bool
 dash_key_is_whole(const DashKeyFormat *format, const DashKey *key)
 {
 	return format->kind == DASH_KEY_EXACT || key->length > 0;
+}
+
+/*
+ * The part of a word that every pool keeps.  Keys that agree in it may be one key to a pool, so
+ * that a lookup of either gets the TIDs of both.  It is its own result.
+ */
+static inline uint64
+dash_key_pool_word(const DashKeyFormat *format, uint64 word)
+{
+	return format->kind == DASH_KEY_HASHED ? dash_short_word(word, format->seed) : word;
 }
 
 /* Recover the values of such a key. */
