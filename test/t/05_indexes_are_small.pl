@@ -41,7 +41,7 @@ sub size_of
 	return $node->sql('SELECT ' . ($function // 'pg_relation_size') . "('$index')");
 }
 
-my %BYTES_A_ROW = ('a build' => 12, 'inserts' => 15);
+my %BYTES_A_ROW = ('a build' => 12, 'inserts' => 13);
 
 for my $how (sort keys %BYTES_A_ROW)
 {

@@ -47,7 +47,28 @@ for ([ 'on', 'dash' ], [ 'off', 'Generic' ])
 		SQL
 }
 
+# Four of these keys fill a page.  The index is built nearly as long as the metapage's part of the
+# map, and grows beyond it.  Then pages of both parts are emptied, and take other slices.
+my $BLOCKS = "SELECT pg_relation_size('wide_k') / 8192";
+my $add = 'INSERT INTO wide SELECT n, lpad(n::text, 1900) FROM generate_series(%d, %d) n';
+$primary->sql(sprintf <<~"SQL", 1, 15_600);
+	CREATE TABLE wide (n int, k text COLLATE "C");
+	$add;
+	CREATE INDEX wide_k ON wide USING dash (k) WITH (store_keys = on)
+	SQL
+cmp_ok($primary->sql($BLOCKS), '<', 4032, 'an index has all its map in the metapage');
+$primary->sql(sprintf <<~"SQL", 15_601, 16_300, 20_001, 20_500);
+	$add;
+	DELETE FROM wide WHERE n < 200 OR n > 15700;
+	VACUUM (INDEX_CLEANUP on) wide;
+	$add
+	SQL
+cmp_ok($primary->sql($BLOCKS), '>', 4032, 'and then gets a map page');
+$standby->catch_up;
+unlike($standby->recent_log, qr/inconsistent page|PANIC/, 'no page of the map differs');
+
 $standby->promote;
 $standby->index_is_sound($_, 'promoted') for qw(exact_on stored_on exact_off stored_off);
+is($standby->error_of("SELECT dash_verify('wide_k')"), '', 'promoted: wide_k verifies');
 
 done_testing();

@@ -1,10 +1,9 @@
-# Indexes, pools and WAL that the last release made, under this library.
+# Indexes, pools and WAL that release 1.0 made, under this library.  Its indexes have no
+# entry pages, and are converted.
 
 use strict;
 use warnings FATAL => 'all';
 
-use File::Basename qw(dirname);
-use PostgreSQL::Test::Utils;
 use Test::More;
 
 use DashFiles;
@@ -12,81 +11,9 @@ use DashHooks;
 use DashItems;
 use DashNode qw(wait_until);
 use DashStandby;
+use DashUpgrade;
 
-plan skip_all => $ENV{DASH_NO_RELEASE} // 'needs the last release, from scripts/sandbox --release'
-  unless $ENV{DASH_RELEASE_BINDIR};
-enable_hooks();
-
-my $links = PostgreSQL::Test::Utils::tempdir;
-
-my @REPLICATED = (@ITEM_INDEXES, qw(codes_unique codes_partial codes_pair codes_excluded tiny_k
-	  empty_k part_k_idx));
-my @LOCAL = qw(codes_local unlogged_k);
-
-# Each node runs its programs through a link, which at first leads to the last release.
-sub with_release
-{
-	my ($name) = @_;
-
-	symlink dirname($ENV{DASH_RELEASE_BINDIR}), "$links/$name" or die "could not link: $!";
-	return (install => "$links/$name");
-}
-
-sub start_upgraded
-{
-	my ($node) = @_;
-	my $link = "$links/" . $node->name;
-
-	unlink $link;
-	symlink dirname($ENV{DASH_HOOKS_BINDIR}), $link or die "could not link: $!";
-	$node->forget_log;
-	$node->start;
-	return;
-}
-
-sub create_every_kind
-{
-	my ($node, %options) = @_;
-
-	create_items($node, 4000, %options);
-	$node->sql(add_items(-1000, -1) . <<~'SQL', %options);
-		CREATE TABLE codes AS SELECT k, k % 7 AS kind, k::numeric AS amount, md5(k::text)::uuid AS id
-			FROM generate_series(1, 2000) k;
-		CREATE UNIQUE INDEX CONCURRENTLY codes_unique ON codes USING dash (k);
-		CREATE INDEX codes_partial ON codes USING dash ((k / 2)) WHERE kind > 0;
-		CREATE INDEX codes_pair ON codes USING dash (kind, id) WITH (store_keys = on, scheme = linear);
-		ALTER TABLE codes ADD CONSTRAINT codes_excluded EXCLUDE USING dash (amount WITH =);
-		CREATE INDEX codes_local ON codes USING dash (id) WITH (replicated = off);
-
-		CREATE TABLE tiny AS SELECT generate_series(1, 10) k;
-		CREATE TABLE empty (k int);
-		CREATE UNLOGGED TABLE unlogged AS SELECT generate_series(1, 2000) k;
-		CREATE TABLE parted (k int) PARTITION BY LIST (k);
-		CREATE TABLE part PARTITION OF parted DEFAULT;
-		INSERT INTO parted SELECT generate_series(1, 2000);
-		SELECT format('CREATE INDEX %s_k ON %1$s USING dash (k)', name)
-		FROM unnest('{tiny, empty, unlogged, parted}'::text[]) name \gexec
-		SQL
-	return;
-}
-
-# Rows go, and others take their TIDs.  Each call has a number of its own.
-sub change_every_kind
-{
-	my ($node, $round, %options) = @_;
-	my ($low, $high) = (5000 * $round + 1, 5000 * $round + 200);
-
-	$node->sql(<<~"SQL" . add_items(-$high, -$low), %options);
-		DELETE FROM items WHERE linear % 20 = -$round;
-		DELETE FROM codes WHERE k % 20 = $round;
-		VACUUM items, codes;
-		INSERT INTO codes SELECT k, k % 7, k, md5(k::text)::uuid FROM generate_series($low, $high) k;
-		INSERT INTO tiny VALUES ($low);
-		INSERT INTO unlogged VALUES ($low);
-		INSERT INTO parted VALUES ($low);
-		SQL
-	return;
-}
+use_release($ENV{DASH_RELEASE_1_0});
 
 sub all_are_converted
 {
@@ -95,39 +22,6 @@ sub all_are_converted
 	$node->wait_for("SELECT bool_and(state IN ('ready', 'empty', 'not replicated')) FROM dash_indexes",
 		%options);
 	return;
-}
-
-sub all_are_sound
-{
-	my ($primary, $standby, $name, %options) = @_;
-
-	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$primary->indexes_are_sound({ map { $_ => undef } @REPLICATED, @LOCAL }, $name, %options);
-	$standby->catch_up;
-	$standby->indexes_are_sound({ map { $_ => undef } @REPLICATED }, "$name, standby", %options);
-	return;
-}
-
-sub constraints_hold
-{
-	my ($node, $name, %options) = @_;
-
-	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	like($node->error_of('INSERT INTO codes (k) VALUES (20)', %options), qr/23505/, "$name: unique");
-	like($node->error_of('INSERT INTO codes (amount) VALUES (20.0)', %options),
-		qr/23P01/, "$name: exclusion");
-	return;
-}
-
-sub update_extension
-{
-	my ($node, %options) = @_;
-
-	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	return is($node->sql(<<~'SQL', %options), 't', 'ALTER EXTENSION UPDATE reaches the latest version');
-		ALTER EXTENSION dash UPDATE;
-		SELECT installed_version = default_version FROM pg_available_extensions WHERE name = 'dash'
-		SQL
 }
 
 sub former_pools
@@ -144,7 +38,7 @@ sub former_pools
 	create_every_kind($primary);
 	my ($standby, $forgotten) =
 	  map { DashStandby->follow($_, $primary, with_release($_)) } qw(standby forgotten);
-	is($primary->sql("SELECT pg_relation_size('items_linear')"), 8192, 'the last release has no entry pages');
+	is($primary->sql("SELECT pg_relation_size('items_linear')"), 8192, 'the release has no entry pages');
 	$standby->wait_for_state('items_linear', 'confirming');
 	ok(scalar former_pools($_), 'but pools: ' . $_->name) for $primary, $standby;
 
@@ -163,11 +57,9 @@ sub former_pools
 	constraints_hold($primary, 'after a clean stop');
 	change_every_kind($primary, 2);
 	all_are_sound($primary, $standby, 'after a clean stop');
-	wait_until("the last release's pools are removed", sub { !former_pools($_) }) for $primary, $standby;
+	wait_until("the release's pools are removed", sub { !former_pools($_) }) for $primary, $standby;
 
-	wait_until('the old standby stops', sub { !-e $forgotten->data_dir . '/postmaster.pid' });
-	$forgotten->stop('immediate', fail_ok => 1);
-	like($forgotten->recent_log, qr/FATAL:  resource manager with ID 174 not registered/,
+	stops_by_itself($forgotten, qr/FATAL:  resource manager with ID 174 not registered/,
 		'a standby with the old library stops at the first new record');
 	start_upgraded($forgotten);
 
