@@ -187,6 +187,16 @@ read_extent(DashLookup *lookup)
 	return extent;
 }
 
+static void
+charge_for_search(DashIndex *index, BlockNumber npages)
+{
+#ifdef DASH_TEST_HOOKS
+	if (getenv("DASH_SEARCH_FOR_FREE") != NULL)
+		return;
+#endif
+	dash_load_charge(index, npages);
+}
+
 size_t
 dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 bound, uint64 *tids,
 				   size_t max)
@@ -210,7 +220,7 @@ dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 
 	searched = search_pages(lookup, key, extent, max);
 	recall(lookup, forward, from, tids, max, &count);
 	if (!dash_is_small(&index->meta, extent.nblocks))
-		dash_load_charge(index, searched);
+		charge_for_search(index, searched);
 	return count;
 }
 

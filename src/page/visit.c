@@ -8,6 +8,7 @@
 
 #include "page/map.h"
 #include "page/visit.h"
+#include "pool/hooks.h"
 
 /* About as many as a lookup searches in an index of ten million rows that has slices. */
 #define MANY_PAGES 200
@@ -32,6 +33,7 @@ take_batch(DashPageScan *scan)
 	scan->position = 0;
 	scan->count = dash_map_list(scan->index, scan->meta, &scan->extent, scan->range, &scan->next,
 								scan->batch, DASH_SCAN_BATCH);
+	dash_kill_point("map-read");
 	for (int i = 1; i < scan->count; i++)
 	{
 		if (scan->batch[i] != scan->batch[i - 1] + 1)
