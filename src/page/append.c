@@ -17,7 +17,7 @@
 #include "page/map.h"
 #include "page/wal.h"
 
-typedef struct Append
+typedef struct Addition
 {
 	Relation		index;
 	const DashMeta *meta;
@@ -29,15 +29,15 @@ typedef struct Append
 	/* Set only if the tail will not do. */
 	DashExtent extent;
 	DashSlice  slice; /* for a new page */
-} Append;
+} Addition;
 
 /* Where this process keeps the tail for the entry's slice. */
 static inline BlockNumber *
-tail_of(const Append *append)
+tail_of(const Addition *addition)
 {
-	DashRelCache *cache = append->index->rd_amcache;
+	DashRelCache *cache = addition->index->rd_amcache;
 
-	return &cache->tails[dash_slice_number(append->hash, cache->bits)];
+	return &cache->tails[dash_slice_number(addition->hash, cache->bits)];
 }
 
 /* Each of the longer slices starts with the tail of the slice that it was part of. */
@@ -55,45 +55,45 @@ split_tails(Relation index, int bits)
 }
 
 static inline Buffer
-lock_page(const Append *append, BlockNumber block)
+lock_page(const Addition *addition, BlockNumber block)
 {
-	return dash_buffer_read(append->index, append->meta, block, BUFFER_LOCK_EXCLUSIVE, NULL);
+	return dash_buffer_read(addition->index, addition->meta, block, BUFFER_LOCK_EXCLUSIVE, NULL);
 }
 
 /* The header decides, as the page may have taken another slice since we learned of it. */
 static inline bool
-takes_hash(const Append *append, Buffer buffer)
+takes_hash(const Addition *addition, Buffer buffer)
 {
-	return dash_slice_has(dash_page_header(BufferGetPage(buffer))->slice, append->hash);
+	return dash_slice_has(dash_page_header(BufferGetPage(buffer))->slice, addition->hash);
 }
 
 /* Returns false if the page has no room. */
 static bool
-add_to_page(Append *append, Buffer buffer)
+add_to_page(Addition *addition, Buffer buffer)
 {
 	Page	page = BufferGetPage(buffer);
-	DashFit fit = dash_page_fit(page, append->key, append->tid);
+	DashFit fit = dash_page_fit(page, addition->key, addition->tid);
 
-	Assert(dash_holds_buffer(buffer, BUFFER_LOCK_EXCLUSIVE) && takes_hash(append, buffer));
+	Assert(dash_holds_buffer(buffer, BUFFER_LOCK_EXCLUSIVE) && takes_hash(addition, buffer));
 	if (fit == DASH_NO_FIT)
 		return false;
 	if (fit == DASH_FITS_REPACKED)
-		dash_buffer_check_keys(append->index, buffer);
+		dash_buffer_check_keys(addition->index, buffer);
 
 	START_CRIT_SECTION();
-	dash_page_add(page, append->key, append->tid);
+	dash_page_add(page, addition->key, addition->tid);
 	MarkBufferDirty(buffer);
-	if (RelationNeedsWAL(append->index))
-		append->lsn = dash_log_append(append->meta, buffer, append->key, append->tid, fit);
+	if (RelationNeedsWAL(addition->index))
+		addition->lsn = dash_log_append(addition->meta, buffer, addition->key, addition->tid, fit);
 	END_CRIT_SECTION();
 	return true;
 }
 
 static bool
-try_block(Append *append, BlockNumber block)
+try_block(Addition *addition, BlockNumber block)
 {
-	Buffer buffer = lock_page(append, block);
-	bool   added = takes_hash(append, buffer) && add_to_page(append, buffer);
+	Buffer buffer = lock_page(addition, block);
+	bool   added = takes_hash(addition, buffer) && add_to_page(addition, buffer);
 
 	UnlockReleaseBuffer(buffer);
 	return added;
@@ -101,21 +101,21 @@ try_block(Append *append, BlockNumber block)
 
 /* The same for a page that the map says has so much room.  If it has less, the map is told. */
 static bool
-try_hinted_block(Append *append, BlockNumber block, DashRoom room)
+try_hinted_block(Addition *addition, BlockNumber block, DashRoom room)
 {
-	Buffer buffer = lock_page(append, block);
+	Buffer buffer = lock_page(addition, block);
 	bool   added = false;
 
 	if (room == DASH_ROOM_ALL && dash_page_count(BufferGetPage(buffer)) == 0)
-		dash_map_assign(append->index, append->meta, buffer, append->slice);
+		dash_map_assign(addition->index, addition->meta, buffer, addition->slice);
 	else if (room == DASH_ROOM_ALL)
-		dash_map_set_room(append->index, append->meta, buffer, DASH_ROOM_SOME);
+		dash_map_set_room(addition->index, addition->meta, buffer, DASH_ROOM_SOME);
 
-	if (takes_hash(append, buffer))
+	if (takes_hash(addition, buffer))
 	{
-		added = add_to_page(append, buffer);
+		added = add_to_page(addition, buffer);
 		if (!added)
-			dash_map_set_room(append->index, append->meta, buffer, DASH_ROOM_NONE);
+			dash_map_set_room(addition->index, addition->meta, buffer, DASH_ROOM_NONE);
 	}
 	UnlockReleaseBuffer(buffer);
 	return added;
@@ -123,99 +123,99 @@ try_hinted_block(Append *append, BlockNumber block, DashRoom room)
 
 /* These return the block that took the entry, or InvalidBlockNumber. */
 static BlockNumber
-try_hinted_blocks(Append *append, BlockNumber from, BlockNumber to, DashRoom room)
+try_hinted_blocks(Addition *addition, BlockNumber from, BlockNumber to, DashRoom room)
 {
 	for (;;)
 	{
-		BlockNumber block = dash_map_find_room(append->index, append->meta, &append->extent, from,
-											   to, room, append->hash);
+		BlockNumber block = dash_map_find_room(addition->index, addition->meta, &addition->extent,
+											   from, to, room, addition->hash);
 
-		if (block == InvalidBlockNumber || try_hinted_block(append, block, room))
+		if (block == InvalidBlockNumber || try_hinted_block(addition, block, room))
 			return block;
 		from = block + 1;
 	}
 }
 
 static BlockNumber
-try_whole_map(Append *append, BlockNumber start, DashRoom room)
+try_whole_map(Addition *addition, BlockNumber start, DashRoom room)
 {
-	BlockNumber block = try_hinted_blocks(append, start, append->extent.nblocks, room);
+	BlockNumber block = try_hinted_blocks(addition, start, addition->extent.nblocks, room);
 
 	if (block == InvalidBlockNumber)
-		block = try_hinted_blocks(append, DASH_FIRST_ENTRY_BLOCK, start, room);
+		block = try_hinted_blocks(addition, DASH_FIRST_ENTRY_BLOCK, start, room);
 	return block;
 }
 
 /* A small index should stay small, so it uses any room at all, and keeps no hints. */
 static BlockNumber
-try_all_blocks(Append *append)
+try_all_blocks(Addition *addition)
 {
-	for (BlockNumber block = append->extent.nblocks - 1; block >= DASH_FIRST_ENTRY_BLOCK; block--)
+	for (BlockNumber block = addition->extent.nblocks - 1; block >= DASH_FIRST_ENTRY_BLOCK; block--)
 	{
-		if (try_block(append, block))
+		if (try_block(addition, block))
 			return block;
 	}
 	return InvalidBlockNumber;
 }
 
 static BlockNumber
-try_existing_blocks(Append *append)
+try_existing_blocks(Addition *addition)
 {
-	BlockNumber start = Max(*tail_of(append), DASH_FIRST_ENTRY_BLOCK);
+	BlockNumber start = Max(*tail_of(addition), DASH_FIRST_ENTRY_BLOCK);
 	BlockNumber block;
 
-	if (dash_is_small(append->meta, append->extent.nblocks))
-		return try_all_blocks(append);
-	block = try_whole_map(append, start, DASH_ROOM_SOME);
-	return block != InvalidBlockNumber ? block : try_whole_map(append, start, DASH_ROOM_ALL);
+	if (dash_is_small(addition->meta, addition->extent.nblocks))
+		return try_all_blocks(addition);
+	block = try_whole_map(addition, start, DASH_ROOM_SOME);
+	return block != InvalidBlockNumber ? block : try_whole_map(addition, start, DASH_ROOM_ALL);
 }
 
 static void
-read_extent(Append *append)
+read_extent(Addition *addition)
 {
 	int bits;
 
-	append->extent = dash_read_extent(append->index);
-	bits = dash_bits_for_blocks(append->extent.nblocks);
-	append->slice = dash_slice_of(append->hash, bits);
-	split_tails(append->index, bits);
+	addition->extent = dash_read_extent(addition->index);
+	bits = dash_bits_for_blocks(addition->extent.nblocks);
+	addition->slice = dash_slice_of(addition->hash, bits);
+	split_tails(addition->index, bits);
 }
 
 /* If others have added pages since we counted, one of those may be what we need. */
 static BlockNumber
-try_new_block(Append *append)
+try_new_block(Addition *addition)
 {
-	BlockNumber block = append->extent.nblocks;
-	Buffer		buffer = dash_map_extend(append->index, append->meta, block, append->slice);
+	BlockNumber block = addition->extent.nblocks;
+	Buffer		buffer = dash_map_extend(addition->index, addition->meta, block, addition->slice);
 
 	if (!BufferIsValid(buffer))
 	{
-		read_extent(append);
-		return try_hinted_blocks(append, block, append->extent.nblocks, DASH_ROOM_SOME);
+		read_extent(addition);
+		return try_hinted_blocks(addition, block, addition->extent.nblocks, DASH_ROOM_SOME);
 	}
 	block = BufferGetBlockNumber(buffer);
-	if (!add_to_page(append, buffer))
+	if (!add_to_page(addition, buffer))
 		elog(ERROR, "entry does not fit on an empty page of a dash index");
 	UnlockReleaseBuffer(buffer);
 	return block;
 }
 
 static pg_noinline void
-append_elsewhere(Append *append)
+append_elsewhere(Addition *addition)
 {
 	BlockNumber block;
 
-	read_extent(append);
-	block = try_existing_blocks(append);
+	read_extent(addition);
+	block = try_existing_blocks(addition);
 	while (block == InvalidBlockNumber)
-		block = try_new_block(append);
-	*tail_of(append) = block;
+		block = try_new_block(addition);
+	*tail_of(addition) = block;
 }
 
 XLogRecPtr
 dash_append(Relation index, const DashMeta *meta, const DashKey *key, uint64 tid)
 {
-	Append		append = {index, meta, key, tid, .hash = dash_word_hash(meta, key->word)};
+	Addition	addition = {index, meta, key, tid, .hash = dash_word_hash(meta, key->word)};
 	BlockNumber tail;
 
 	/*
@@ -226,8 +226,8 @@ dash_append(Relation index, const DashMeta *meta, const DashKey *key, uint64 tid
 		dash_meta_read(index, &(DashMeta){0}) != DASH_META_CURRENT)
 		dash_report_damage(index, DASH_META_BLOCK);
 
-	tail = *tail_of(&append);
-	if (unlikely(tail == 0 || !try_block(&append, tail)))
-		append_elsewhere(&append);
-	return append.lsn;
+	tail = *tail_of(&addition);
+	if (unlikely(tail == 0 || !try_block(&addition, tail)))
+		append_elsewhere(&addition);
+	return addition.lsn;
 }
