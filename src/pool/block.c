@@ -154,9 +154,10 @@ find_run(const DashPool *pool, uint64_t count)
 static DashStatus
 make_free(DashPool *pool, Span span, bool huge)
 {
+	uint64_t   bytes = count_in_state(span, DASH_BLOCK_HOLE) * DASH_BLOCK_BYTES;
 	DashStatus status;
 
-	if (!dash_pool_reserve(pool, count_in_state(span, DASH_BLOCK_HOLE) * DASH_BLOCK_BYTES))
+	if (!dash_pool_reserve(pool, bytes))
 		return DASH_SYSTEM_ERROR;
 	if (huge)
 		dash_part_collapse(part_of(pool, span), dash_ref_offset(span.ref),
@@ -165,6 +166,8 @@ make_free(DashPool *pool, Span span, bool huge)
 							span.count * DASH_BLOCK_BYTES, pool->synchronous);
 	if (status == DASH_OK)
 		mark_unlogged(pool, span, DASH_BLOCK_FREE);
+	else
+		dash_pool_release(pool, bytes);
 	return status;
 }
 
@@ -359,9 +362,11 @@ punch(DashPool *pool, Span run)
 	status =
 		dash_part_punch(part_of(pool, run), dash_ref_offset(run.ref), run.count * DASH_BLOCK_BYTES);
 	dash_kill_point("punch");
-	if (status == DASH_OK)
-		mark_unlogged(pool, run, DASH_BLOCK_HOLE);
-	return status;
+	if (status != DASH_OK)
+		return status;
+	mark_unlogged(pool, run, DASH_BLOCK_HOLE);
+	dash_pool_release(pool, run.count * DASH_BLOCK_BYTES);
+	return DASH_OK;
 }
 
 void

@@ -37,10 +37,12 @@ dash_open_directory(DashPartName name)
 int
 dash_open_part(DashPartName name)
 {
-	int directory = dash_open_directory(name);
+	int directory;
 	int fd;
 
-	if (directory < 0)
+	if (name.arena.start != 0)
+		return fcntl(name.arena.fd, F_DUPFD_CLOEXEC, 0);
+	if ((directory = dash_open_directory(name)) < 0)
 		return -1;
 	fd = openat(directory, dash_file_name(name, "").text,
 				O_RDWR | O_CLOEXEC | (name.guarded ? O_NOFOLLOW : 0));
@@ -71,6 +73,13 @@ dash_back_range(int fd, uint64_t offset, uint64_t bytes)
 	while (error == EINTR);
 	errno = error;
 	return error == 0;
+}
+
+bool
+dash_punch_range(int fd, uint64_t offset, uint64_t bytes)
+{
+	return fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t) offset,
+					 (off_t) bytes) == 0;
 }
 
 bool

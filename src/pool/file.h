@@ -8,12 +8,15 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "pool/medium.h"
+
 /* Which file to work on.  Each call opens and closes it. */
 typedef struct DashPartName
 {
-	const char *directory;
-	bool		guarded; /* see DashMedium */
-	uint32_t	number;
+	const char	  *directory;
+	bool		   guarded; /* see DashMedium */
+	uint32_t	   number;
+	DashArenaRange arena;
 } DashPartName;
 
 typedef struct DashFileName
@@ -26,6 +29,9 @@ extern DashFileName dash_file_name(DashPartName name, const char *suffix);
 /* These return a descriptor, or -1. */
 extern int dash_open_directory(DashPartName name);
 extern int dash_open_part(DashPartName name);
+
+/* Free the memory behind a range, or the disk space. */
+extern bool dash_punch_range(int fd, uint64_t offset, uint64_t bytes);
 
 /* Close a file, if it was opened, and keep the errno of a failure.  Returns "succeeded". */
 extern bool dash_close_after(int fd, bool succeeded);

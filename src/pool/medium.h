@@ -8,6 +8,19 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/*
+ * An arena is one huge sparse file on a tmpfs, which many pools share.  Each has an aligned range
+ * of it, other than the first, and each of its parts has a fixed place in that range.
+ */
+#define DASH_ARENA_PART_BYTES (UINT64_C(1) << 34)
+#define DASH_ARENA_POOL_BYTES (UINT64_C(1) << 42)
+
+typedef struct DashArenaRange
+{
+	int		 fd;
+	uint64_t start; /* 0 for a pool that has files of its own */
+} DashArenaRange;
+
 typedef struct DashMedium
 {
 	/*
@@ -25,6 +38,12 @@ typedef struct DashMedium
 	/* If set, asked before the files take more space.  A refusal counts as ENOSPC. */
 	bool (*reserve)(void *context, uint64_t bytes);
 	void *context;
+
+	/* If set, told of reserved space that has been given back, or could not be had after all. */
+	void (*release)(void *context, uint64_t bytes);
+
+	/* If set, the pool lives here, and its directory is ignored.  A new pool needs all holes. */
+	DashArenaRange arena;
 } DashMedium;
 
 #endif /* DASH_POOL_MEDIUM_H */

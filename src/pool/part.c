@@ -34,15 +34,15 @@ finish(int fd, bool succeeded)
 }
 
 static void *
-map_range(int fd, uint64_t bytes, int flags)
+map_range(int fd, uint64_t offset, uint64_t bytes, int flags)
 {
-	return mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags, fd, DASH_PART_OFFSET);
+	return mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags, fd, (off_t) offset);
 }
 
 static bool
 grants_map_sync(int fd)
 {
-	void *probe = map_range(fd, 1, MAP_SHARED_VALIDATE | MAP_SYNC);
+	void *probe = map_range(fd, DASH_PART_OFFSET, 1, MAP_SHARED_VALIDATE | MAP_SYNC);
 
 	return probe != MAP_FAILED && munmap(probe, 1) == 0;
 }
@@ -117,7 +117,7 @@ add_pmdk_head(int fd, DashPartName name, uint64_t size)
 }
 
 static bool
-fill_new_file(int fd, DashPartName name, DashPartHeader *header, bool synchronous, bool lean)
+write_header(int fd, DashPartName name, DashPartHeader *header, bool synchronous)
 {
 	header->magic = PART_MAGIC;
 	header->version = DASH_FORMAT_VERSION;
@@ -125,11 +125,16 @@ fill_new_file(int fd, DashPartName name, DashPartHeader *header, bool synchronou
 	header->unsafe_shutdowns = synchronous ? count_unsafe_shutdowns(fd) : 0;
 	header->checksum = dash_checksum(header, offsetof(DashPartHeader, checksum));
 
+	return dash_back_range(fd, dash_part_offset(name), header->heap_start) &&
+		   dash_write_range(fd, dash_part_offset(name), header, sizeof(*header));
+}
+
+static bool
+fill_new_file(int fd, DashPartName name, DashPartHeader *header, bool synchronous, bool lean)
+{
 	return ftruncate(fd, (off_t) file_size(header)) == 0 &&
-		   dash_back_range(fd, DASH_PART_OFFSET, header->heap_start) &&
 		   ((lean && !synchronous) || add_pmdk_head(fd, name, header->size)) &&
-		   dash_write_range(fd, DASH_PART_OFFSET, header, sizeof(*header)) &&
-		   (!synchronous || fsync(fd) == 0);
+		   write_header(fd, name, header, synchronous) && (!synchronous || fsync(fd) == 0);
 }
 
 static bool
@@ -160,9 +165,11 @@ create_in(int directory, DashPartName name, mode_t mode, DashPartHeader *header,
 DashStatus
 dash_part_create(DashPartName name, mode_t mode, DashPartHeader header, bool lean)
 {
-	int directory = dash_open_directory(name);
+	int directory;
 
-	if (directory < 0 ||
+	if (name.arena.start != 0)
+		return write_header(name.arena.fd, name, &header, false) ? DASH_OK : DASH_SYSTEM_ERROR;
+	if ((directory = dash_open_directory(name)) < 0 ||
 		!dash_close_after(directory, create_in(directory, name, mode, &header, lean)))
 		return DASH_SYSTEM_ERROR;
 	return DASH_OK;
@@ -170,10 +177,10 @@ dash_part_create(DashPartName name, mode_t mode, DashPartHeader header, bool lea
 
 /* Read with a system call, since touching a truncated mapping raises SIGBUS. */
 DashStatus
-dash_part_read_header(int fd, uint32_t number, DashPartHeader *header)
+dash_part_read_header(int fd, DashPartName name, DashPartHeader *header)
 {
 	struct stat file;
-	ssize_t		bytes = pread(fd, header, sizeof(*header), DASH_PART_OFFSET);
+	ssize_t		bytes = pread(fd, header, sizeof(*header), (off_t) dash_part_offset(name));
 
 	if (bytes < 0 || fstat(fd, &file) != 0)
 		return DASH_SYSTEM_ERROR;
@@ -182,14 +189,14 @@ dash_part_read_header(int fd, uint32_t number, DashPartHeader *header)
 	if (header->version < DASH_OLDEST_FORMAT_VERSION || header->version > DASH_FORMAT_VERSION)
 		return DASH_OTHER_VERSION;
 	if (header->checksum != dash_checksum(header, offsetof(DashPartHeader, checksum)) ||
-		header->number != number || (uint64_t) file.st_size < file_size(header))
+		header->number != name.number || (uint64_t) file.st_size < file_size(header))
 		return DASH_DAMAGED;
 	return DASH_OK;
 }
 
 /* The kernel does not align a mapping of a tmpfs that has no huge pages of its own accord. */
 static void *
-map_aligned(int fd, uint64_t bytes)
+map_aligned(int fd, uint64_t offset, uint64_t bytes)
 {
 	char *room =
 		mmap(NULL, bytes + DASH_EXTENT_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -199,7 +206,7 @@ map_aligned(int fd, uint64_t bytes)
 	if (room == MAP_FAILED)
 		return MAP_FAILED;
 	start = mmap(room + before, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, fd,
-				 DASH_PART_OFFSET);
+				 (off_t) offset);
 	if (start == MAP_FAILED)
 	{
 		munmap(room, bytes + DASH_EXTENT_BYTES);
@@ -212,13 +219,15 @@ map_aligned(int fd, uint64_t bytes)
 }
 
 static DashStatus
-map_file(int fd, bool aligned, const DashPartHeader *header, char **base, bool *synchronous)
+map_file(int fd, uint64_t offset, bool aligned, const DashPartHeader *header, char **base,
+		 bool *synchronous)
 {
-	void *start = map_range(fd, header->size, MAP_SHARED_VALIDATE | MAP_SYNC);
+	void *start = map_range(fd, offset, header->size, MAP_SHARED_VALIDATE | MAP_SYNC);
 
 	*synchronous = start != MAP_FAILED;
 	if (!*synchronous)
-		start = aligned ? map_aligned(fd, header->size) : map_range(fd, header->size, MAP_SHARED);
+		start = aligned ? map_aligned(fd, offset, header->size)
+						: map_range(fd, offset, header->size, MAP_SHARED);
 	if (start == MAP_FAILED)
 		return DASH_SYSTEM_ERROR;
 	if (*synchronous && count_unsafe_shutdowns(fd) != header->unsafe_shutdowns)
@@ -247,9 +256,9 @@ dash_part_map(DashPartName name, bool aligned, DashPartHeader *header, char **ba
 	if (fd < 0)
 		return finish(fd, false);
 	(void) posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
-	status = dash_part_read_header(fd, name.number, header);
+	status = dash_part_read_header(fd, name, header);
 	if (status == DASH_OK)
-		status = map_file(fd, aligned, header, base, synchronous);
+		status = map_file(fd, dash_part_offset(name), aligned, header, base, synchronous);
 	(void) finish(fd, true);
 	return status;
 }
@@ -259,7 +268,7 @@ dash_part_back(DashPartName name, uint64_t offset, uint64_t bytes, bool durably)
 {
 	int fd = dash_open_part(name);
 
-	return finish(fd, fd >= 0 && dash_back_range(fd, DASH_PART_OFFSET + offset, bytes) &&
+	return finish(fd, fd >= 0 && dash_back_range(fd, dash_part_offset(name) + offset, bytes) &&
 						  (!durably || fsync(fd) == 0));
 }
 
@@ -269,10 +278,8 @@ dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes)
 	int fd = dash_open_part(name);
 
 	/* A file system that cannot punch keeps the space, and we reuse it. */
-	return finish(fd,
-				  fd >= 0 && (fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-										(off_t) (DASH_PART_OFFSET + offset), (off_t) bytes) == 0 ||
-							  errno == EOPNOTSUPP || dash_out_of_space()));
+	return finish(fd, fd >= 0 && (dash_punch_range(fd, dash_part_offset(name) + offset, bytes) ||
+								  errno == EOPNOTSUPP || dash_out_of_space()));
 }
 
 /* The kernel wants one page there, and fills in the rest itself.  This is only for speed. */

@@ -5,6 +5,8 @@
  * libpmemobj serves one process, so it only makes the file.  Every process then
  * maps the inside of the object for itself.  The file is sparse: a range must be
  * backed before it is touched, or a full volume would raise SIGBUS.
+ *
+ * A part in an arena is just our bytes, as nothing but the running server can ever see it.
  */
 #ifndef DASH_POOL_PART_H
 #define DASH_POOL_PART_H
@@ -19,8 +21,15 @@
 #define DASH_FORMAT_VERSION		   4
 #define DASH_OLDEST_FORMAT_VERSION 3
 
-/* Where in the file our bytes begin.  All other offsets count from here. */
+/* Where in a file of its own a part's bytes begin.  All other offsets count from there. */
 #define DASH_PART_OFFSET (UINT64_C(4) << 20)
+
+static inline uint64_t
+dash_part_offset(DashPartName name)
+{
+	return name.arena.start != 0 ? name.arena.start + name.number * DASH_ARENA_PART_BYTES
+								 : DASH_PART_OFFSET;
+}
 
 /* The size of a huge page. */
 #define DASH_EXTENT_BYTES (UINT64_C(2) << 20)
@@ -50,7 +59,7 @@ _Static_assert(sizeof(DashPartHeader) == 64, "a part's header is one cache line"
 extern DashStatus dash_part_create(DashPartName name, mode_t mode, DashPartHeader header,
 								   bool lean);
 
-extern DashStatus dash_part_read_header(int fd, uint32_t number, DashPartHeader *header);
+extern DashStatus dash_part_read_header(int fd, DashPartName name, DashPartHeader *header);
 
 /*
  * Validate the file and map it, "aligned" if it is to have huge pages.  *synchronous says

@@ -11,12 +11,8 @@
 
 #define SEAL_OFFSET (DASH_PART_OFFSET + DASH_SEAL_OFFSET)
 
-/* A larger write could leave a larger folio, all of which one store would make dirty. */
-#define WRITE_BYTES 4096
-#define READ_BYTES	(16 * WRITE_BYTES)
-
-/* How far reading runs ahead of a copy, and writing behind it. */
-#define AHEAD_BYTES (UINT64_C(8) << 20)
+#define READ_BYTES		 (UINT64_C(64) << 10)
+#define CACHE_STEP_BYTES (UINT64_C(4) << 20)
 
 #define MAP_WORDS 1024
 
@@ -72,22 +68,33 @@ dash_parts_write_seal(DashPartName first, uint64_t seal)
 	return for_each_part(first, write_seal, &seal);
 }
 
-static bool
-check_seal(DashPartName name, int fd, void *expected)
+typedef struct SealCheck
 {
-	uint64_t seal;
+	uint64_t expected;
+	bool	 differs;
+} SealCheck;
+
+static bool
+check_seal(DashPartName name, int fd, void *argument)
+{
+	SealCheck *check = argument;
+	uint64_t   seal;
 
 	(void) name;
 	if (!dash_read_range(fd, SEAL_OFFSET, &seal, sizeof(seal)))
 		return false;
-	errno = ESTALE;
-	return seal == *(uint64_t *) expected;
+	check->differs |= seal != check->expected;
+	return true;
 }
 
-bool
+DashStatus
 dash_parts_check_seal(DashPartName first, uint64_t seal)
 {
-	return for_each_part(first, check_seal, &seal);
+	SealCheck check = {.expected = seal};
+
+	if (for_each_part(first, check_seal, &check))
+		return check.differs ? DASH_CONFLICT : DASH_OK;
+	return errno == ENOENT ? DASH_MISSING : errno == ENODATA ? DASH_DAMAGED : DASH_SYSTEM_ERROR;
 }
 
 static bool
@@ -127,7 +134,7 @@ back_part(DashPartName name, int fd, void *unused)
 	uint64_t	   blocks;
 
 	(void) unused;
-	if (dash_part_read_header(fd, name.number, &header) != DASH_OK)
+	if (dash_part_read_header(fd, name, &header) != DASH_OK)
 	{
 		errno = ENODATA;
 		return false;
@@ -155,97 +162,51 @@ dash_parts_back(DashPartName first)
 	return for_each_part(first, back_part, NULL);
 }
 
-/* Read a range, and unless "to" is -1, write it there. */
 static bool
-pass_range(int from, int to, uint64_t offset, uint64_t end, const DashCopy *copy)
+cache_range(int fd, uint64_t start, uint64_t end)
 {
-	char	 buffer[READ_BYTES];
-	uint64_t requested = offset;
+	char buffer[READ_BYTES];
 
-	for (uint64_t bytes; offset < end; offset += bytes)
+	/* Unlike the kernel's own reading ahead, this makes no large folios. */
+	(void) posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
+	for (uint64_t offset = start; offset < end; offset += READ_BYTES)
+		(void) posix_fadvise(fd, (off_t) offset, (off_t) dash_min(end - offset, READ_BYTES),
+							 POSIX_FADV_WILLNEED);
+	for (uint64_t offset = start; offset < end; offset += READ_BYTES)
 	{
-		/* Unlike the kernel's own reading ahead, this makes no large folios. */
-		for (; requested < dash_min(end, offset + AHEAD_BYTES); requested += READ_BYTES)
-			(void) posix_fadvise(from, (off_t) requested,
-								 (off_t) dash_min(end - requested, READ_BYTES),
-								 POSIX_FADV_WILLNEED);
-
-		bytes = dash_min(end - offset, READ_BYTES - offset % READ_BYTES);
-		if (!copy->go_on(copy->context))
-		{
-			errno = ECANCELED;
+		if (!dash_read_range(fd, offset, buffer, dash_min(end - offset, READ_BYTES)))
 			return false;
-		}
-		if (!dash_read_range(from, offset, buffer, bytes))
-			return false;
-		for (uint64_t done = 0; to >= 0 && done < bytes; done += WRITE_BYTES)
-		{
-			if (!dash_write_range(to, offset + done, buffer + done,
-								  dash_min(bytes - done, WRITE_BYTES)))
-				return false;
-		}
-		if (to >= 0 && (offset + bytes) % AHEAD_BYTES == 0)
-			(void) sync_file_range(to, 0, 0, SYNC_FILE_RANGE_WRITE);
 	}
 	return true;
 }
 
 static bool
-pass_data(int from, int to, const DashCopy *copy)
+cache_next_range(int fd, DashCacheCursor *cursor)
 {
-	off_t start;
-	off_t end = 0;
+	off_t start = lseek(fd, (off_t) cursor->offset, SEEK_DATA);
+	off_t end;
 
-	while ((start = lseek(from, end, SEEK_DATA)) >= 0)
+	if (start < 0)
 	{
-		end = lseek(from, start, SEEK_HOLE);
-		if (end < 0 || !pass_range(from, to, start, end, copy))
-			return false;
+		*cursor = (DashCacheCursor){.part = cursor->part + 1};
+		return errno == ENXIO;
 	}
-	return errno == ENXIO;
-}
-
-static bool
-cache_part(DashPartName name, int fd, void *copy)
-{
-	(void) name;
-	return pass_data(fd, -1, copy);
+	if ((end = lseek(fd, start, SEEK_HOLE)) < 0)
+		return false;
+	cursor->offset = dash_min(end, start + CACHE_STEP_BYTES);
+	return cache_range(fd, start, cursor->offset);
 }
 
 bool
-dash_parts_cache(DashPartName first, bool (*go_on)(void *context), void *context)
+dash_parts_cache(DashPartName first, DashCacheCursor *cursor)
 {
-	return for_each_part(first, cache_part, &(DashCopy){.go_on = go_on, .context = context});
-}
+	int fd;
 
-static bool
-copy_contents(int from, int to, const DashCopy *copy)
-{
-	off_t size = lseek(from, 0, SEEK_END);
-
-	return size >= 0 && fchmod(to, copy->file_mode) == 0 && ftruncate(to, size) == 0 &&
-		   pass_data(from, to, copy);
-}
-
-static bool
-copy_part(DashPartName name, int from, void *argument)
-{
-	const DashCopy *copy = argument;
-	int				directory = dash_open_directory(copy->to);
-	int				to = -1;
-
-	if (directory >= 0)
-		to = openat(directory, dash_file_name(name, "").text,
-					O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, copy->file_mode);
-	return dash_close_after(directory, to >= 0) &&
-		   dash_close_after(to, copy_contents(from, to, copy));
-}
-
-/* A tmpfs shows reserved space as holes until it is written. */
-bool
-dash_parts_copy(DashPartName first, const DashCopy *copy)
-{
-	return for_each_part(first, copy_part, (void *) copy) && dash_parts_back(copy->to);
+	first.number = cursor->part;
+	if ((fd = dash_open_part(first)) >= 0)
+		return dash_close_after(fd, cache_next_range(fd, cursor));
+	cursor->done = errno == ENOENT && cursor->part > 0;
+	return cursor->done;
 }
 
 static void

@@ -30,13 +30,23 @@ dash_pool_reserve(const DashPool *pool, uint64_t bytes)
 	return false;
 }
 
+void
+dash_pool_release(const DashPool *pool, uint64_t bytes)
+{
+	if (pool->medium.release != NULL)
+		pool->medium.release(pool->medium.context, bytes);
+}
+
 static DashStatus
 create_part(DashPool *pool, uint64_t needed_blocks, uint64_t wanted_blocks)
 {
 	DashPartName   name = dash_pool_part(pool, pool->nmapped);
 	DashPartHeader header = {.pool_id = pool->id};
 	uint64_t	   blocks = dash_max(dash_max(needed_blocks, wanted_blocks), MIN_PART_BLOCKS);
-	bool		   lean = pool->medium.lean && name.number == 0 && blocks == MIN_PART_BLOCKS;
+	bool		   lean = name.arena.start != 0 ||
+				(pool->medium.lean && name.number == 0 && blocks == MIN_PART_BLOCKS);
+	uint64_t   bytes;
+	DashStatus status;
 
 	if (name.number == DASH_MAX_PARTS || needed_blocks > MAX_PART_BLOCKS)
 	{
@@ -57,9 +67,13 @@ create_part(DashPool *pool, uint64_t needed_blocks, uint64_t wanted_blocks)
 
 	header.heap_start += whole_blocks(DASH_MAP_OFFSET + blocks * sizeof(uint64_t));
 	header.size = header.heap_start + blocks * DASH_BLOCK_BYTES;
-	if (!dash_pool_reserve(pool, header.heap_start + (lean ? 0 : DASH_PMDK_HEAD_BYTES)))
+	bytes = header.heap_start + (lean ? 0 : DASH_PMDK_HEAD_BYTES);
+	if (!dash_pool_reserve(pool, bytes))
 		return DASH_SYSTEM_ERROR;
-	return dash_part_create(name, pool->file_mode, header, lean);
+	status = dash_part_create(name, pool->file_mode, header, lean);
+	if (status != DASH_OK)
+		dash_pool_release(pool, bytes);
+	return status;
 }
 
 static DashStatus

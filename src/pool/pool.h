@@ -19,6 +19,10 @@ typedef uint64_t DashRef;
 #define DASH_MAX_PARTS	 256
 #define DASH_REF_MASK	 (((uint64_t) DASH_MAX_PARTS << DASH_OFFSET_BITS) - 1)
 
+_Static_assert(DASH_ARENA_PART_BYTES == UINT64_C(1) << DASH_OFFSET_BITS &&
+				   DASH_ARENA_POOL_BYTES == DASH_MAX_PARTS * DASH_ARENA_PART_BYTES,
+			   "a range of an arena has room for the largest pool");
+
 #define DASH_BLOCK_BYTES  UINT64_C(16384)
 #define DASH_LOG_BYTES	  UINT64_C(16384)
 #define DASH_SIZE_CLASSES 20
@@ -129,11 +133,12 @@ extern DashStatus dash_pool_add_part(DashPool *pool, uint64_t blocks);
 
 /* May the files take that much more space?  If not, errno is ENOSPC. */
 extern bool dash_pool_reserve(const DashPool *pool, uint64_t bytes);
+extern void dash_pool_release(const DashPool *pool, uint64_t bytes);
 
 static inline DashPartName
 dash_pool_part(const DashPool *pool, uint32_t number)
 {
-	return (DashPartName){pool->directory, pool->medium.guarded, number};
+	return (DashPartName){pool->directory, pool->medium.guarded, number, pool->medium.arena};
 }
 
 extern void *dash_pool_at_unmapped(DashPool *pool, DashRef ref, uint64_t bytes);

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "pool/hooks.h"
@@ -167,6 +168,12 @@ grant(void *context, uint64_t bytes)
 }
 
 static void
+take_back(void *context, uint64_t bytes)
+{
+	((Budget *) context)->granted -= bytes;
+}
+
+static void
 assert_all_was_granted(const Fixture *fixture, const Budget *budget)
 {
 	uint64_t bytes = disk_bytes(fixture->directory);
@@ -227,6 +234,58 @@ a_refusal_is_a_full_volume_and_loses_nothing(Fixture *fixture)
 	model_free(&model);
 }
 
+static uint64_t
+arena_bytes(int fd)
+{
+	struct stat file;
+
+	assert_int_equal(fstat(fd, &file), 0);
+	return (uint64_t) file.st_blocks * S_BLKSIZE;
+}
+
+/* Each has several parts, and what the host has granted is just what the arena holds. */
+static void
+pools_in_one_arena_keep_apart_and_take_no_file(Fixture *fixture)
+{
+	int		   fd = (int) syscall(SYS_memfd_create, "arena", 0);
+	Model	   models[2];
+	DashTable *tables[lengthof(models)];
+	Budget	   budget = {.limit = UINT64_MAX};
+	uint64_t   full;
+
+	assert_int_equal(ftruncate(fd, (off_t) (3 * DASH_ARENA_POOL_BYTES)), 0);
+	dash_hooks.part_blocks = 8;
+	for (size_t i = 0; i < lengthof(models); i++)
+	{
+		fixture->hosts[i].medium = (DashMedium){.reserve = grant,
+												.release = take_back,
+												.context = &budget,
+												.arena = {fd, (i + 1) * DASH_ARENA_POOL_BYTES}};
+		models[i] = model_make(&fixture->layout, UNIFORM, 8000 + i * 4000);
+		assert_ok(dash_table_create("", &fixture->hosts[i], &fixture->layout, 0, &tables[i]));
+		model_fill(&models[i], tables[i], 0, models[i].nkeys);
+	}
+	full = arena_bytes(fd);
+	assert_int_equal(budget.granted, full);
+
+	for (size_t key = 0; key < models[0].nkeys; key++)
+		assert_ok(dash_table_delete(tables[0], &(DashEntry){models[0].keys[key].word, key + 1}, 1));
+	assert_ok(dash_table_shrink(tables[0]));
+	assert_true(arena_bytes(fd) < full);
+	assert_int_equal(budget.granted, arena_bytes(fd));
+
+	dash_table_close(tables[1]);
+	assert_ok(dash_table_open("", &fixture->hosts[1], &tables[1]));
+	assert_no_fault(compare_all(&models[1], tables[1]));
+	for (size_t i = 0; i < lengthof(models); i++)
+	{
+		dash_table_close(tables[i]);
+		model_free(&models[i]);
+	}
+	assert_int_equal(disk_bytes(fixture->directory), 0);
+	close(fd);
+}
+
 int
 main(void)
 {
@@ -237,6 +296,7 @@ main(void)
 		TEST(huge_pages_are_asked_for_only_if_wanted),
 		TEST(all_space_is_reserved),
 		TEST(a_refusal_is_a_full_volume_and_loses_nothing),
+		TEST(pools_in_one_arena_keep_apart_and_take_no_file),
 	};
 
 	return run_for_each_layout(tests, lengthof(tests));

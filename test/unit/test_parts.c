@@ -1,6 +1,6 @@
 /*
  * test_parts.c
- *	  Copying, sealing, backing and removing all the files of a pool.
+ *	  Caching, sealing, backing and removing all the files of a pool.
  */
 #include <fcntl.h>
 #include <stdio.h>
@@ -59,19 +59,6 @@ assert_whole(const Fixture *fixture, DashPartName name)
 	model_free(&model);
 }
 
-static bool
-count_down(void *steps)
-{
-	return (*(int *) steps)-- > 0;
-}
-
-static bool
-copy_to_spare(int steps)
-{
-	return dash_parts_copy(
-		pool, &(DashCopy){.to = spare, .file_mode = 0660, .go_on = count_down, .context = &steps});
-}
-
 /* A free block has space behind it, though it may never have been written. */
 static uint64_t
 punch_free_blocks(Fixture *fixture)
@@ -93,48 +80,25 @@ punch_free_blocks(Fixture *fixture)
 }
 
 static void
-a_copy_has_every_entry_and_the_mode_that_was_asked_for(Fixture *fixture)
+caching_visits_every_part_and_backs_nothing(Fixture *fixture)
 {
-	struct stat file;
-
-	make_parts(fixture);
-	assert_true(copy_to_spare(INT_MAX));
-	assert_int_equal(stat(part_path(spare.directory, 1), &file), 0);
-	assert_int_equal(file.st_mode & ACCESSPERMS, 0660);
-	assert_whole(fixture, spare);
-}
-
-static void
-a_copy_can_be_cancelled_and_overwrites_nothing(Fixture *fixture)
-{
-	make_parts(fixture);
-	assert_false(copy_to_spare(1));
-	assert_int_equal(errno, ECANCELED);
-	assert_false(copy_to_spare(INT_MAX));
-	assert_int_equal(errno, EEXIST);
-	assert_whole(fixture, pool);
-}
-
-static void
-caching_can_be_cancelled_and_backs_nothing(Fixture *fixture)
-{
-	int		 steps = INT_MAX;
-	uint64_t before;
+	DashCacheCursor cursor = {0};
+	uint64_t		before;
 
 	make_parts(fixture);
 	before = dash_parts_bytes(pool);
-	assert_true(dash_parts_cache(pool, count_down, &steps));
+	while (!cursor.done)
+		assert_true(dash_parts_cache(pool, &cursor));
+	assert_int_equal(cursor.part, fixture->table->pool.nmapped);
 	assert_int_equal(dash_parts_bytes(pool), before);
 
-	steps = 1;
-	assert_false(dash_parts_cache(pool, count_down, &steps));
-	assert_int_equal(errno, ECANCELED);
+	assert_false(dash_parts_cache(spare, &(DashCacheCursor){0}));
 	assert_whole(fixture, pool);
 }
 
 /* A store to a hole would raise SIGBUS on a full volume. */
 static void
-free_blocks_are_backed_in_a_copy_and_on_request(Fixture *fixture)
+free_blocks_are_backed_on_request(Fixture *fixture)
 {
 	uint64_t before;
 
@@ -145,8 +109,6 @@ free_blocks_are_backed_in_a_copy_and_on_request(Fixture *fixture)
 	assert_true(punch_free_blocks(fixture) > 0);
 	assert_true(dash_parts_bytes(pool) < before);
 
-	assert_true(copy_to_spare(INT_MAX));
-	assert_in_range(dash_parts_bytes(spare), before, before + SLACK_BYTES);
 	assert_true(dash_parts_back(pool));
 	assert_in_range(dash_parts_bytes(pool), before, before + SLACK_BYTES);
 	assert_whole(fixture, pool);
@@ -171,32 +133,30 @@ every_part_must_carry_the_seal(Fixture *fixture)
 	DashPartName last;
 
 	make_parts(fixture);
-	assert_true(dash_parts_check_seal(pool, 0));
+	assert_ok(dash_parts_check_seal(pool, 0));
 	assert_true(dash_parts_write_seal(pool, SEAL));
 	assert_true(dash_parts_sync(pool));
-	assert_true(dash_parts_check_seal(pool, SEAL));
-	assert_false(dash_parts_check_seal(pool, SEAL + 1));
+	assert_ok(dash_parts_check_seal(pool, SEAL));
+	assert_int_equal(dash_parts_check_seal(pool, SEAL + 1), DASH_CONFLICT);
 
 	last = dash_pool_part(&fixture->table->pool, fixture->table->pool.nmapped - 1);
 	assert_true(dash_parts_write_seal(last, SEAL + 1));
-	assert_false(dash_parts_check_seal(pool, SEAL));
-	assert_int_equal(errno, ESTALE);
+	assert_int_equal(dash_parts_check_seal(pool, SEAL), DASH_CONFLICT);
 
 	/* Nor has a pool without parts any seal. */
-	assert_false(dash_parts_check_seal(spare, SEAL));
-	assert_int_equal(errno, ENOENT);
+	assert_int_equal(dash_parts_check_seal(spare, SEAL), DASH_MISSING);
 	assert_whole(fixture, pool);
 }
 
 /* Returns the size that a part has afterwards, for somebody who had it open. */
 static off_t
-remove_a_copy(bool truncating)
+remove_spare(bool truncating)
 {
 	struct stat file;
 	int			fd;
 
-	assert_true(copy_to_spare(INT_MAX));
-	fd = open(part_path(spare.directory, 1), O_RDONLY);
+	fd = open(part_path(spare.directory, 0), O_RDWR | O_CREAT, S_IRUSR | S_IWUSR);
+	assert_true(dash_back_range(fd, 0, DASH_BLOCK_BYTES));
 	assert_int_equal(symlink("../pool.0", part_path(spare.directory, 99)), 0);
 	assert_true(dash_parts_remove(spare, truncating));
 	assert_true(dash_parts_remove(spare, truncating));
@@ -212,8 +172,8 @@ static void
 removing_truncates_only_on_request_and_never_through_a_link(Fixture *fixture)
 {
 	make_parts(fixture);
-	assert_true(remove_a_copy(false) > 0);
-	assert_int_equal(remove_a_copy(true), 0);
+	assert_true(remove_spare(false) > 0);
+	assert_int_equal(remove_spare(true), 0);
 
 	assert_int_equal(rmdir(spare.directory), 0);
 	assert_int_equal(symlink(pool.directory, spare.directory), 0);
@@ -226,10 +186,8 @@ int
 main(void)
 {
 	static const Test tests[] = {
-		TEST(a_copy_has_every_entry_and_the_mode_that_was_asked_for),
-		TEST(a_copy_can_be_cancelled_and_overwrites_nothing),
-		TEST(caching_can_be_cancelled_and_backs_nothing),
-		TEST(free_blocks_are_backed_in_a_copy_and_on_request),
+		TEST(caching_visits_every_part_and_backs_nothing),
+		TEST(free_blocks_are_backed_on_request),
 		TEST(a_part_that_was_cut_short_is_not_backed),
 		TEST(every_part_must_carry_the_seal),
 		TEST(removing_truncates_only_on_request_and_never_through_a_link),
