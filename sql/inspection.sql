@@ -27,7 +27,7 @@ INSERT INTO things SELECT i / 2 FROM generate_series(0, 9999) i UNION ALL SELECT
 SELECT index, "table", state, last_rebuild_reason, last_rebuild_time FROM dash_indexes;
 SELECT entries, keys, segments BETWEEN 6 AND 20, load_factor BETWEEN 0.3 AND 1, persistent_memory IS NOT NULL,
        pool_bytes = (SELECT pool_bytes FROM dash_indexes),
-       pool_bytes BETWEEN 5000 * 16 AND (SELECT sum(size) + 65536 FROM pool_files)
+       pool_bytes BETWEEN 5000 * 16 AND (SELECT used_bytes FROM dash_memory)
 FROM dash_index_stats('things_idx');
 SELECT pg_relation_size('things_idx') BETWEEN 10000 * 10 AND 10000 * 15;
 

@@ -6,6 +6,7 @@ INSERT INTO stock SELECT i, 'c' || i FROM generate_series(-3000, 1000) i;
 CREATE UNIQUE INDEX stock_k ON stock USING dash (k) WITH (:layout);
 CREATE INDEX stock_code ON stock USING dash (code) WITH (:layout);
 CREATE INDEX stock_order ON stock (spare);
+CREATE TABLE warmed AS SELECT dash_prewarm(index) FROM dash_indexes;
 CREATE TABLE original AS SELECT pool_path FROM dash_indexes;
 
 -- Rows found by each index, pools that are the original ones, and loads after a mishap.

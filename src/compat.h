@@ -16,7 +16,9 @@
 #endif
 
 #if PG_VERSION_NUM >= 160000
+#include "utils/relfilenumbermap.h"
 #include "varatt.h"
+#define dash_relation_with_file		 RelidByRelfilenumber
 #define DashLocator					 RelFileLocator
 #define DASH_LOCATOR_FIELDS(locator) (locator).spcOid, (locator).dbOid, (locator).relNumber
 #define dash_locator(rel)			 ((rel)->rd_locator)
@@ -28,7 +30,9 @@
 #define dash_resolve_snapshot_conflict(xid, locator)                                               \
 	ResolveRecoveryConflictWithSnapshot(xid, false, locator)
 #else
-#define DashLocator RelFileNode
+#include "utils/relfilenodemap.h"
+#define dash_relation_with_file RelidByRelfilenode
+#define DashLocator				RelFileNode
 #define dash_may_execute(function)                                                                 \
 	(pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE) == ACLCHECK_OK)
 #define DASH_LOCATOR_FIELDS(locator) (locator).spcNode, (locator).dbNode, (locator).relNode

@@ -1,6 +1,9 @@
 /*
  * dispatch.c
- *	  The launcher's workers: which database gets them next, and when they must end.
+ *	  The launcher's workers: which job they do next, and when they must end.
+ *
+ * A load is postponed as its worker starts.  So however that ends, no outcome need be reported:
+ * either the pool is ready, or the job comes up again a little later.
  */
 #include "postgres.h"
 
@@ -9,40 +12,18 @@
 #include "catalog/pg_database.h"
 #include "miscadmin.h"
 #include "storage/lock.h"
-#include "storage/procarray.h"
-#include "utils/memutils.h"
-#include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
 #include "admin/dispatch.h"
-#include "compat.h"
 #include "poolmgr/shared.h"
 #include "poolmgr/state.h"
 
-#define FIRST_RETRY_MS	  500
-#define LONGEST_RETRY_MS  8000
-#define FAILED_WORK_RATIO 10
-
 /* A load of this much lasts long enough for more workers to be of use. */
-#define LARGE_POOL_BYTES (UINT64CONST(32) << 20)
+#define LARGE_POOL_BYTES ((int64) 32 << 20)
 
-/* A database that needs a worker. */
-typedef struct Task
-{
-	Oid			database;
-	bool		wanted; /* since its last worker started */
-	bool		failed;
-	int			retry_ms;
-	TimestampTz started_at;
-	TimestampTz not_before;
-} Task;
-
-/* All of this lives in TopMemoryContext. */
-static List *tasks;
-static Task *running;
-static List *workers; /* its first, whose outcome counts, and any that help */
-static List *waiting_requests;
-static List *known_databases;
+static DashJob job;
+static List	  *workers;	   /* all at that job */
+static List	  *unsurveyed; /* the OIDs of databases */
 
 BackgroundWorker
 dash_describe_process(const char *name, const char *function)
@@ -60,104 +41,40 @@ dash_describe_process(const char *name, const char *function)
 	return process;
 }
 
-/* See that the database gets a worker. */
-static void
-want(Oid database)
-{
-	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
-	Task		 *task = NULL;
-	ListCell	 *cell;
-
-	foreach(cell, tasks)
-	{
-		if (((Task *) lfirst(cell))->database == database)
-			task = lfirst(cell);
-	}
-	if (task == NULL)
-	{
-		task = palloc0(sizeof(Task));
-		task->database = database;
-		tasks = lappend(tasks, task);
-	}
-	task->wanted = true;
-	if (!task->failed)
-		task->not_before = 0;
-	MemoryContextSwitchTo(caller);
-}
-
-static void
-forget(Task *task)
-{
-	tasks = list_delete_ptr(tasks, task);
-	pfree(task);
-}
-
-/* The OIDs of all databases.  New ones may be copies, and get a worker. */
+/* Their OIDs.  One that is half dropped never comes back. */
 static List *
-list_databases(bool want_all)
+list_databases(bool only_connectable)
 {
-	Relation	  catalog = table_open(DatabaseRelationId, AccessShareLock);
-	TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
+	MemoryContext caller = CurrentMemoryContext;
 	List		 *databases = NIL;
+	Relation	  catalog;
+	TableScanDesc scan;
 	HeapTuple	  tuple;
-	MemoryContext caller;
 
+	StartTransactionCommand();
+	catalog = table_open(DatabaseRelationId, AccessShareLock);
+	scan = table_beginscan_catalog(catalog, 0, NULL);
 	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
 	{
 		Form_pg_database form = (Form_pg_database) GETSTRUCT(tuple);
+		MemoryContext	 transaction = MemoryContextSwitchTo(caller);
 
-		/* One that is half dropped never comes back. */
-		if (database_is_invalid_form(form))
-			continue;
-		databases = lappend_oid(databases, form->oid);
-		if (form->datallowconn && (want_all || !list_member_oid(known_databases, form->oid)))
-			want(form->oid);
+		if (!database_is_invalid_form(form) && (form->datallowconn || !only_connectable))
+			databases = lappend_oid(databases, form->oid);
+		MemoryContextSwitchTo(transaction);
 	}
 	table_endscan(scan);
 	table_close(catalog, AccessShareLock);
-
-	list_free(known_databases);
-	caller = MemoryContextSwitchTo(TopMemoryContext);
-	known_databases = list_copy(databases);
+	CommitTransactionCommand();
 	MemoryContextSwitchTo(caller);
 	return databases;
 }
 
-/* Returns whether every database needs a worker. */
-static bool
-take_requests(void)
+void
+dash_plan_surveys(void)
 {
-	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
-	DashRequest	  requests[DASH_MAX_REQUESTS];
-	int			  count;
-	bool		  all;
-	ListCell	 *cell;
-
-	SpinLockAcquire(&dash_shared->mutex);
-	dash_shared->launcher = MyLatch;
-	count = dash_shared->nrequests;
-	all = dash_shared->requests_overflowed;
-	memcpy(requests, dash_shared->requests, count * sizeof(DashRequest));
-	dash_shared->nrequests = 0;
-	dash_shared->requests_overflowed = false;
-	SpinLockRelease(&dash_shared->mutex);
-
-	for (int i = 0; i < count; i++)
-		waiting_requests = lappend(waiting_requests, memcpy(palloc(sizeof(DashRequest)),
-															&requests[i], sizeof(DashRequest)));
-	MemoryContextSwitchTo(caller);
-
-	foreach(cell, waiting_requests)
-	{
-		DashRequest *request = lfirst(cell);
-
-		if (TransactionIdIsValid(request->after) && TransactionIdIsInProgress(request->after))
-			continue;
-		want(request->database);
-		waiting_requests = foreach_delete_current(waiting_requests, cell);
-		pfree(request);
-	}
-	return all;
+	list_free(unsurveyed);
+	unsurveyed = list_databases(true);
 }
 
 /*
@@ -165,87 +82,52 @@ take_requests(void)
  * right to end them.  So we hold it for as long as a worker lives, and end that ourselves.
  */
 static LOCKTAG
-database_tag(const Task *task)
+database_tag(void)
 {
 	LOCKTAG tag;
 
-	SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, task->database, 0);
+	SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, job.database, 0);
 	return tag;
-}
-
-static void
-end_task(DashOutcome outcome)
-{
-	Task	   *task = running;
-	TimestampTz now = GetCurrentTimestamp();
-
-	running = NULL;
-	task->failed = outcome == DASH_OUTCOME_FAILED;
-	if (outcome != DASH_OUTCOME_DONE)
-	{
-		task->retry_ms = Min(Max(task->retry_ms * 2, FIRST_RETRY_MS), LONGEST_RETRY_MS);
-
-		/* Back off, unless the work was only postponed and has been asked for again. */
-		if (task->failed || !task->wanted)
-			task->not_before = TimestampTzPlusMilliseconds(now, task->retry_ms);
-
-		/* A conversion that fails near its end has written all its pages to the WAL. */
-		if (task->failed)
-			task->not_before += (now - task->started_at) * FAILED_WORK_RATIO;
-		task->wanted = true;
-	}
-	if (!task->wanted)
-		forget(task);
 }
 
 /* Returns false if there is no free slot. */
 static bool
-add_worker(Oid database)
+add_worker(void)
 {
 	BackgroundWorker		process = dash_describe_process("dash worker", "dash_worker_main");
-	MemoryContext			caller = MemoryContextSwitchTo(TopMemoryContext);
 	BackgroundWorkerHandle *worker;
-	bool					added;
 
-	process.bgw_main_arg = ObjectIdGetDatum(database);
-	process.bgw_extra[0] = (char) (workers == NIL);
+	memcpy(process.bgw_extra, &job, sizeof(job));
 	process.bgw_notify_pid = MyProcPid;
-	added = RegisterDynamicBackgroundWorker(&process, &worker);
-	if (added)
-		workers = lappend(workers, worker);
-	MemoryContextSwitchTo(caller);
-	return added;
+	if (!RegisterDynamicBackgroundWorker(&process, &worker))
+		return false;
+	workers = lappend(workers, worker);
+	return true;
 }
 
 /* A move can take its time, and would take processors from the writers that it is for. */
 static bool
-awaits_large_load(Oid database)
+job_is_large_load(void)
 {
-	bool awaits = false;
+	DashIndexPools pools;
+	bool		   large;
 
-	LWLockAcquire(dash_notes_lock, LW_SHARED);
-	dash_foreach_note(note)
-	{
-		if (note->expected_bytes >= LARGE_POOL_BYTES && note->tag.database == database &&
-			note->state == DASH_NOTE_RECEIVING)
-			awaits |= dash_notes_find(&note->tag, note->index_id).ready == NULL;
-	}
-	LWLockRelease(dash_notes_lock);
-	return awaits;
+	LWLockAcquire(dash_desc_lock, LW_SHARED);
+	pools = dash_find_pools(&job);
+	large = pools.ready == NULL && pools.next != NULL && pools.next->phase == DASH_POOL_LOADING &&
+			pools.next->expected_bytes >= LARGE_POOL_BYTES;
+	LWLockRelease(dash_desc_lock);
+	return large;
 }
 
-void
-dash_watch_workers(void)
+static void
+watch_workers(void)
 {
-	LOCKTAG	  tag;
-	bool	  in_the_way;
+	LOCKTAG	  tag = database_tag();
+	bool	  in_the_way = LockHasWaiters(&tag, RowExclusiveLock, true);
 	bool	  all_stopped = true;
 	ListCell *cell;
 
-	if (running == NULL)
-		return;
-	tag = database_tag(running);
-	in_the_way = LockHasWaiters(&tag, RowExclusiveLock, true);
 	foreach(cell, workers)
 	{
 		pid_t pid;
@@ -262,11 +144,10 @@ dash_watch_workers(void)
 		list_free_deep(workers);
 		workers = NIL;
 		LockRelease(&tag, RowExclusiveLock, true);
-		end_task(dash_shared->outcome);
 	}
 	else if (!in_the_way && list_length(workers) < max_parallel_maintenance_workers &&
-			 awaits_large_load(running->database))
-		add_worker(running->database);
+			 job_is_large_load())
+		add_worker();
 }
 
 static void
@@ -285,76 +166,67 @@ report_no_slot(void)
 		errhint("Raise max_worker_processes."));
 }
 
-/* Returns false if the database is in use by DDL. */
+/* Returns false if the job has to wait.  In a database that has gone, there is nothing to do. */
 static bool
-try_to_start(Task *task)
+start_job(void)
 {
-	LOCKTAG		  tag = database_tag(task);
-	MemoryContext caller;
+	LOCKTAG tag = database_tag();
+	List   *databases;
+	bool	exists;
 
 	if (LockAcquire(&tag, RowExclusiveLock, true, true) == LOCKACQUIRE_NOT_AVAIL)
 		return false;
-	dash_shared->outcome = DASH_OUTCOME_FAILED;
-
-	/* With no free slot, the task waits.  Otherwise it goes to the back of the queue. */
-	if (!add_worker(task->database))
-	{
-		LockRelease(&tag, RowExclusiveLock, true);
-		report_no_slot();
+	databases = list_databases(false);
+	exists = list_member_oid(databases, job.database);
+	list_free(databases);
+	if (exists && add_worker())
 		return true;
-	}
-	task->wanted = false;
-	task->started_at = GetCurrentTimestamp();
-	running = task;
-	caller = MemoryContextSwitchTo(TopMemoryContext);
-	tasks = lappend(list_delete_ptr(tasks, task), task);
-	MemoryContextSwitchTo(caller);
-	return true;
+
+	LockRelease(&tag, RowExclusiveLock, true);
+	if (exists)
+		report_no_slot();
+	return !exists;
 }
 
-static void
-start_next(List *databases)
+/* Make the next load that is due the job.  They take turns. */
+static bool
+choose_load(void)
 {
-	ListCell *cell;
+	static uint32 next;
+	bool		  found = false;
 
-	foreach(cell, list_copy(tasks))
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	for (uint32 i = 0; i < dash_state->ndescs && !found; i++)
 	{
-		Task *task = lfirst(cell);
+		DashPoolDesc *desc = &dash_state->descs[next++ % dash_state->ndescs];
 
-		if (!list_member_oid(databases, task->database))
-			forget(task);
-		else if (task->not_before <= GetCurrentTimestamp() && try_to_start(task))
-			return;
+		found = (desc->phase == DASH_POOL_PLANNED || desc->phase == DASH_POOL_LOADING) &&
+				dash_may_load(desc, DASH_FOR_WORKER);
+		if (found)
+		{
+			job = desc->tag;
+			dash_postpone_load(desc, 0);
+		}
 	}
-}
-
-void
-dash_direct_workers(bool want_all)
-{
-	List *databases;
-
-	StartTransactionCommand();
-	PushActiveSnapshot(GetTransactionSnapshot());
-	want_all |= take_requests();
-	PopActiveSnapshot();
-
-	databases = list_databases(want_all);
-	dash_watch_workers();
-	if (running == NULL)
-		start_next(databases);
-	CommitTransactionCommand();
+	LWLockRelease(dash_desc_lock);
+	return found;
 }
 
 bool
-dash_workers_are_running(void)
+dash_direct_workers(void)
 {
-	return running != NULL;
-}
-
-bool
-dash_workers_are_needed(void)
-{
-	return tasks != NIL;
+	if (workers != NIL)
+		watch_workers();
+	if (workers == NIL && choose_load())
+		start_job();
+	else if (workers == NIL && unsurveyed != NIL)
+	{
+		job = (DashJob){.database = linitial_oid(unsurveyed)};
+		unsurveyed = list_delete_first(unsurveyed);
+		if (!start_job())
+			unsurveyed = lappend_oid(unsurveyed, job.database);
+	}
+	return workers != NIL;
 }
 
 /* Outside a transaction, nothing else would release the database's lock. */

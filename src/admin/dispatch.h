@@ -1,22 +1,27 @@
 /*
  * dispatch.h
- *	  The launcher's workers: which database gets them next, and when they must end.
+ *	  The launcher's workers: which job they do next, and when they must end.
  */
 #ifndef DASH_ADMIN_DISPATCH_H
 #define DASH_ADMIN_DISPATCH_H
 
 #include "postmaster/bgworker.h"
 
+#include "page/tag.h"
+
+/*
+ * A job is the tag of the index whose pool is wanted, and reaches a worker in bgw_extra.  With no
+ * file number it asks for a survey of the database's indexes.
+ */
+typedef DashIndexTag DashJob;
+
 extern BackgroundWorker dash_describe_process(const char *name, const char *function);
 
-/* Take requests, look at the databases, and start a worker if it is time for one. */
-extern void dash_direct_workers(bool want_all);
+/* Have every database surveyed, as is due after a start and after a promotion. */
+extern void dash_plan_surveys(void);
 
-/* The part of that which cannot wait, as DDL may be waiting for a worker to end. */
-extern void dash_watch_workers(void);
-
-extern bool dash_workers_are_running(void);
-extern bool dash_workers_are_needed(void);
+/* Start, reinforce or end workers.  Returns whether any is running. */
+extern bool dash_direct_workers(void);
 
 /* For the launcher's exit. */
 extern void dash_end_workers(int code, Datum arg);

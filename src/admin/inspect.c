@@ -17,7 +17,6 @@
 #include "utils/syscache.h"
 
 #include "admin/inspect.h"
-#include "index/load.h"
 #include "index/options.h"
 #include "pool/parts.h"
 #include "poolmgr/directory.h"
@@ -97,6 +96,36 @@ dash_is_absent_on_standby(Relation relation)
 	return RecoveryInProgress() && !RelationIsPermanent(relation);
 }
 
+DashOpening
+dash_try_open(Oid index_oid, Relation *relation)
+{
+	Oid			heap_oid = IndexGetRelation(index_oid, true);
+	DashOpening result = DASH_INDEX_LOCKED;
+
+	if (!OidIsValid(heap_oid))
+		return DASH_INDEX_GONE;
+	if (!ConditionalLockRelationOid(heap_oid, AccessShareLock))
+		return DASH_INDEX_LOCKED;
+	if (ConditionalLockRelationOid(index_oid, AccessShareLock))
+	{
+		if ((*relation = try_relation_open(index_oid, NoLock)) != NULL)
+			return DASH_OPENED;
+		result = DASH_INDEX_GONE;
+		UnlockRelationOid(index_oid, AccessShareLock);
+	}
+	UnlockRelationOid(heap_oid, AccessShareLock);
+	return result;
+}
+
+void
+dash_close_and_unlock(Relation relation)
+{
+	Oid heap_oid = relation->rd_index->indrelid;
+
+	relation_close(relation, AccessShareLock);
+	UnlockRelationOid(heap_oid, AccessShareLock);
+}
+
 DashIndex *
 dash_inspect_begin(Oid index_oid)
 {
@@ -119,18 +148,14 @@ dash_inspect_begin(Oid index_oid)
 			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 			errmsg("index \"%s\" has no pool on this server", RelationGetRelationName(relation)),
 			errhint("The view dash_indexes shows its state."));
-	dash_load_retry(index);
 	return index;
 }
 
 void
 dash_inspect_end(DashIndex *index)
 {
-	Oid heap_oid = index->relation->rd_index->indrelid;
-
 	dash_unpin();
-	relation_close(index->relation, AccessShareLock);
-	UnlockRelationOid(heap_oid, AccessShareLock);
+	dash_close_and_unlock(index->relation);
 }
 
 Datum
@@ -144,9 +169,10 @@ dash_make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
 }
 
 int64
-dash_pool_bytes(const DashMapping *pool)
+dash_desc_bytes(DashPoolDesc *desc)
 {
 	char path[MAXPGPATH];
 
-	return pool != NULL ? (int64) dash_parts_bytes(dash_pool_files(pool->desc, path)) : 0;
+	return dash_pool_is_in_memory(desc) ? dash_pool_size(desc)
+										: (int64) dash_parts_bytes(dash_pool_files(desc, path));
 }

@@ -20,12 +20,29 @@ extern void dash_require_permission(FunctionCallInfo fcinfo);
 extern void dash_require_index(Relation relation);
 extern bool dash_is_absent_on_standby(Relation relation);
 
-/* Lock a table and its dash index, see that this server can use it, and begin any load. */
+typedef enum DashOpening
+{
+	DASH_OPENED,
+	DASH_INDEX_LOCKED,
+	DASH_INDEX_GONE,
+} DashOpening;
+
+/* Lock an index and its table, and open it.  This never waits, so it holds up no DDL or redo. */
+extern DashOpening dash_try_open(Oid index_oid, Relation *relation);
+extern void		   dash_close_and_unlock(Relation relation);
+
+/* The same with waiting, for a dash index that this server can use. */
 extern DashIndex *dash_inspect_begin(Oid index_oid);
 extern void		  dash_inspect_end(DashIndex *index);
 
-/* The space of a pool that is pinned, or 0 for NULL. */
-extern int64 dash_pool_bytes(const DashMapping *pool);
+/* The space that a pool takes. */
+extern int64 dash_desc_bytes(DashPoolDesc *desc);
+
+static inline int64
+dash_pool_bytes(const DashMapping *pool)
+{
+	return pool != NULL ? dash_desc_bytes(pool->desc) : 0;
+}
 
 /* Values beyond the function's columns are ignored. */
 extern Datum dash_make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull);

@@ -6,26 +6,31 @@
 
 #include "access/xlog.h"
 #include "miscadmin.h"
+#include "postmaster/bgworker_internals.h"
 #include "postmaster/interrupt.h"
 #include "storage/ipc.h"
-#include "storage/procsignal.h"
 #include "utils/guc.h"
+#include "utils/memutils.h"
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
 #include "admin/dispatch.h"
 #include "admin/launcher.h"
 #include "compat.h"
+#include "index/pools.h"
 #include "poolmgr/balance.h"
-#include "poolmgr/shared.h"
+#include "poolmgr/remove.h"
 #include "poolmgr/startup.h"
 #include "poolmgr/state.h"
 #include "poolmgr/writeback.h"
 
-/* How soon DDL on a database gets its way. */
-#define WORKER_POLL_MS 50
+#define ROUND_MS 500
 
-static TimestampTz round_began_at;
+/* How soon DDL on a database gets its way, or a machine that is short of memory. */
+#define HASTY_NAP_MS 50
+
+/* Thousands of pools may need the same chore, and there are other things to do. */
+#define CHORE_MS 100
 
 PGDLLEXPORT void dash_launcher_main(Datum arg);
 
@@ -33,47 +38,52 @@ void
 dash_launcher_install(void)
 {
 	BackgroundWorker launcher = dash_describe_process("dash launcher", "dash_launcher_main");
+	char			 registered[sizeof(BackgroundWorkerList)];
 
 	/* pg_upgrade swaps files under indexes, and drops databases that a worker could be in. */
-	if (IsBinaryUpgrade)
+	if (IsBinaryUpgrade || !IsPostmasterEnvironment)
 		return;
 	launcher.bgw_restart_time = 1;
+
+	/* Only the head of the postmaster's list shows whether that has succeeded. */
+	memcpy(registered, &BackgroundWorkerList, sizeof(registered));
 	RegisterBackgroundWorker(&launcher);
+	dash_has_launcher = memcmp(registered, &BackgroundWorkerList, sizeof(registered)) != 0;
+	if (!dash_has_launcher)
+		ereport(
+			LOG, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+			errmsg("dash has no slot for its launcher"),
+			errdetail(
+				"Pools are then loaded, and those of dropped indexes removed, only by sessions that use dash."),
+			errhint("Raise max_worker_processes."));
 }
 
-/* What cannot wait while a large pool is copied. */
-static bool
-go_on(void)
-{
-	static TimestampTz polled_at;
-
-	polled_at = Max(polled_at, round_began_at);
-	if (TimestampDifferenceExceeds(polled_at, GetCurrentTimestamp(), DASH_ROUND_MS))
-	{
-		polled_at = GetCurrentTimestamp();
-		dash_watch_workers();
-		dash_watch_writeback();
-		if (ProcSignalBarrierPending)
-			ProcessProcSignalBarrier();
-	}
-	return !ShutdownRequestPending;
-}
-
+/* The passes over a whole pool that no statement should make, nor redo. */
 static void
-look_after_pools(void)
+make_passes(bool standby)
 {
-	if (round_began_at <= GetCurrentTimestamp() &&
-		!TimestampDifferenceExceeds(round_began_at, GetCurrentTimestamp(), DASH_ROUND_MS))
-		return;
-	round_began_at = GetCurrentTimestamp();
-	dash_tend_pools(go_on);
+	TimestampTz began = GetCurrentTimestamp();
+
+	dash_foreach_desc(desc)
+	{
+		DashIndexTag tag;
+
+		if (desc->phase != DASH_POOL_READY ||
+			!(desc->crashed || (standby && dash_shrink_is_due(desc))) || ShutdownRequestPending ||
+			TimestampDifferenceExceeds(began, GetCurrentTimestamp(), CHORE_MS))
+			continue;
+		tag = dash_copy_desc(desc).tag;
+		if (!(standby ? dash_pools_shrink : dash_pools_recover)(dash_handle_get(&tag)))
+			dash_discard_all(&tag, DASH_REASON_DAMAGED);
+	}
+	dash_handles_tidy();
 }
 
 void
 dash_launcher_main(Datum arg)
 {
-	bool first = true;
-	bool was_standby = false;
+	TimestampTz round_began_at = 0;
+	bool		was_standby = false;
 
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
@@ -81,26 +91,36 @@ dash_launcher_main(Datum arg)
 	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
 	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET, PGC_S_OVERRIDE);
 	before_shmem_exit(dash_end_workers, 0);
+	MemoryContextSwitchTo(TopMemoryContext);
+	dash_shared->launcher = MyLatch;
 
 	while (!ShutdownRequestPending)
 	{
-		bool standby = RecoveryInProgress();
-		bool new_role = first || standby != was_standby;
+		TimestampTz now = GetCurrentTimestamp();
+		bool		standby = RecoveryInProgress();
+		bool		hasty;
 
-		if (new_role && !standby)
-			dash_trust_after_promotion();
-		look_after_pools();
-		dash_direct_workers(new_role);
-
-		/* Every pool that the start cost is back.  From now on, an index without one is new. */
-		if (!dash_workers_are_needed() && !standby)
-			dash_state->start_reason = DASH_REASON_MISSING;
-		first = false;
-		was_standby = standby;
+		if (round_began_at == 0 || standby != was_standby)
+		{
+			if (!standby)
+				dash_startup_after_promotion();
+			dash_plan_surveys();
+			was_standby = standby;
+		}
+		hasty = dash_direct_workers();
+		if (now < round_began_at || TimestampDifferenceExceeds(round_began_at, now, ROUND_MS))
+		{
+			round_began_at = now;
+			dash_watch_writeback();
+			dash_discard_dropped();
+			dash_review_pools();
+			make_passes(standby);
+		}
+		hasty |= dash_relieve_memory();
+		hasty |= !dash_remove_discarded(CHORE_MS);
 
 		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
-				  dash_workers_are_running() ? WORKER_POLL_MS : DASH_ROUND_MS,
-				  dash_wait_event("DashLauncherMain"));
+				  hasty ? HASTY_NAP_MS : ROUND_MS, dash_wait_event("DashLauncherMain"));
 		ResetLatch(MyLatch);
 		CHECK_FOR_INTERRUPTS();
 		if (ConfigReloadPending)

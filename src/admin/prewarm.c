@@ -8,17 +8,11 @@
 
 #include "admin/inspect.h"
 #include "compat.h"
-#include "index/walk.h"
+#include "index/load.h"
 #include "pool/parts.h"
 #include "poolmgr/directory.h"
 
 PG_FUNCTION_INFO_V1(dash_prewarm);
-
-static bool
-is_not_interrupted(void *unused)
-{
-	return !INTERRUPTS_PENDING_CONDITION();
-}
 
 static void
 ignore_entry(void *unused, const DashKey *key, uint64 tid)
@@ -29,15 +23,22 @@ ignore_entry(void *unused, const DashKey *key, uint64 tid)
 static int64
 warm(DashIndex *index)
 {
+	DashCacheCursor cursor = {0};
+	uint64			pool_id = 0;
+
 	while (dash_require_table(index) != NULL)
 	{
 		char			   path[MAXPGPATH];
 		const DashMapping *pool = index->handle->ready;
 
-		if (dash_pool_is_on_tmpfs(pool->desc) || dash_state_is_map_sync() ||
-			dash_parts_cache(dash_pool_files(pool->desc, path), is_not_interrupted, NULL))
+		if (pool->pool_id != pool_id)
+			cursor = (DashCacheCursor){0};
+		pool_id = pool->pool_id;
+		if (cursor.done || dash_pool_is_in_memory(pool->desc) || dash_directory_is_memory())
 			return dash_pool_bytes(pool);
-		dash_index_failed(index, errno == ECANCELED ? DASH_INTERRUPTED : DASH_SYSTEM_ERROR, "read");
+		if (!dash_parts_cache(dash_pool_files(pool->desc, path), &cursor))
+			dash_index_failed(index, DASH_SYSTEM_ERROR, "read");
+		CHECK_FOR_INTERRUPTS();
 	}
 	dash_visit_pages(index->relation, &index->meta, ignore_entry, NULL);
 	return (int64) dash_count_blocks(index->relation) * BLCKSZ;

@@ -4,13 +4,10 @@
  */
 #include "postgres.h"
 
-#include "access/relation.h"
 #include "access/xlog.h"
-#include "catalog/index.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
-#include "storage/lmgr.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -20,7 +17,6 @@
 #include "admin/inspect.h"
 #include "compat.h"
 #include "index/convert.h"
-#include "index/receive.h"
 #include "poolmgr/directory.h"
 #include "poolmgr/memory.h"
 
@@ -35,8 +31,9 @@ typedef enum Column
 	COLUMN_BYTES,
 	COLUMN_REASON,
 	COLUMN_TIME,
-	COLUMN_LOCATION, /* this and the next only in dash_index_details() */
+	COLUMN_LOCATION, /* from here on, only in functions of later versions */
 	COLUMN_PROGRESS,
+	COLUMN_REINDEX,
 	NCOLUMNS,
 } Column;
 
@@ -53,51 +50,55 @@ set(Row *row, Column column, Datum value)
 	row->isnull[column] = false;
 }
 
-static const char *
-name_location(const DashPoolDesc *note)
-{
-	if (note->in_memory || dash_pool_is_on_tmpfs(note))
-		return "memory";
-	return dash_state_is_map_sync() ? "persistent memory" : "disk";
-}
-
 static void
-describe_pool(Row *row, const DashMapping *pool)
+describe_pool(Row *row, DashPoolDesc *desc)
 {
 	char path[MAXPGPATH];
 
-	set(row, COLUMN_BYTES, Int64GetDatum(dash_pool_bytes(pool)));
-	if (pool == NULL)
+	set(row, COLUMN_BYTES, Int64GetDatum(dash_desc_bytes(desc)));
+	set(row, COLUMN_PATH,
+		CStringGetTextDatum(dash_pool_is_in_memory(desc)
+								? psprintf("memory:%016llx", (unsigned long long) desc->pool_id)
+								: dash_pool_files(desc, path).directory));
+	set(row, COLUMN_LOCATION,
+		CStringGetTextDatum(dash_state_is_map_sync()	  ? "persistent memory"
+							: dash_pool_is_on_tmpfs(desc) ? "memory"
+														  : "disk"));
+	if (desc->reason == DASH_REASON_NONE)
 		return;
-	set(row, COLUMN_PATH, CStringGetTextDatum(dash_pool_files(pool->desc, path).directory));
-	set(row, COLUMN_LOCATION, CStringGetTextDatum(name_location(pool->desc)));
-	if (pool->desc->reason == DASH_REASON_NONE)
-		return;
-	set(row, COLUMN_REASON, CStringGetTextDatum(dash_reason_text(pool->desc->reason)));
-	set(row, COLUMN_TIME, TimestampTzGetDatum(pool->desc->load_time));
+	set(row, COLUMN_REASON, CStringGetTextDatum(dash_reason_text(desc->reason)));
+	set(row, COLUMN_TIME, TimestampTzGetDatum(desc->load_time));
 }
 
+/* This maps no pool, and makes none count as used or wanted. */
 static const char *
-describe_usable(Row *row, DashIndex *index)
+describe_usable(Row *row, Relation relation, const DashMeta *meta)
 {
-	DashHandle *handle = index->handle;
-	BlockNumber nblocks;
+	DashIndexTag   tag = dash_tag_of(relation, meta->build_id);
+	DashIndexPools pools;
+	DashPoolDesc   ready;
+	DashPoolDesc   next;
 
-	dash_handle_read(handle);
-	describe_pool(row, handle->ready != NULL ? handle->ready : handle->loading);
-	if (handle->loading != NULL)
-		set(row, COLUMN_PROGRESS, Float8GetDatum(dash_receive_progress(index)));
-	dash_unpin();
+	dash_ring_discard_unproven();
+	LWLockAcquire(dash_desc_lock, LW_SHARED);
+	pools = dash_find_pools(&tag);
+	ready = pools.ready != NULL ? *pools.ready : (DashPoolDesc){0};
+	next = pools.next != NULL ? *pools.next : (DashPoolDesc){0};
+	LWLockRelease(dash_desc_lock);
 
-	if (handle->ready != NULL)
-		return "ready";
-	if (handle->loading != NULL)
-		return "rebuilding";
-	nblocks = dash_count_blocks(index->relation);
-	if (dash_is_small(&index->meta, nblocks))
-		return nblocks > DASH_FIRST_ENTRY_BLOCK ? "ready" : "empty";
-	dash_handle_request_worker(handle, InvalidTransactionId);
-	return "waiting";
+	set(row, COLUMN_REINDEX, BoolGetDatum(dash_has_many_unsliced_pages(relation, meta)));
+	if (next.phase == DASH_POOL_LOADING)
+		set(row, COLUMN_PROGRESS, Float8GetDatum(next.progress));
+	if (pools.ready != NULL || next.phase == DASH_POOL_LOADING)
+	{
+		describe_pool(row, pools.ready != NULL ? &ready : &next);
+		return pools.ready != NULL ? "ready" : "rebuilding";
+	}
+	if (dash_count_blocks(relation) == DASH_FIRST_ENTRY_BLOCK)
+		return "empty";
+	return next.wanted || next.phase == DASH_POOL_CREATING || next.reason == DASH_REASON_LOAD_FAILED
+			   ? "waiting"
+			   : "ready";
 }
 
 /* Returns the state. */
@@ -111,12 +112,12 @@ describe_index(Row *row, Relation relation)
 		return "not replicated";
 	if (!relation->rd_index->indisvalid)
 		return "invalid";
-	if (dash_index_is_usable(relation))
-		return describe_usable(row, dash_index_open(relation));
-
-	describe_pool(row, NULL);
-	if (RecoveryInProgress() && dash_meta_read(relation, &meta) != DASH_META_UNBUILT &&
-		!meta.replicated)
+	set(row, COLUMN_BYTES, Int64GetDatum(0));
+	if (dash_meta_read(relation, &meta) == DASH_META_UNBUILT)
+		return "waiting";
+	if (dash_index_is_usable(relation) && dash_meta_read(relation, &meta) == DASH_META_CURRENT)
+		return describe_usable(row, relation, &meta);
+	if (RecoveryInProgress() && !meta.replicated)
 		return "not replicated";
 	return dash_is_being_converted(relation) ? "rebuilding" : "waiting";
 }
@@ -125,31 +126,21 @@ describe_index(Row *row, Relation relation)
 static bool
 fill_row(Row *row, Oid index_oid)
 {
-	Oid			oids[] = {IndexGetRelation(index_oid, true), index_oid};
-	size_t		nlocked = 0;
+	Relation	relation;
+	DashOpening opening;
 	const char *state = "locked";
 
 	dash_require_preload();
-	if (!OidIsValid(oids[0]))
+	if ((opening = dash_try_open(index_oid, &relation)) == DASH_INDEX_GONE)
 		return false;
-
 	memset(row->isnull, true, sizeof(row->isnull));
-	while (nlocked < lengthof(oids) && ConditionalLockRelationOid(oids[nlocked], AccessShareLock))
-		nlocked++;
-	if (nlocked == lengthof(oids))
+	if (opening == DASH_OPENED)
 	{
-		Relation relation = try_relation_open(index_oid, NoLock);
-
-		state = relation != NULL ? describe_index(row, relation) : NULL;
-		if (relation != NULL)
-			relation_close(relation, NoLock);
+		state = describe_index(row, relation);
+		dash_close_and_unlock(relation);
 	}
-	while (nlocked > 0)
-		UnlockRelationOid(oids[--nlocked], AccessShareLock);
-
-	if (state != NULL)
-		set(row, COLUMN_STATE, CStringGetTextDatum(state));
-	return state != NULL;
+	set(row, COLUMN_STATE, CStringGetTextDatum(state));
+	return true;
 }
 
 PGDLLEXPORT Datum

@@ -4,16 +4,16 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "commands/progress.h"
 #include "miscadmin.h"
 #include "pgstat.h"
+#include "storage/buffile.h"
 #include "utils/memutils.h"
 
 #include "compat.h"
-#include "index/estimate.h"
+#include "index/create.h"
 #include "index/fill.h"
-#include "index/make.h"
-#include "index/scratch.h"
 #include "poolmgr/ring.h"
 #include "table/builder.h"
 
@@ -23,8 +23,14 @@ struct DashFill
 	DashBuilder	 *builder; /* if it has been given the entries, or is being */
 	uint64		  keys;
 	MemoryContext context;
-	DashScratch	  scratch;
+	uint64		  entries;
+	BufFile		 *scratch; /* for the entries that do not fit in memory, if any */
+	uint64		  scratch_bytes;
 };
+
+/* The tags of the indexes that the statement of that time has built concurrently. */
+static List		  *concurrent_builds;
+static TimestampTz concurrent_statement;
 
 static void *
 allocate(void *fill, size_t bytes)
@@ -39,15 +45,44 @@ release(void *fill, void *memory)
 }
 
 static void
-spill(void *fill, const void *data, size_t bytes)
+close_scratch(DashFill *fill)
 {
-	dash_scratch_append(&((DashFill *) fill)->scratch, data, bytes);
+	if (fill->scratch != NULL)
+		BufFileClose(fill->scratch);
+	fill->scratch = NULL;
+	fill->scratch_bytes = 0;
+}
+
+static void
+seek_scratch(const DashFill *fill, uint64 offset)
+{
+	if (BufFileSeek(fill->scratch, 0, (off_t) offset, SEEK_SET) != 0)
+		ereport(ERROR, errcode_for_file_access(), errmsg("could not seek in temporary file"));
+}
+
+static void
+spill(void *arg, const void *data, size_t bytes)
+{
+	DashFill *fill = arg;
+
+	if (fill->scratch == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(fill->context);
+
+		fill->scratch = BufFileCreateTemp(false);
+		MemoryContextSwitchTo(caller);
+	}
+	seek_scratch(fill, fill->scratch_bytes);
+	BufFileWrite(fill->scratch, (void *) data, bytes);
+	fill->scratch_bytes += bytes;
 }
 
 static void
 unspill(void *fill, uint64_t offset, void *data, size_t bytes)
 {
-	dash_scratch_read(&((DashFill *) fill)->scratch, offset, data, bytes);
+	seek_scratch(fill, offset);
+	if (BufFileRead(((DashFill *) fill)->scratch, data, bytes) != bytes)
+		ereport(ERROR, errcode_for_file_access(), errmsg("unexpected end of temporary file"));
 }
 
 static void
@@ -66,8 +101,38 @@ begin_builder(DashFill *fill)
 							spill,			unspill,
 							report_progress};
 
-	dash_scratch_close(&fill->scratch);
+	close_scratch(fill);
+	fill->entries = 0;
 	fill->builder = dash_builder_begin(&host, &layout);
+}
+
+/* A concurrent build that fails leaves an invalid index, and a file that nobody will drop soon. */
+static void
+discard_failed_builds(XactEvent event, void *arg)
+{
+	ListCell *cell;
+
+	if (event != XACT_EVENT_ABORT || concurrent_statement != GetCurrentStatementStartTimestamp())
+		return;
+	foreach(cell, concurrent_builds)
+		dash_discard_all(lfirst(cell), DASH_REASON_NONE);
+}
+
+static void
+remember_concurrent_build(const DashIndexTag *tag)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+
+	if (concurrent_statement == 0)
+		RegisterXactCallback(discard_failed_builds, NULL);
+	if (concurrent_statement != GetCurrentStatementStartTimestamp())
+	{
+		list_free_deep(concurrent_builds);
+		concurrent_builds = NIL;
+		concurrent_statement = GetCurrentStatementStartTimestamp();
+	}
+	concurrent_builds = lappend(concurrent_builds, memcpy(palloc(sizeof(*tag)), tag, sizeof(*tag)));
+	MemoryContextSwitchTo(caller);
 }
 
 DashFill *
@@ -78,6 +143,8 @@ dash_fill_begin(DashIndex *index, bool eager)
 	*fill = (DashFill){.index = index,
 					   .context = AllocSetContextCreate(CurrentMemoryContext, "dash fill",
 														ALLOCSET_DEFAULT_SIZES)};
+	if (!index->relation->rd_index->indisready)
+		remember_concurrent_build(&index->handle->tag);
 	if (eager)
 		begin_builder(fill);
 	return fill;
@@ -88,13 +155,15 @@ dash_fill_offer(void *arg, const DashKey *key, uint64 tid)
 {
 	DashFill *fill = arg;
 
-	if (fill->builder != NULL)
-		dash_builder_add(fill->builder, key, tid);
+	if (fill->builder == NULL)
+		return;
+	dash_builder_add(fill->builder, key, tid);
+	fill->entries++;
 }
 
 /* An attempt uses its builder up, so another, in another place, reads the pages. */
 static DashStatus
-create_filled(DashMapping *pool, const char *directory, void *arg)
+create_filled(DashMapping *pool, const char *directory, DashEstimate estimate, void *arg)
 {
 	DashFill	*fill = arg;
 	DashIndex	*index = fill->index;
@@ -114,7 +183,7 @@ create_filled(DashMapping *pool, const char *directory, void *arg)
 void
 dash_fill_end(DashFill *fill)
 {
-	dash_scratch_close(&fill->scratch);
+	close_scratch(fill);
 	MemoryContextDelete(fill->context);
 	pfree(fill);
 }
@@ -122,16 +191,15 @@ dash_fill_end(DashFill *fill)
 uint64
 dash_fill_pool(DashFill *fill)
 {
-	DashIndex *index = fill->index;
-	DashOrder  order = {.create = create_filled,
-						.arg = fill,
-						.state = DASH_NOTE_READY,
-						.bytes = dash_estimate_pool(index, index->meta.fillfactor).bytes};
+	DashIndex  *index = fill->index;
+	DashCreator creator = {create_filled, fill, false, index->meta.fillfactor};
 
 	/* These entries are not in the ring.  If the file is new, a crash takes it with them. */
 	if (RelationNeedsWAL(index->relation) && !dash_file_is_new(index->relation))
 		dash_rely_on_all();
-	if (!dash_make_pool(index, &order))
+	if (dash_create_pool(index, DASH_FOR_REQUEST, &creator) != DASH_CREATED)
 		dash_index_error(index, "create");
+	index->handle->loading->desc->reason = DASH_REASON_NONE;
+	dash_publish_pool(index->handle->loading->desc, fill->entries);
 	return fill->keys;
 }

@@ -5,12 +5,11 @@
 #include "postgres.h"
 
 #include "access/xlog.h"
-#include "miscadmin.h"
 
 #include "index/convert.h"
 #include "index/index.h"
-#include "poolmgr/balance.h"
 #include "poolmgr/directory.h"
+#include "poolmgr/remove.h"
 
 DashIndex *
 dash_index_describe(Relation relation, const DashMeta *meta)
@@ -18,6 +17,8 @@ dash_index_describe(Relation relation, const DashMeta *meta)
 	DashIndex	*index = palloc(sizeof(DashIndex));
 	DashIndexTag tag = dash_tag_of(relation, meta->build_id);
 
+	if (unlikely(!dash_has_launcher))
+		dash_stand_in_for_launcher();
 	index->relation = relation;
 	index->handle = dash_handle_get(&tag);
 	index->meta = *meta;
@@ -32,8 +33,6 @@ dash_index_open(Relation relation)
 	DashMetaStatus status;
 
 	dash_require_preload();
-	if (unlikely(dash_shared->launcher == NULL))
-		dash_stand_in_for_launcher();
 	while ((status = dash_meta_read(relation, &meta)) == DASH_META_OUTDATED)
 		dash_convert(relation);
 	if (status == DASH_META_UNBUILT)
@@ -50,7 +49,11 @@ dash_index_is_usable(Relation relation)
 	DashMetaStatus status = dash_meta_read(relation, &meta);
 
 	if (status == DASH_META_OUTDATED && !RecoveryInProgress())
-		dash_request_worker(MyDatabaseId, InvalidTransactionId);
+	{
+		DashIndexTag tag = dash_tag_of(relation, meta.build_id);
+
+		dash_want_pool(&tag);
+	}
 	return status == DASH_META_CURRENT && (meta.replicated || !RecoveryInProgress());
 }
 
@@ -64,7 +67,7 @@ void
 dash_index_error(const DashIndex *index, const char *action)
 {
 	dash_unpin();
-	dash_home_report(ERROR, action, RelationGetRelationName(index->relation));
+	dash_report_pool_error(ERROR, action, RelationGetRelationName(index->relation));
 	pg_unreachable();
 }
 

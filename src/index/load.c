@@ -10,115 +10,89 @@
 
 #include "compat.h"
 #include "index/load.h"
+#include "index/loader.h"
 #include "index/pause.h"
-#include "index/receive.h"
-#include "poolmgr/directory.h"
 
 /*
- * Loading a page costs some twenty times more than searching it.  With this share a lookup
- * takes a few times longer, and the searches before the end add up to less than half a load.
+ * Loading a page takes some twenty times as long as searching it.  So when lookups have searched
+ * three times as many pages as there are, they have spent an eighth of what a load would.
  */
-#define SHARES 8
+#define SEARCHES_PER_PAGE 3
+#define SEARCHES_PER_POOL 32
 
-#define CLAIM_POLL_MS 5
+/* A session adds its count to the shared one when it has got so far. */
+#define PRIVATE_SEARCHES 16
 
-typedef enum LoadStatus
+/*
+ * The time that a session may spend on a load for each page that it has searched.  That is two to
+ * four times the search itself.  So one lookup stays quick, and a long join that has to do the
+ * whole load takes less than twice as long as that.
+ */
+#define CREDIT_US_PER_PAGE 8
+
+/* A session that was stopped or kept waiting in a step has not worked for longer than this. */
+#define MAX_DEBT_US 20000
+
+#define BLOCKED_POLL_MS 2
+
+/* Count the session's searches against the index, and see whether they have made its pool wanted.
+ */
+static bool
+is_worth_loading(DashIndex *index)
 {
-	LOAD_NEEDLESS, /* the index has a pool, or is small, and no other is coming */
-	LOAD_RECEIVING,
-	LOAD_CLAIMED, /* another process is making the blank pool */
-	LOAD_FAILED,
-} LoadStatus;
+	DashHandle	 *handle = index->handle;
+	uint64		  nblocks = dash_count_blocks(index->relation);
+	DashPoolDesc *next;
+	bool		  wanted = false;
 
-/* Begin the load of an index that has no pool.  Just after a failure, only if we insist. */
-static LoadStatus
-begin_first_load(DashIndex *index, bool insist)
-{
-	DashHandle *handle = index->handle;
-	const char *name = RelationGetRelationName(index->relation);
-	DashOrder	order = {.reason = handle->was_small ? DASH_REASON_NONE : dash_state->start_reason,
-						 .load_time = GetCurrentTimestamp()};
-	TimestampTz retry_at = handle->retry_at;
-	DashIndexPools notes;
-
-	LWLockAcquire(dash_notes_lock, LW_SHARED);
-	notes = dash_notes_find(&handle->tag, handle->index_id);
-	if (notes.lost != NULL)
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	next = dash_find_pools(&handle->tag).ready == NULL ? dash_plan_next_pool(&handle->tag) : NULL;
+	if (next != NULL)
 	{
-		order.reason = notes.lost->reason;
-		retry_at = Max(retry_at, notes.lost->retry_at);
-	}
-	LWLockRelease(dash_notes_lock);
+		next->searched += handle->searched;
+		wanted = next->wanted || next->searched >= nblocks * SEARCHES_PER_PAGE + SEARCHES_PER_POOL;
 
-	if (notes.ready != NULL || notes.coming != NULL)
-		return LOAD_CLAIMED;
-	if ((retry_at > order.load_time && !insist) || !dash_index_is_followed(index))
-		return LOAD_FAILED;
-	if (!dash_receive_begin(index, order))
+		/* A few pages are loaded before a worker could start. */
+		if (wanted && !next->wanted && nblocks > DASH_EAGER_POOL_BLOCKS)
+			dash_wake_launcher();
+		next->wanted = wanted;
+	}
+	LWLockRelease(dash_desc_lock);
+	handle->searched = 0;
+	return wanted;
+}
+
+/* A step that overruns leaves the session in debt, which later searches pay off. */
+void
+dash_load_charge(DashIndex *index, BlockNumber npages)
+{
+	static int64 credit_us;
+	DashHandle	*handle = index->handle;
+	TimestampTz	 deadline;
+
+	if (!dash_index_is_followed(index) ||
+		(handle->loading == NULL &&
+		 ((handle->searched += npages) < PRIVATE_SEARCHES || !is_worth_loading(index))))
+		return;
+	credit_us = Min(credit_us, 0) + (int64) npages * CREDIT_US_PER_PAGE;
+	if (credit_us <= 0)
+		return;
+
+	deadline = GetCurrentTimestamp() + credit_us;
+	while (dash_index_table(index) == NULL && credit_us > 0 &&
+		   dash_load_step(index, DASH_FOR_LOOKUP) == DASH_LOAD_ADVANCED)
 	{
-		if (errno == EBUSY)
-			return LOAD_CLAIMED;
-		if (retry_at == 0)
-			dash_home_report(LOG, "load", name);
-		handle->retry_at = TimestampTzPlusMilliseconds(order.load_time, DASH_RETRY_MS);
-		return LOAD_FAILED;
+		credit_us = Max(deadline - GetCurrentTimestamp(), -MAX_DEBT_US);
+		CHECK_FOR_INTERRUPTS();
 	}
-	handle->was_small = false;
-	handle->retry_at = 0;
-	if (order.reason != DASH_REASON_NONE)
-		ereport(LOG,
-				errmsg("loading the pool of dash index \"%s\": %s", name,
-					   dash_reason_text(order.reason)),
-				errhidestmt(true), errhidecontext(true));
-	return LOAD_RECEIVING;
-}
-
-static LoadStatus
-find_load(DashIndex *index, bool insist)
-{
-	DashHandle *handle = index->handle;
-	DashTable  *table = dash_index_table(index);
-
-	if (handle->loading != NULL)
-		return LOAD_RECEIVING;
-	if (table != NULL)
-		return LOAD_NEEDLESS;
-	if (!dash_is_small(&index->meta, dash_count_blocks(index->relation)))
-		return begin_first_load(index, insist);
-	handle->was_small = true;
-	return LOAD_NEEDLESS;
 }
 
 void
-dash_load_charge(DashIndex *index, BlockNumber nblocks)
+dash_load_on_standby(DashHandle *handle)
 {
-	if (nblocks > DASH_QUICK_PAGES)
-		dash_handle_request_worker(index->handle, InvalidTransactionId);
-	if (find_load(index, false) == LOAD_RECEIVING)
-		dash_receive_share(index, SHARES);
-}
-
-void
-dash_load_soon(DashIndex *index)
-{
-	BlockNumber nblocks;
-
-	if (index->handle->requested)
-		return;
-	nblocks = dash_count_blocks(index->relation);
-	index->handle->was_small = dash_is_small(&index->meta, nblocks - 1);
-	if (dash_is_small(&index->meta, nblocks))
-		return;
-	if (nblocks <= DASH_QUICK_PAGES)
-		dash_load_charge(index, nblocks);
-	else
-		dash_handle_request_worker(index->handle, InvalidTransactionId);
-}
-
-void
-dash_load_retry(DashIndex *index)
-{
-	(void) find_load(index, true);
+	if (handle->ready == NULL && !handle->wanted)
+		dash_want_pool(&handle->tag);
+	handle->wanted = true;
 }
 
 static void
@@ -128,117 +102,94 @@ name_index(void *index)
 			   RelationGetRelationName((Relation) index));
 }
 
-bool
-dash_load_now(DashIndex *index)
+/* Returns false if the load has failed.  Only its first step is taken for that kind of loader. */
+static bool
+finish_load(DashIndex *index, DashLoader loader, bool even_a_move)
 {
 	ErrorContextCallback context = {error_context_stack, name_index, index->relation};
-	LoadStatus			 status;
+	DashLoadStatus		 status = DASH_LOAD_ADVANCED;
 
 	error_context_stack = &context;
-	while ((status = find_load(index, false)) == LOAD_RECEIVING || status == LOAD_CLAIMED)
+	while (status != DASH_LOAD_DONE && status != DASH_LOAD_FAILED &&
+		   (even_a_move || dash_index_table(index) == NULL))
 	{
-		if (status == LOAD_RECEIVING)
-			dash_receive_share(index, 1);
-		else
+		if ((status = dash_load_step(index, loader)) == DASH_LOAD_BLOCKED)
 		{
-			WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, CLAIM_POLL_MS,
+			WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, BLOCKED_POLL_MS,
 					  dash_wait_event("DashLoad"));
 			ResetLatch(MyLatch);
 		}
+		loader = DASH_FOR_LOOKUP;
 		dash_index_pause(index->relation);
 	}
 	error_context_stack = context.previous;
 	dash_unpin();
-	return status == LOAD_NEEDLESS;
+	return status != DASH_LOAD_FAILED;
 }
 
-/* A move that cannot begin is left to the launcher, which will ask again. */
-static void
-begin_move(DashIndex *index, const DashPoolDesc *note)
-{
-	DashOrder	order = {.place = note->in_memory ? DASH_IN_HOME : DASH_IN_MEMORY,
-						 .replaces = note->pool_id,
-						 .reason = note->reason,
-						 .load_time = note->load_time};
-	TimestampTz retry_at = note->in_memory ? dash_notes_retry_at(&note->tag, note->index_id) : 0;
-
-	if (retry_at <= GetCurrentTimestamp() && !dash_receive_begin(index, order) &&
-		order.place == DASH_IN_HOME && errno != EBUSY && retry_at == 0)
-		dash_home_report(LOG, "move", RelationGetRelationName(index->relation));
-}
-
-/* A worker visits every index of a database, and should not map thousands of pools to move one. */
 static bool
-needs_nothing(const DashHandle *handle)
+lacks_pool(DashIndex *index)
 {
-	int64		   stamp = dash_database_stamp();
-	DashIndexPools notes;
-	bool		   in_place;
+	return dash_index_table(index) == NULL &&
+		   !dash_is_small(&index->meta, dash_count_blocks(index->relation));
+}
 
-	LWLockAcquire(dash_notes_lock, LW_SHARED);
-	notes = dash_notes_find(&handle->tag, handle->index_id);
-	in_place = notes.ready != NULL && notes.coming == NULL && notes.ready->wear != DASH_FOUND &&
-			   notes.ready->move_asked_at == 0 && notes.ready->database_stamp == stamp;
-	LWLockRelease(dash_notes_lock);
-	return in_place;
+/* Workers may help, and finish the load if we are cancelled. */
+static bool
+load_at_once(DashIndex *index, DashLoader loader)
+{
+	if (!dash_index_is_followed(index))
+		return false;
+	if (dash_count_blocks(index->relation) > DASH_EAGER_POOL_BLOCKS)
+		dash_want_pool(&index->handle->tag);
+	return finish_load(index, loader, false);
 }
 
 bool
-dash_load_or_move(DashIndex *index)
+dash_load_now(DashIndex *index)
 {
-	DashHandle *handle = index->handle;
-
-	if (needs_nothing(handle))
-		return true;
-	if (dash_index_table(index) != NULL && handle->loading == NULL &&
-		handle->ready->desc->move_asked_at != 0)
-		begin_move(index, handle->ready->desc);
-	return dash_load_now(index);
+	return !lacks_pool(index) || load_at_once(index, DASH_FOR_LOOKUP);
 }
 
 DashTable *
 dash_require_table(DashIndex *index)
 {
-	DashTable *table;
-
-	while ((table = dash_index_table(index)) == NULL &&
-		   !dash_is_small(&index->meta, dash_count_blocks(index->relation)))
+	while (lacks_pool(index))
 	{
-		dash_handle_request_worker(index->handle, InvalidTransactionId);
-		if (!dash_load_now(index))
+		if (!load_at_once(index, DASH_FOR_REQUEST))
 			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 					errmsg("index \"%s\" has no pool on this server",
 						   RelationGetRelationName(index->relation)),
 					errhint("The server's log says why none can be made."));
 	}
-	return table;
+	return index->handle->ready != NULL ? index->handle->ready->table : NULL;
+}
+
+void
+dash_load_wanted(DashIndex *index)
+{
+	if (dash_is_small(&index->meta, dash_count_blocks(index->relation)))
+		dash_handle_discard(index->handle, DASH_REASON_NONE);
+	else
+		finish_load(index, DASH_FOR_REQUEST, true);
 }
 
 BlockNumber
 dash_pages_per_lookup(Relation relation)
 {
-	DashMeta	 meta;
-	DashIndexTag tag;
-	DashHandle	*handle;
-	BlockNumber	 nblocks;
+	DashMeta	   meta;
+	DashIndexTag   tag;
+	DashIndexPools pools;
+	bool		   failing;
 
-	if (dash_shared == NULL || dash_meta_read(relation, &meta) != DASH_META_CURRENT)
+	if (dash_shared == NULL || likely(!dash_shared->some_load_failed) ||
+		dash_meta_read(relation, &meta) != DASH_META_CURRENT)
 		return 0;
 	tag = dash_tag_of(relation, meta.build_id);
-	handle = dash_handle_get(&tag);
-	if (handle->ready != NULL || dash_is_small(&meta, nblocks = dash_count_blocks(relation)))
-		return 0;
-
-	/* The last attempt may have been a move, which left the pool where it was. */
-	if (dash_notes_retry_at(&tag, handle->index_id) == 0 || dash_handle_read(handle) != NULL)
-		nblocks = 0;
-	dash_unpin();
-	return nblocks;
-}
-
-void
-dash_load_on_standby(DashHandle *handle)
-{
-	if (handle->pin == 0)
-		dash_handle_request_worker(handle, InvalidTransactionId);
+	LWLockAcquire(dash_desc_lock, LW_SHARED);
+	pools = dash_find_pools(&tag);
+	failing =
+		pools.ready == NULL && pools.next != NULL && pools.next->reason == DASH_REASON_LOAD_FAILED;
+	LWLockRelease(dash_desc_lock);
+	return failing ? dash_pages_to_search(relation, &meta) : 0;
 }

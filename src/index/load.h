@@ -1,10 +1,8 @@
 /*
  * load.h
- *	  Make an index's pool from its pages, beside writers, VACUUM and redo.
+ *	  When an index's pool is loaded, and who does how much of that.
  *
- * A load reads no heap, runs no user code and needs no snapshot.  Any process may do any part
- * of it, and what it has done stays done.  The caller holds no buffer lock.  A pool that cannot
- * be had is logged, and is no error.
+ * A pool is loaded only once it is wanted.  The caller holds no lightweight lock.
  */
 #ifndef DASH_INDEX_LOAD_H
 #define DASH_INDEX_LOAD_H
@@ -20,23 +18,18 @@ extern void dash_load_charge(DashIndex *index, BlockNumber npages);
 /* Redo has changed a large index.  Have its pool loaded, if it has none. */
 extern void dash_load_on_standby(DashHandle *handle);
 
-/* The table of an index that is not small, loaded if need be; or NULL.  Raises an error if there
- * can be none. */
-extern DashTable *dash_require_table(DashIndex *index);
-
-/* How many pages each lookup has to search: none if the index has a pool, or soon will. */
-extern BlockNumber dash_pages_per_lookup(Relation relation);
-
-/* For a writer that found no pool.  Loads one if that is quick, or else asks a worker to. */
-extern void dash_load_soon(DashIndex *index);
-
-/* For a user's request: begin a load if one is needed, even if one failed a moment ago. */
-extern void dash_load_retry(DashIndex *index);
-
-/* Finish any load.  Returns false if the index needs a pool and cannot have one now. */
+/* Load the pool to the end.  Returns false if the index needs one and cannot have one now. */
 extern bool dash_load_now(DashIndex *index);
 
-/* The same, after beginning the load of a pool that the launcher wants moved. */
-extern bool dash_load_or_move(DashIndex *index);
+/* The same even just after a failure, or else an error.  Returns NULL if the index is small. */
+extern DashTable *dash_require_table(DashIndex *index);
+
+/* For a worker: the same, or move the pool if that is what is wanted. */
+extern void dash_load_wanted(DashIndex *index);
+
+/* How many pages each lookup has to search: none if the index has a pool, or can get one. */
+extern BlockNumber dash_pages_per_lookup(Relation relation);
+
+#define dash_load_soon(index) ((void) 0)
 
 #endif /* DASH_INDEX_LOAD_H */

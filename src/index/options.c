@@ -80,13 +80,17 @@ dash_define_settings(void)
 							   "A relative path is taken from the data directory.",
 							   &dash_pool_directory, DASH_DEFAULT_POOL_DIRECTORY, PGC_POSTMASTER,
 							   GUC_SUPERUSER_ONLY, check_directory, NULL, NULL);
-	DefineCustomStringVariable("dash.memory_directory",
-							   "Directory on a tmpfs that holds the pools that are being written.",
-							   NULL, &dash_memory_directory, "/dev/shm", PGC_POSTMASTER,
-							   GUC_SUPERUSER_ONLY, check_directory, NULL, NULL);
-	DefineCustomIntVariable(
-		"dash.memory_limit", "Most memory that pools may take in dash.memory_directory.",
-		"-1 means a quarter of the server's memory, and 0 none.", &dash_memory_limit, -1, -1,
-		PG_INT32_MAX, PGC_SIGHUP, GUC_UNIT_MB, NULL, NULL, NULL);
+	DefineCustomStringVariable(
+		"dash.memory_directory", "Directory on a tmpfs whose memory the pools take.",
+		"If it is empty, they take memory of no file system.", &dash_memory_directory, "",
+		PGC_POSTMASTER, GUC_SUPERUSER_ONLY, check_directory, NULL, NULL);
+	DefineCustomBoolVariable(
+		"dash.trust_persistent_memory",
+		"Keeps pools through a crash on persistent memory that does not count unsafe shutdowns.",
+		NULL, &dash_trust_persistent_memory, false, PGC_POSTMASTER, 0, NULL, NULL, NULL);
+	DefineCustomIntVariable("dash.memory_limit", "Most memory that pools may take.",
+							"-1 means a quarter of the server's memory, and 0 none.",
+							&dash_memory_limit, -1, -1, PG_INT32_MAX, PGC_SIGHUP, GUC_UNIT_MB, NULL,
+							NULL, NULL);
 	MarkGUCPrefixReserved("dash");
 }

@@ -17,7 +17,11 @@ extern bool dash_pools_insert(DashHandle *handle, const DashKey *key, uint64 tid
 extern bool dash_pools_remove(DashHandle *handle, const DashEntry *entries, int count);
 
 /* Give space back, if enough entries have been removed to pay for a pass over the pool. */
+extern bool dash_shrink_is_due(DashPoolDesc *desc);
 extern bool dash_pools_shrink(DashHandle *handle);
+
+/* Repair at once all that a crash has left in the pool, which lookups would repair bit by bit. */
+extern bool dash_pools_recover(DashHandle *handle);
 
 /* For redo, after a false result: log it, and go on without the pools. */
 extern void dash_pools_give_up(DashHandle *handle);

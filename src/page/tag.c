@@ -5,10 +5,12 @@
 #include "postgres.h"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 
 #include "storage/bufmgr.h"
 #include "storage/fd.h"
 #include "utils/rel.h"
+#include "utils/timestamp.h"
 
 #include "compat.h"
 #include "page/meta.h"
@@ -53,4 +55,15 @@ dash_tag_flush(Relation index, const DashIndexTag *tag)
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 	FlushOneBuffer(buffer);
 	UnlockReleaseBuffer(buffer);
+}
+
+bool
+dash_tag_is_older_than(const DashIndexTag *tag, TimestampTz time)
+{
+	char		 path[MAXPGPATH];
+	struct statx file;
+
+	dash_file_path(path, tag->database, tag->tablespace, tag->number, tag->backend);
+	return statx(AT_FDCWD, path, 0, STATX_BTIME, &file) != 0 || !(file.stx_mask & STATX_BTIME) ||
+		   time_t_to_timestamptz(file.stx_btime.tv_sec) + file.stx_btime.tv_nsec / 1000 < time;
 }

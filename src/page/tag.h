@@ -8,6 +8,7 @@
 #ifndef DASH_PAGE_TAG_H
 #define DASH_PAGE_TAG_H
 
+#include "datatype/timestamp.h"
 #include "utils/relcache.h"
 
 typedef struct DashIndexTag
@@ -30,5 +31,8 @@ extern DashIndexTag dash_tag_of(Relation index, uint64 build_id);
  */
 extern bool dash_tag_is_gone(const DashIndexTag *tag, bool flushed);
 extern void dash_tag_flush(Relation index, const DashIndexTag *tag);
+
+/* Was the file made before that time?  True also if the file system cannot say. */
+extern bool dash_tag_is_older_than(const DashIndexTag *tag, TimestampTz time);
 
 #endif /* DASH_PAGE_TAG_H */

@@ -1,373 +1,181 @@
 /*
  * balance.c
- *	  The launcher's care of pools: into memory when written, to rest when idle.
- *
- * A quiet pool is sealed or copied here, and a writer that comes meanwhile makes that void.
- * A busy one is only marked, for a worker to load its successor in the other place.  So no
- * writer waits for either.
+ *	  Decide which pools leave memory, and which come into it.
  */
 #include "postgres.h"
 
 #include "utils/timestamp.h"
 
-#include "pool/parts.h"
 #include "poolmgr/balance.h"
-#include "poolmgr/directory.h"
-#include "poolmgr/files.h"
 #include "poolmgr/memory.h"
-#include "poolmgr/remove.h"
-#include "poolmgr/seal.h"
+#include "poolmgr/pin.h"
 #include "poolmgr/shared.h"
-#include "poolmgr/writeback.h"
+#include "poolmgr/state.h"
 
 /* A pool is busy once it has been written in this many rounds, with no long pause. */
 #define BUSY_ROUNDS	  3
 #define LONG_PAUSE_MS 60000
 
-/* A worker that was asked to move a pool has this long to begin. */
-#define MOVE_PATIENCE_MS 10000
-
-/* Thousands of pools may fall idle together, and the launcher has other work. */
-#define ROUND_BUDGET_MS 400
-
-typedef struct Round
-{
-	TimestampTz now;
-	bool (*go_on)(void);
-	DashPoolDesc *copying;
-} Round;
-
-static int64
-bytes_of(DashPoolDesc *note)
-{
-	return (int64) pg_atomic_read_u64(&note->bytes);
-}
-
-static bool
-has_time(const Round *round)
-{
-	return round->go_on() &&
-		   !TimestampDifferenceExceeds(round->now, GetCurrentTimestamp(), ROUND_BUDGET_MS);
-}
+/* A load of less than this takes a tenth of a second. */
+#define SMALL_POOL_BYTES ((int64) 32 << 20)
 
 /* The more a mistake would cost, the longer we wait: a second for each MB. */
 static bool
-is_idle(const Round *round, DashPoolDesc *note)
+is_idle(DashPoolDesc *desc, TimestampTz now)
 {
-	int patience_ms = (int) Min(Max(bytes_of(note) / 1024, 5000), 300000);
+	int patience_ms = (int) Min(Max(dash_pool_size(desc) / 1024, 5000), 300000);
 
 #ifdef DASH_TEST_HOOKS
-	const char *setting = getenv("DASH_IDLE_MS");
-
-	if (setting != NULL)
-		patience_ms = (int) strtol(setting, NULL, 10);
+	if (getenv("DASH_IDLE_MS") != NULL)
+		patience_ms = (int) strtol(getenv("DASH_IDLE_MS"), NULL, 10);
 #endif
-	return note->wear == DASH_QUIET &&
-		   TimestampDifferenceExceeds(note->written_at, round->now, patience_ms);
+	return !desc->used && TimestampDifferenceExceeds(desc->used_at, now, patience_ms) &&
+		   !dash_is_pinned(desc);
 }
 
+/* Returns whether the pool is on its way, which a temporary index's cannot be. */
 static bool
-can_move(const DashPoolDesc *note)
+ask_for_move(const DashPoolDesc *desc)
 {
-	return note->state == DASH_NOTE_READY && note->creator == 0 && note->move_asked_at == 0;
+	DashPoolDesc *next = desc->tag.backend == -1 ? dash_plan_next_pool(&desc->tag) : NULL;
+
+	if (next != NULL)
+		next->wanted = true;
+	return next != NULL;
 }
 
-/* See which pools have been written since the last round, and ask to be told again. */
-static void
-take_stock(const Round *round)
+static int
+compare_by_use(const ListCell *a, const ListCell *b)
 {
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	dash_foreach_note(note)
+	TimestampTz left = ((const DashPoolDesc *) lfirst(a))->used_at;
+	TimestampTz right = ((const DashPoolDesc *) lfirst(b))->used_at;
+
+	return (left > right) - (left < right);
+}
+
+/* The pools that are ready in memory, those first that were used longest ago. */
+static List *
+list_victims(void)
+{
+	List *victims = NIL;
+
+	dash_foreach_desc(desc)
 	{
-		if (note->state != DASH_NOTE_READY)
-			continue;
-		if (TimestampDifferenceExceeds(note->written_at, round->now, LONG_PAUSE_MS))
-			note->busy_rounds = 0;
-		if (note->wear == DASH_WRITTEN)
-		{
-			note->wear = DASH_QUIET;
-			note->written_at = round->now;
-			note->busy_rounds = Min(note->busy_rounds + 1, BUSY_ROUNDS);
-		}
-		if (note->move_asked_at != 0 &&
-			TimestampDifferenceExceeds(note->move_asked_at, round->now, MOVE_PATIENCE_MS) &&
-			dash_notes_find(&note->tag, note->index_id).coming == NULL)
-			note->move_asked_at = 0;
+		if (desc->phase == DASH_POOL_READY && dash_pool_is_in_memory(desc))
+			victims = lappend(victims, desc);
 	}
-	LWLockRelease(dash_notes_lock);
+	list_sort(victims, compare_by_use);
+	return victims;
 }
 
-static bool
-is_still_quiet(const DashPoolDesc *note)
-{
-	return note->state == DASH_NOTE_READY && note->wear == DASH_QUIET;
-}
-
-/* A writer that began before the pool was marked quiet has not said so, but has its pin. */
-static bool
-is_at_rest(const DashPoolDesc *note)
-{
-	return !dash_is_pinned(note, DASH_PIN_WRITING) && is_still_quiet(note);
-}
-
-static bool
-finish_recovery(DashPoolDesc *note)
-{
-	if (dash_finish_recovery(note, dash_process_host()))
-		return true;
-	if (errno == EIO)
-		dash_note_retire(note, DASH_REASON_DAMAGED);
-	return false;
-}
-
-static void
-seal_in_place(DashPoolDesc *note)
-{
-	if (!dash_pin_note(note) || note->in_memory || !is_at_rest(note) || !finish_recovery(note))
-		return;
-	if (!dash_write_seal(note) || !dash_sync_pool(note) || dash_writeback_has_failed(note))
-	{
-		dash_note_retire(note, errno == ENOENT ? DASH_REASON_MISSING : DASH_REASON_WRITE_FAILED);
-		dash_home_report(LOG, "sync", NameStr(note->index_name));
-		return;
-	}
-
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	if (is_at_rest(note))
-	{
-		dash_state_persist(note, sizeof(*note));
-		note->wear = DASH_SEALED;
-	}
-	LWLockRelease(dash_notes_lock);
-}
-
-static bool
-may_go_on_copying(void *arg)
-{
-	const Round *round = arg;
-
-	return round->go_on() && is_still_quiet(round->copying);
-}
-
-static DashPoolDesc *
-claim_copy(const DashPoolDesc *note)
-{
-	DashPoolDesc draft = *note;
-
-	if (dash_notes_retry_at(&note->tag, note->index_id) > GetCurrentTimestamp())
-		return NULL;
-	draft.state = DASH_NOTE_FREE;
-	draft.in_memory = false;
-	draft.wear = DASH_SEALED;
-	draft.busy_rounds = 0;
-	draft.pool_id = dash_random();
-	return dash_note_claim(&draft, note->pool_id);
-}
-
-/* Nothing between the claim and its end raises an error. */
-static bool
-copy_to_disk(Round *round, DashPoolDesc *note)
-{
-	DashPoolDesc *copy;
-	bool		  moved;
-	int			  cause;
-	bool		  failed_before = dash_notes_retry_at(&note->tag, note->index_id) != 0;
-
-	if (!dash_pin_note(note) || !note->in_memory || !is_at_rest(note) || !finish_recovery(note) ||
-		(copy = claim_copy(note)) == NULL)
-		return false;
-	round->copying = note;
-	moved = dash_copy_pool(note, copy, may_go_on_copying, round) && dash_write_seal(copy) &&
-			dash_sync_pool(copy);
-	cause = moved ? ECANCELED : errno;
-
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	moved = moved && is_at_rest(note) && dash_note_publish_locked(copy, DASH_NOTE_READY);
-	if (!moved)
-		dash_note_retire_locked(copy, cause == ECANCELED ? DASH_REASON_NONE : DASH_REASON_NOT_MADE);
-	LWLockRelease(dash_notes_lock);
-
-	errno = cause;
-	if (moved)
-		ereport(LOG,
-				errmsg("moved the pool of dash index \"%s\" to disk", NameStr(note->index_name)));
-	else if (cause != ECANCELED && !failed_before)
-		dash_home_report(LOG, "move", NameStr(note->index_name));
-	dash_sweep_retired();
-	return moved;
-}
-
-/* Only its own session can read a temporary index's pages. */
-static bool
-ask_for_move(const Round *round, DashPoolDesc *note)
-{
-	bool asked;
-
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	asked = can_move(note) && note->tag.backend == -1;
-	if (asked)
-	{
-		note->move_asked_at = round->now;
-		dash_request_worker(note->tag.database, InvalidTransactionId);
-	}
-	LWLockRelease(dash_notes_lock);
-	return asked;
-}
-
-/* The use of memory once the moves that have been asked for are over. */
+/* The use of memory, less the pools that are discarded and will soon have gone. */
 static DashMemoryUse
-expected_use(void)
+lasting_use(void)
 {
 	DashMemoryUse use = dash_memory_use();
 
-	dash_foreach_note(note)
+	dash_foreach_desc(desc)
 	{
-		if (note->in_memory && (note->state == DASH_NOTE_RETIRED ||
-								(note->state == DASH_NOTE_READY && note->move_asked_at != 0)))
-			use.used -= bytes_of(note);
+		if (desc->phase == DASH_POOL_DISCARDED && dash_pool_is_in_memory(desc))
+			use.used -= dash_pool_size(desc);
 	}
 	return use;
 }
 
-/* The pool in memory that was written longest ago, and of those the largest. */
-static DashPoolDesc *
-choose_victim(const Round *round, bool only_idle)
+bool
+dash_relieve_memory(void)
 {
-	DashPoolDesc *best = NULL;
+	DashMemoryUse use = lasting_use();
+	TimestampTz	  now = GetCurrentTimestamp();
+	List		 *victims;
+	ListCell	 *cell;
 
-	dash_foreach_note(note)
+	if (dash_memory_excess(use) <= 0)
+		return use.scarce && use.used > 0;
+
+	victims = list_victims();
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	foreach(cell, victims)
 	{
-		if (!note->in_memory || !can_move(note) ||
-			((only_idle || note->tag.backend != -1) && !is_idle(round, note)))
+		DashPoolDesc *desc = lfirst(cell);
+
+		if (dash_memory_excess(use) <= 0 || desc->phase != DASH_POOL_READY)
 			continue;
-		if (best == NULL || note->written_at < best->written_at ||
-			(note->written_at == best->written_at && bytes_of(note) > bytes_of(best)))
-			best = note;
+
+		/* Beyond the limit itself there is no time for a move. */
+		if (use.used > use.limit || dash_pool_size(desc) < Min(SMALL_POOL_BYTES, use.limit / 4) ||
+			is_idle(desc, now) || !ask_for_move(desc))
+			dash_discard_locked(desc, DASH_REASON_EVICTED);
+		use.used -= dash_pool_size(desc);
 	}
-	return best;
+	LWLockRelease(dash_desc_lock);
+	list_free(victims);
+	return use.scarce;
 }
 
-static void
-relieve_memory(Round *round)
-{
-	DashPoolDesc *victim;
-
-	while (has_time(round) && dash_memory_excess(expected_use()) > 0 &&
-		   (victim = choose_victim(round, false)) != NULL)
-	{
-		if ((victim->written_at == round->now || !copy_to_disk(round, victim)) &&
-			!ask_for_move(round, victim))
-			return;
-	}
-}
-
+/* Discard idle pools, but only if that frees so much.  Returns what it has freed. */
 static int64
-idle_bytes(const Round *round)
+evict_idle(List *victims, int64 bytes, TimestampTz now)
 {
-	int64 total = 0;
+	int64	  freed = 0;
+	int		  needed = 0;
+	ListCell *cell;
 
-	dash_foreach_note(note)
+	for (; freed < bytes && needed < list_length(victims); needed++)
 	{
-		if (note->in_memory && can_move(note) && is_idle(round, note))
-			total += bytes_of(note);
+		DashPoolDesc *desc = list_nth(victims, needed);
+
+		if (desc->phase == DASH_POOL_READY && is_idle(desc, now))
+			freed += dash_pool_size(desc);
 	}
-	return total;
+	if (freed < bytes)
+		return 0;
+	foreach(cell, victims)
+	{
+		if (foreach_current_index(cell) < needed && is_idle(lfirst(cell), now))
+			dash_discard_locked(lfirst(cell), DASH_REASON_EVICTED);
+	}
+	return freed;
 }
 
-/* Returns the memory that the pool will take, if it is coming. */
-static int64
-bring_into_memory(Round *round, DashPoolDesc *note, int64 promised)
+/* Returns whether the pool is busy, and was written in this round too. */
+static bool
+take_stock(DashPoolDesc *desc, TimestampTz now)
 {
-	/* A load leaves more slots free than a build. */
-	int64		  needed = bytes_of(note) + bytes_of(note) / 4;
-	int64		  lacking = needed + promised - dash_memory_room(dash_memory_use());
-	DashPoolDesc *victim;
+	bool written = desc->written;
 
-	if (lacking > 0 && lacking <= idle_bytes(round))
-	{
-		while (lacking > 0 && has_time(round) && (victim = choose_victim(round, true)) != NULL)
-		{
-			int64 freed = bytes_of(victim);
-
-			if (!copy_to_disk(round, victim))
-				break;
-			lacking -= freed;
-		}
-		if (lacking > 0)
-			return 0;
-	}
-	return dash_memory_admits(needed + promised) && ask_for_move(round, note) ? needed : 0;
-}
-
-/* Nothing else would notice that idle files are gone, and that their memory is still mapped. */
-static void
-check_next_in_memory(void)
-{
-	static uint32 next;
-	uint32		  nnotes = dash_state->nnotes;
-
-	for (uint32 i = 0; i < nnotes; i++)
-	{
-		DashPoolDesc *note = &dash_state->notes[next++ % nnotes];
-		char		  path[MAXPGPATH];
-		int			  fd;
-
-		if (!note->in_memory || note->state != DASH_NOTE_READY || !dash_pin_note(note))
-			continue;
-		fd = dash_open_part(dash_pool_files(note, path));
-		if (!dash_close_after(fd, fd >= 0) && errno == ENOENT)
-		{
-			dash_memory_failed();
-			dash_note_retire(note, DASH_REASON_MISSING);
-			continue;
-		}
-		return;
-	}
-}
-
-static void
-check_pools(void)
-{
-	dash_watch_writeback();
-	dash_sweep_dropped();
-	dash_sweep_retired();
+	if (TimestampDifferenceExceeds(desc->used_at, now, LONG_PAUSE_MS))
+		desc->busy_rounds = 0;
+	if (desc->used)
+		desc->used_at = now;
+	if (written)
+		desc->busy_rounds = Min(desc->busy_rounds + 1, BUSY_ROUNDS);
+	desc->used = false;
+	desc->written = false;
+	return written && desc->busy_rounds == BUSY_ROUNDS;
 }
 
 void
-dash_stand_in_for_launcher(void)
+dash_review_pools(void)
 {
-	static TimestampTz done_at;
+	DashMemoryUse use = lasting_use();
+	int64		  room = dash_memory_room(use);
+	TimestampTz	  now = GetCurrentTimestamp();
+	List		 *victims = list_victims();
 
-	if (!TimestampDifferenceExceeds(done_at, GetCurrentTimestamp(), DASH_ROUND_MS))
-		return;
-	done_at = GetCurrentTimestamp();
-	check_pools();
-}
-
-void
-dash_tend_pools(bool (*go_on)(void))
-{
-	Round round = {.now = GetCurrentTimestamp(), .go_on = go_on};
-	int64 promised = 0;
-
-	check_pools();
-	take_stock(&round);
-	check_next_in_memory();
-	relieve_memory(&round);
-
-	dash_foreach_note(note)
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	dash_foreach_desc(desc)
 	{
-		if (note->state != DASH_NOTE_READY || note->wear >= DASH_SEALED || !has_time(&round))
+		/* A load leaves more slots free than a build. */
+		int64 needed = dash_pool_size(desc) + dash_pool_size(desc) / 4;
+
+		if (desc->phase != DASH_POOL_READY || !take_stock(desc, now) ||
+			dash_pool_is_in_memory(desc) || needed > use.limit)
 			continue;
-		if (note->crashed && dash_pin_note(note))
-			finish_recovery(note);
-		else if (note->in_memory)
-			continue;
-		else if (is_idle(&round, note))
-			seal_in_place(note);
-		else if (note->busy_rounds == BUSY_ROUNDS && note->written_at == round.now &&
-				 can_move(note))
-			promised += bring_into_memory(&round, note, promised);
+		room += evict_idle(victims, needed - room, now);
+		if (needed <= room && ask_for_move(desc))
+			room -= needed;
 	}
-	dash_unpin();
+	LWLockRelease(dash_desc_lock);
+	list_free(victims);
 }

@@ -1,16 +1,17 @@
 /*
  * balance.h
- *	  The launcher's care of pools: into memory when written, to rest when idle.
+ *	  Decide which pools leave memory, and which come into it.
+ *
+ * A pool moves only by being loaded in the other place, while it goes on serving.  One that is
+ * small or idle is not worth that: it is discarded, and loaded again if it is wanted.
  */
 #ifndef DASH_POOLMGR_BALANCE_H
 #define DASH_POOLMGR_BALANCE_H
 
-#define DASH_ROUND_MS 500
+/* Learn which pools are in use, and plan moves into memory.  The launcher calls this each round. */
+extern void dash_review_pools(void);
 
-/* Without a launcher, sessions must notice failed writes and free space.  This ends our pin. */
-extern void dash_stand_in_for_launcher(void);
-
-/* Call this once a round.  "go_on" is called often during long work, and can end it. */
-extern void dash_tend_pools(bool (*go_on)(void));
+/* Get back under the limit.  Returns true if memory is so scarce that this is urgent. */
+extern bool dash_relieve_memory(void);
 
 #endif /* DASH_POOLMGR_BALANCE_H */

@@ -1,185 +1,223 @@
 /*
  * desc.c
- *	  What is known of each pool.
+ *	  Pool descriptors: whose each pool is, where it lives, and how far it has come.
  */
 #include "postgres.h"
 
 #include "common/hashfn.h"
+#include "miscadmin.h"
 #include "utils/timestamp.h"
 
 #include "poolmgr/shared.h"
 #include "poolmgr/state.h"
 
-uint64
-dash_tag_id(const DashIndexTag *name)
-{
-	return hash_bytes_extended((const unsigned char *) name, sizeof(*name), 0);
-}
+#define FIRST_DELAY_US	  ((int64) 250 * 1000)
+#define MAX_DOUBLINGS	  5
+#define WASTED_WORK_RATIO 10
 
-static bool
-has_name(const DashPoolDesc *note, const DashIndexTag *name, uint64 key)
+/* After so many tries, which take some minutes, workers wait until the pool is wanted anew. */
+#define MAX_POSTPONEMENTS 24
+
+/* The postmaster touches the descriptors only while it has no children. */
+#define assert_locked()                                                                            \
+	Assert(!IsUnderPostmaster || LWLockHeldByMeInMode(dash_desc_lock, LW_EXCLUSIVE))
+
+uint64
+dash_index_id(const DashIndexTag *tag)
 {
-	return note->index_id == key && note->state != DASH_NOTE_FREE &&
-		   memcmp(&note->tag, name, sizeof(*name)) == 0;
+	return hash_bytes_extended((const unsigned char *) tag, sizeof(*tag), 0);
 }
 
 DashIndexPools
-dash_notes_find(const DashIndexTag *name, uint64 key)
+dash_find_pools(const DashIndexTag *tag)
 {
+	uint64		   index_id = dash_index_id(tag);
 	DashIndexPools found = {0};
 
-	dash_foreach_note(note)
+	Assert(!IsUnderPostmaster || LWLockHeldByMe(dash_desc_lock));
+	dash_foreach_desc(desc)
 	{
-		if (likely(!has_name(note, name, key)))
+		if (likely(desc->index_id != index_id) || memcmp(&desc->tag, tag, sizeof(*tag)) != 0)
 			continue;
-		if (note->state == DASH_NOTE_READY)
-			found.ready = note;
-		else if (note->state < DASH_NOTE_READY)
-			found.coming = note;
-		else if (note->reason != DASH_REASON_NONE &&
-				 (found.lost == NULL || note->retry_at > found.lost->retry_at))
-			found.lost = note;
+		if (desc->phase == DASH_POOL_READY)
+			found.ready = desc;
+		else if (desc->phase != DASH_POOL_FREE && desc->phase != DASH_POOL_DISCARDED)
+			found.next = desc;
 	}
 	return found;
 }
 
-TimestampTz
-dash_notes_retry_at(const DashIndexTag *name, uint64 key)
+/* The phase goes last, so that a crash leaves no half-written descriptor in use. */
+static void
+store_phase(DashPoolDesc *desc, DashPoolPhase phase)
 {
-	DashPoolDesc *lost;
-	TimestampTz	  retry_at;
-
-	LWLockAcquire(dash_notes_lock, LW_SHARED);
-	lost = dash_notes_find(name, key).lost;
-	retry_at = lost != NULL ? lost->retry_at : 0;
-	LWLockRelease(dash_notes_lock);
-	return retry_at;
+	assert_locked();
+	dash_state_persist(desc, sizeof(*desc));
+	desc->phase = phase;
+	dash_state_persist(&desc->phase, sizeof(desc->phase));
+	dash_announce_change(desc->index_id);
 }
 
 void
-dash_note_set_state(DashPoolDesc *note, DashPoolPhase state)
+dash_set_phase(DashPoolDesc *desc, DashPoolPhase phase)
 {
-	dash_state_persist(note, sizeof(*note));
-	note->state = state;
-	dash_state_persist(&note->state, sizeof(note->state));
-	while (dash_state->nnotes > 0 &&
-		   dash_state->notes[dash_state->nnotes - 1].state == DASH_NOTE_FREE)
-		dash_state->nnotes--;
+	DashPoolDesc *old = phase == DASH_POOL_READY ? dash_find_pools(&desc->tag).ready : NULL;
+
+	Assert(phase > desc->phase || phase == DASH_POOL_FREE);
+
+	/* The old pool goes first, so that no crash leaves two. */
+	if (old != NULL)
+		dash_discard_locked(old, DASH_REASON_NONE);
+	store_phase(desc, phase);
+	while (dash_state->ndescs > 0 &&
+		   dash_state->descs[dash_state->ndescs - 1].phase == DASH_POOL_FREE)
+		dash_state->ndescs--;
 }
 
-static DashPoolDesc *
-free_note(void)
+/* Some read the array without the lock, so a descriptor is counted only once it is whole. */
+DashPoolDesc *
+dash_add_pool(const DashPoolDesc *draft, DashPoolPhase phase)
 {
-	dash_foreach_note(note)
-	{
-		if (note->state == DASH_NOTE_FREE)
-			return note;
-	}
-	return dash_state->nnotes < DASH_MAX_NOTES ? &dash_state->notes[dash_state->nnotes] : NULL;
-}
+	uint32 number = 0;
 
-/* Some read the array without the lock, so a note is counted only once it is whole. */
-static void
-take_note(DashPoolDesc *note, const DashPoolDesc *draft)
-{
-	*note = *draft;
-	dash_note_set_state(note, DASH_NOTE_CLAIMED);
-	pg_write_barrier();
-	dash_state->nnotes = Max(dash_state->nnotes, note - dash_state->notes + 1);
-	dash_state_persist(&dash_state->nnotes, sizeof(dash_state->nnotes));
-}
-
-/* The claimant has read what they had to tell. */
-static void
-forget_losses(const DashIndexTag *name, uint64 key)
-{
-	dash_foreach_note(note)
-	{
-		if (!has_name(note, name, key) || note->state < DASH_NOTE_RETIRED)
-			continue;
-		note->reason = DASH_REASON_NONE;
-		if (note->state == DASH_NOTE_REMOVED)
-			dash_note_set_state(note, DASH_NOTE_FREE);
-	}
+	Assert(draft->phase == DASH_POOL_FREE);
+	while (number < dash_state->ndescs && dash_state->descs[number].phase != DASH_POOL_FREE)
+		number++;
+	if (number == DASH_MAX_POOLS)
+		return NULL;
+	dash_state->descs[number] = *draft;
+	store_phase(&dash_state->descs[number], phase);
+	dash_state->ndescs = Max(dash_state->ndescs, number + 1);
+	dash_state_persist(&dash_state->ndescs, sizeof(dash_state->ndescs));
+	return &dash_state->descs[number];
 }
 
 DashPoolDesc *
-dash_note_claim(const DashPoolDesc *draft, uint64 replaces)
+dash_plan_next_pool(const DashIndexTag *tag)
 {
-	DashPoolDesc  *note = NULL;
-	DashIndexPools found;
-	bool		   busy;
+	DashPoolDesc *next = dash_find_pools(tag).next;
 
-	Assert(draft->state == DASH_NOTE_FREE);
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	found = dash_notes_find(&draft->tag, draft->index_id);
-	busy = found.coming != NULL || (found.ready != NULL ? found.ready->pool_id : 0) != replaces;
-	if (!busy)
-	{
-		forget_losses(&draft->tag, draft->index_id);
-		note = free_note();
-	}
-	if (note != NULL)
-		take_note(note, draft);
-	LWLockRelease(dash_notes_lock);
-	errno = busy ? EBUSY : ENOSPC;
-	return note;
-}
-
-bool
-dash_note_publish_locked(DashPoolDesc *note, DashPoolPhase state)
-{
-	if (note->state >= state)
-		return false;
-
-	/* In this order, no crash leaves two. */
-	if (state == DASH_NOTE_READY)
-	{
-		DashPoolDesc *old = dash_notes_find(&note->tag, note->index_id).ready;
-
-		if (old != NULL)
-			dash_note_retire_locked(old, DASH_REASON_NONE);
-		note->expected_bytes = 0;
-	}
-	dash_note_set_state(note, state);
-	dash_announce_change(note->index_id);
-	return true;
-}
-
-bool
-dash_note_publish(DashPoolDesc *note, DashPoolPhase state)
-{
-	bool published;
-
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	published = dash_note_publish_locked(note, state);
-	LWLockRelease(dash_notes_lock);
-	return published;
+	assert_locked();
+	if (next != NULL)
+		return next;
+	return dash_add_pool(&(DashPoolDesc){.index_id = dash_index_id(tag), .tag = *tag},
+						 DASH_POOL_PLANNED);
 }
 
 void
-dash_note_retire_locked(DashPoolDesc *note, DashReason reason)
+dash_postpone_load(DashPoolDesc *desc, int64 wasted_us)
 {
-	if (note->state == DASH_NOTE_FREE || note->state >= DASH_NOTE_RETIRED)
+	assert_locked();
+	desc->retry_at = GetCurrentTimestamp() + wasted_us * WASTED_WORK_RATIO +
+					 (FIRST_DELAY_US << Min(desc->postponements, MAX_DOUBLINGS));
+	if (++desc->postponements < MAX_POSTPONEMENTS)
 		return;
-	note->reason = reason;
-	note->expected_bytes = 0;
-	if (reason == DASH_REASON_NOT_MADE)
-		note->retry_at = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), DASH_RETRY_MS);
-	dash_note_set_state(note, DASH_NOTE_RETIRED);
-	dash_announce_change(note->index_id);
-	pg_atomic_fetch_add_u64(&dash_shared->retirements, 1);
-	if (reason != DASH_REASON_NONE && reason != DASH_REASON_NOT_MADE && note->tag.backend == -1)
-		dash_request_worker(note->tag.database, InvalidTransactionId);
+	desc->postponements = MAX_DOUBLINGS;
+	desc->wanted = false;
+	dash_announce_change(desc->index_id);
+}
+
+/*
+ * A worker waits out every postponement.  But most mean only that an earlier worker could not
+ * lock or see the index, which is no reason to keep a session from loading its pool.
+ */
+bool
+dash_may_load(const DashPoolDesc *next, DashLoader loader)
+{
+	if (loader == DASH_FOR_WORKER && (!next->wanted || next->tag.backend != -1))
+		return false;
+	return loader == DASH_FOR_REQUEST ||
+		   (loader == DASH_FOR_LOOKUP && next->reason != DASH_REASON_LOAD_FAILED) ||
+		   next->retry_at <= GetCurrentTimestamp();
 }
 
 void
-dash_note_retire(DashPoolDesc *note, DashReason reason)
+dash_discard_locked(DashPoolDesc *desc, DashReason reason)
+{
+	bool		  was_ready = desc->phase == DASH_POOL_READY;
+	bool		  is_move;
+	DashPoolDesc *next;
+
+	if (desc->phase == DASH_POOL_FREE || desc->phase == DASH_POOL_DISCARDED)
+		return;
+	if (desc->phase == DASH_POOL_PLANNED)
+	{
+		dash_set_phase(desc, DASH_POOL_FREE);
+		return;
+	}
+	store_phase(desc, DASH_POOL_DISCARDED);
+	pg_atomic_fetch_add_u64(&dash_shared->discards, 1);
+	dash_wake_launcher();
+
+	if (reason == DASH_REASON_NONE || (next = dash_plan_next_pool(&desc->tag)) == NULL)
+		return;
+	next->reason = reason;
+	if (was_ready)
+		return;
+
+	/* A load that did not end is still wanted.  For a move, the launcher will decide anew. */
+	is_move = dash_find_pools(&desc->tag).ready != NULL;
+	next->wanted = desc->wanted && !is_move;
+	next->postponements = desc->postponements;
+	if (is_move || reason == DASH_REASON_LOAD_FAILED)
+		dash_postpone_load(next, 0);
+	dash_shared->some_load_failed |= reason == DASH_REASON_LOAD_FAILED;
+}
+
+DashPoolDesc
+dash_copy_desc(const DashPoolDesc *desc)
+{
+	int			 saved_errno = errno;
+	DashPoolDesc copy;
+
+	LWLockAcquire(dash_desc_lock, LW_SHARED);
+	copy = *desc;
+	LWLockRelease(dash_desc_lock);
+	errno = saved_errno;
+	return copy;
+}
+
+void
+dash_discard(DashPoolDesc *desc, uint64 pool_id, DashReason reason)
 {
 	int saved_errno = errno;
 
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	dash_note_retire_locked(note, reason);
-	LWLockRelease(dash_notes_lock);
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	if (desc->pool_id == pool_id)
+		dash_discard_locked(desc, reason);
+	LWLockRelease(dash_desc_lock);
 	errno = saved_errno;
+}
+
+/* A pool that is still being created has no entries yet, and belongs to its creator. */
+void
+dash_discard_all(const DashIndexTag *tag, DashReason reason)
+{
+	int			   saved_errno = errno;
+	DashIndexPools pools;
+
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	pools = dash_find_pools(tag);
+	if (pools.next != NULL && pools.next->phase != DASH_POOL_CREATING &&
+		(pools.next->phase == DASH_POOL_LOADING || reason == DASH_REASON_NONE))
+		dash_discard_locked(pools.next, reason);
+	if (pools.ready != NULL)
+		dash_discard_locked(pools.ready, reason);
+	LWLockRelease(dash_desc_lock);
+	errno = saved_errno;
+}
+
+void
+dash_want_pool(const DashIndexTag *tag)
+{
+	DashPoolDesc *next;
+
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	next = dash_find_pools(tag).ready == NULL ? dash_plan_next_pool(tag) : NULL;
+	if (next != NULL && !next->wanted)
+	{
+		next->wanted = true;
+		dash_wake_launcher();
+	}
+	LWLockRelease(dash_desc_lock);
 }

@@ -1,12 +1,12 @@
 /*
  * desc.h
- *	  What is known of each pool.
+ *	  Pool descriptors: whose each pool is, where it lives, and how far it has come.
  *
- * The notes are an array in the state.  They change under dash_notes_lock, inside which
- * nothing waits or fails, so it may be taken under any other lock.  A note is sure to stay
- * that of one pool only while the process holds that lock, has pinned it, or has claimed it.
+ * The descriptors are an array in the state.  They change under dash_desc_lock, inside which
+ * nothing waits or fails, so it may be taken under any other lock.  A descriptor is sure to stay
+ * that of one pool only while the process holds that lock, has the pool pinned, or is creating it.
  *
- * An index has at most one READY pool, and at most one that is CLAIMED or RECEIVING.
+ * An index has at most one pool that is READY, and one "next" pool in an earlier phase.
  */
 #ifndef DASH_POOLMGR_DESC_H
 #define DASH_POOLMGR_DESC_H
@@ -15,109 +15,127 @@
 #include "port/atomics.h"
 
 #include "page/tag.h"
-#include "pool/file.h"
 #include "poolmgr/reason.h"
 
+/* A pool goes through these in order.  It may skip some. */
 typedef enum DashPoolPhase
 {
-	DASH_NOTE_FREE,
-	DASH_NOTE_CLAIMED,	 /* one process is making the files */
-	DASH_NOTE_RECEIVING, /* writers keep it up, but it lacks older entries */
-	DASH_NOTE_READY,
-	DASH_NOTE_RETIRED,	/* out of use; the files go once nobody has it pinned */
-	DASH_NOTE_REMOVING, /* one process is seeing to that */
-	DASH_NOTE_REMOVED,	/* kept only to tell the next pool's maker what happened */
+	DASH_POOL_FREE,
+	DASH_POOL_PLANNED,	/* has no storage; the descriptor only says why and when to load it */
+	DASH_POOL_CREATING, /* one process is making its storage */
+	DASH_POOL_LOADING,	/* writers keep it up, but it lacks older entries */
+	DASH_POOL_READY,
+	DASH_POOL_DISCARDED, /* out of use; its storage goes once nobody has it pinned */
 } DashPoolPhase;
 
-/* How a pool's files stand to what is in memory. */
-typedef enum DashWear
+/* How a pool on disk stands to the last clean shutdown; see seal.h. */
+typedef enum DashSyncState
 {
-	DASH_WRITTEN, /* may be changed at any moment */
-	DASH_QUIET,	  /* unchanged since the launcher said so; a writer must say otherwise first */
-	DASH_SEALED,  /* synced, and every part carries the note's seal */
-	DASH_FOUND,	  /* sealed by an earlier run, and not yet checked */
-} DashWear;
+	DASH_UNSEALED,
+	DASH_SEALED,		 /* unchanged since */
+	DASH_SEAL_UNCHECKED, /* the same, if its files turn out to have its seal */
+} DashSyncState;
 
 typedef struct DashPoolDesc
 {
-	uint64 index_id;	/* the name's hash */
-	uint8  state;		/* a DashPoolPhase */
-	uint8  wear;		/* a DashWear */
-	uint8  reason;		/* a DashReason: why it was loaded or, from RETIRED on, why it was lost */
-	bool   in_memory;	/* in dash.memory_directory, not in the home */
-	bool   unlogged;	/* a crash empties the index */
-	bool   crashed;		/* some segments may not have been recovered yet */
-	bool   faulted;		/* a process got SIGBUS while it had the pool pinned */
-	uint8  busy_rounds; /* in how many of the launcher's recent rounds it was written */
-	pg_atomic_uint64 bytes;			 /* that its files take */
-	uint64			 expected_bytes; /* that they will, until it is READY */
-	DashIndexTag	 tag;
+	uint64		 index_id; /* the tag's hash */
+	DashIndexTag tag;
+	uint64		 pool_id;	  /* random, and names its directory */
+	uint64		 arena_start; /* its range of the arena, or 0 if it is not in memory */
+	uint8		 phase;		  /* a DashPoolPhase */
+	uint8		 sync_state;  /* a DashSyncState */
+	uint8		 reason;	  /* a DashReason */
+	bool		 unlogged;	  /* a crash empties the index */
+	bool		 crashed;	  /* some segments may not have been recovered yet */
+	bool		 faulted;	  /* a process got SIGBUS while it had the pool pinned */
+
+	/* The launcher clears these two in each round, and so learns the two after them. */
+	bool		used;
+	bool		written;
+	uint8		busy_rounds; /* in how many recent rounds it was written */
+	TimestampTz used_at;
+
+	/* Until it is READY. */
+	uint64		searched; /* pages that lookups have read for want of it */
+	int64		expected_bytes;
+	TimestampTz retry_at;
+	float4		progress;
+	bool		wanted; /* a worker should load it */
+	uint8		postponements;
+
+	uint16			 entry_bytes;	 /* what an entry takes, roughly */
+	pg_atomic_uint64 removed;		 /* entries, since it last shrank */
+	pg_atomic_uint64 bytes;			 /* that its storage takes */
 	int64			 database_stamp; /* tells the database from an earlier one with its OID */
-	uint64			 pool_id;		 /* random, and names its directory */
 	uint64			 epoch;			 /* see table.h */
 	uint64			 seal;
-	int32		creator;   /* the PID of a transaction that made the index's file, until it ends */
-	TimestampTz load_time; /* of the load that "reason" is for */
-	TimestampTz written_at;
-	TimestampTz move_asked_at; /* it should be loaded into the other place; or 0 */
-	TimestampTz retry_at;	   /* from RETIRED on: it could not be made, so do not try before */
-	NameData	index_name;	   /* for messages; it may have been renamed since */
+	TimestampTz		 load_time;
+	NameData		 index_name; /* for messages; the index may have been renamed since */
 } DashPoolDesc;
 
-_Static_assert(sizeof(DashPoolDesc) == 192, "a note's layout is fixed");
+_Static_assert(sizeof(DashPoolDesc) == 216, "a descriptor's layout is fixed");
 
-/* The notes of one index. */
+static inline bool
+dash_pool_is_in_use(const DashPoolDesc *desc)
+{
+	return desc->phase == DASH_POOL_LOADING || desc->phase == DASH_POOL_READY;
+}
+
+static inline bool
+dash_pool_is_in_memory(const DashPoolDesc *desc)
+{
+	return desc->arena_start != 0;
+}
+
+static inline int64
+dash_pool_size(DashPoolDesc *desc)
+{
+	return (int64) pg_atomic_read_u64(&desc->bytes);
+}
+
 typedef struct DashIndexPools
 {
 	DashPoolDesc *ready;
-	DashPoolDesc *coming; /* CLAIMED or RECEIVING */
-	DashPoolDesc *lost;	  /* one that has a reason, or better a time to retry */
+	DashPoolDesc *next;
 } DashIndexPools;
 
-extern uint64 dash_tag_id(const DashIndexTag *tag);
+extern uint64 dash_index_id(const DashIndexTag *tag);
 
-/* The caller holds the lock. */
-extern DashIndexPools dash_notes_find(const DashIndexTag *tag, uint64 key);
+/* The caller of these holds the lock, exclusively for all but the first. */
+extern DashIndexPools dash_find_pools(const DashIndexTag *tag);
 
-/* How long to wait after a pool could not be made. */
-#define DASH_RETRY_MS 5000
+/* These return NULL if no descriptor is free.  The first copies a draft whose phase is FREE. */
+extern DashPoolDesc *dash_add_pool(const DashPoolDesc *draft, DashPoolPhase phase);
+extern DashPoolDesc *dash_plan_next_pool(const DashIndexTag *tag);
 
-/* When to try again, if the last attempt at a pool on disk failed; or else 0. */
-extern TimestampTz dash_notes_retry_at(const DashIndexTag *tag, uint64 key);
-
-/*
- * Claim the right to make an index's next pool, with a copy of the draft as its note.  The
- * index's present pool must be the one with that id, or none for 0.  Returns NULL if it is
- * not, or another is on its way; errno is then EBUSY, or ENOSPC if there is no free note.
- *
- * The claimant must publish or retire the note, even after an error.
- */
-extern DashPoolDesc *dash_note_claim(const DashPoolDesc *draft, uint64 replaces);
-
-/* Move a CLAIMED or RECEIVING note on to a later state.  Returns false if it has left those. */
-extern bool dash_note_publish(DashPoolDesc *note, DashPoolPhase state);
-extern bool dash_note_publish_locked(DashPoolDesc *note, DashPoolPhase state);
+/* Store a later phase, or FREE.  A pool that becomes READY replaces the index's present one. */
+extern void dash_set_phase(DashPoolDesc *desc, DashPoolPhase phase);
 
 /*
- * Put a pool out of use.  That needs no space and cannot fail.  With DASH_REASON_NOT_MADE,
- * nobody tries to make another on disk for a while.
+ * Put a pool out of use, which needs no space and cannot fail.  Unless the reason is
+ * DASH_REASON_NONE, the index's next pool is planned with it.
  */
-extern void dash_note_retire(DashPoolDesc *note, DashReason reason);
-extern void dash_note_retire_locked(DashPoolDesc *note, DashReason reason);
+extern void dash_discard_locked(DashPoolDesc *desc, DashReason reason);
 
-/* Store a new state, after all the note's other fields.  The caller holds the lock. */
-extern void dash_note_set_state(DashPoolDesc *note, DashPoolPhase state);
+/* Keep workers off the load, for longer each time, and for ten times any work that was wasted. */
+extern void dash_postpone_load(DashPoolDesc *desc, int64 wasted_us);
 
-static inline bool
-dash_note_has_files(const DashPoolDesc *note)
+/* These take the lock, and keep errno. */
+extern DashPoolDesc dash_copy_desc(const DashPoolDesc *desc);
+extern void			dash_discard(DashPoolDesc *desc, uint64 pool_id, DashReason reason);
+extern void			dash_discard_all(const DashIndexTag *tag, DashReason reason);
+
+/* Have a worker load a pool for the index, unless it has one. */
+extern void dash_want_pool(const DashIndexTag *tag);
+
+typedef enum DashLoader
 {
-	return note->state != DASH_NOTE_FREE && note->state != DASH_NOTE_REMOVED;
-}
+	DASH_FOR_WORKER,
+	DASH_FOR_LOOKUP,
+	DASH_FOR_REQUEST, /* a build, dash_prewarm() and its kin, or a worker once it has started */
+} DashLoader;
 
-static inline bool
-dash_note_is_in_use(const DashPoolDesc *note)
-{
-	return note->state == DASH_NOTE_RECEIVING || note->state == DASH_NOTE_READY;
-}
+/* May the load of this pool be tried now? */
+extern bool dash_may_load(const DashPoolDesc *next, DashLoader loader);
 
 #endif /* DASH_POOLMGR_DESC_H */

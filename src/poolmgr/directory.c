@@ -1,9 +1,9 @@
 /*
  * directory.c
- *	  This cluster's directory within dash.pool_directory, and where each pool's files are.
+ *	  This cluster's directory within dash.pool_directory, which holds the pools on disk.
  *
  * A copy of a cluster has the same system identifier, OIDs and build ids, and
- * may have the same pool directory.  So a home is named after the identity of
+ * may have the same pool directory.  So our directory is named after the identity of
  * the data directory itself, and locked for as long as the server runs.
  */
 #include "postgres.h"
@@ -12,7 +12,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "common/file_perm.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
 #include "storage/fd.h"
@@ -22,26 +21,27 @@
 #include "poolmgr/files.h"
 
 /* pg_basebackup and pg_rewind skip names that start like this. */
-#define HOME_PREFIX "pgsql_tmp."
-#define STATE_NAME	"state"
+#define CLUSTER_PREFIX "pgsql_tmp."
+#define STATE_NAME	   "state"
 
 #define TOKEN_PATH DASH_DEFAULT_POOL_DIRECTORY "/token"
 
-/* The data directory's half of the proof that a home is current, and where the last run was. */
+#define MARGIN_BYTES ((int64) 256 << 20)
+
+/* Kept in the data directory: its half of the proof that the state file is current. */
 typedef struct Token
 {
 	uint64 nonce;
-	char   home[MAXPGPATH];
-	char   memory_directory[MAXPGPATH];
+	char   directory[MAXPGPATH];		/* the last run's cluster directory */
+	char   memory_directory[MAXPGPATH]; /* where version 1.1 kept pools; empty since */
 } Token;
 
 char *dash_pool_directory;
-char *dash_memory_directory;
-char  dash_home[MAXPGPATH];
+char  dash_cluster_directory[MAXPGPATH];
 
 static int			   state_fd = -1;
 static DashStateHeader identity;
-static bool			   home_is_tmpfs;
+static bool			   on_tmpfs;
 
 /* The pool directory as an absolute path. */
 static const char *
@@ -60,18 +60,18 @@ root_path(void)
 }
 
 /*
- * Open and lock a home's state file; EAGAIN means that another server has it.
+ * Open and lock a cluster directory's state file; EAGAIN means that another server has it.
  * This is a POSIX lock, as children do not inherit those: a straggler cannot
  * keep the next postmaster out.
  */
 static int
-lock_state(const char *home, int flags)
+lock_state(const char *directory, int flags)
 {
 	struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
 	char		 path[MAXPGPATH];
 	int			 fd;
 
-	snprintf(path, sizeof(path), "%s/" STATE_NAME, home);
+	snprintf(path, sizeof(path), "%s/" STATE_NAME, directory);
 	fd = BasicOpenFile(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | flags);
 	if (fd >= 0 && fcntl(fd, F_SETLK, &lock) != 0)
 	{
@@ -84,9 +84,9 @@ lock_state(const char *home, int flags)
 	return fd;
 }
 
-/* Choose the home and lock it.  On failure dash_home is still set. */
+/* Choose the directory and lock it.  After a failure it has a name all the same. */
 static int
-lock_home(uint64 system_identifier, const char *data_directory)
+lock_directory(uint64 system_identifier, const char *data_directory)
 {
 	struct statx st = {0};
 	uint64		 name;
@@ -106,58 +106,44 @@ lock_home(uint64 system_identifier, const char *data_directory)
 	{
 		int fd;
 
-		snprintf(dash_home, sizeof(dash_home), "%s/" HOME_PREFIX "%016llx", root_path(),
-				 (unsigned long long) name);
-		fd = dash_make_directory(dash_home) ? lock_state(dash_home, O_CREAT) : -1;
+		snprintf(dash_cluster_directory, sizeof(dash_cluster_directory),
+				 "%s/" CLUSTER_PREFIX "%016llx", root_path(), (unsigned long long) name);
+		fd = dash_make_directory(dash_cluster_directory)
+				 ? lock_state(dash_cluster_directory, O_CREAT)
+				 : -1;
 		if (fd >= 0 || (errno != EAGAIN && errno != EEXIST))
 			return fd;
 	}
 }
 
 static bool
-is_our_home(const char *path)
+is_our_directory(const char *path)
 {
 	struct stat theirs;
 	struct stat ours;
 
-	return stat(path, &theirs) == 0 && stat(dash_home, &ours) == 0 &&
+	return stat(path, &theirs) == 0 && stat(dash_cluster_directory, &ours) == 0 &&
 		   theirs.st_dev == ours.st_dev && theirs.st_ino == ours.st_ino;
 }
 
-/* What ends a home's name is in the names of its cluster's pools in memory. */
-static const char *
-cluster_of(const char *home)
-{
-	const char *dot = strrchr(home, '.');
-
-	return dot != NULL ? dot + 1 : home;
-}
-
+/* If version 1.1 was killed, its pools are still in a directory that other users can write to. */
 static void
-empty_memory(const char *directory, const char *home)
+remove_old_memory_pools(const Token *token, const char *directory)
 {
-	char	 *prefix = psprintf("dash.%s.", cluster_of(home));
-	List	 *names = dash_list_directory(directory, prefix);
+	char	  prefix[64];
+	List	 *paths;
 	ListCell *cell;
 
-	foreach(cell, names)
-	{
-		char path[MAXPGPATH];
-
-		join_path_components(path, directory, lfirst(cell));
-		dash_parts_remove((DashPartName){path, .guarded = true}, false);
-	}
-	list_free_deep(names);
-	pfree(prefix);
+	if (token->memory_directory[0] == '\0' || strrchr(directory, '.') == NULL)
+		return;
+	snprintf(prefix, sizeof(prefix), "dash%s.", strrchr(directory, '.'));
+	paths = dash_list_directory(token->memory_directory, prefix);
+	foreach(cell, paths)
+		dash_parts_remove((DashPartName){lfirst(cell), .guarded = true}, false);
+	list_free_deep(paths);
 }
 
-void
-dash_home_empty_memory(void)
-{
-	empty_memory(dash_memory_directory, dash_home);
-}
-
-/* Was that home made for this data directory, before a move, a restore or a new setting? */
+/* Was that directory made for this data directory, before a move, a restore or a new setting? */
 static bool
 was_ours(int fd, const Token *token)
 {
@@ -171,52 +157,68 @@ was_ours(int fd, const Token *token)
 			errno == ENOENT);
 }
 
+/* Deleting thousands of pools would hold up the start.  As strays of ours, they go later. */
 static void
-remove_if_former(const char *home, const Token *token)
+remove_former(const char *directory)
+{
+	List	 *paths = dash_list_directory(directory, "");
+	ListCell *cell;
+
+	foreach(cell, paths)
+	{
+		char path[MAXPGPATH];
+
+		snprintf(path, sizeof(path), "%s/%016llx", dash_cluster_directory,
+				 (unsigned long long) dash_random());
+		if (dash_is_own_directory(lfirst(cell)))
+			(void) rename(lfirst(cell), path);
+	}
+	list_free_deep(paths);
+	rmtree(directory, true);
+}
+
+static void
+remove_if_former(const char *directory, const Token *token)
 {
 	char path[MAXPGPATH];
 	bool ours;
 	int	 fd;
 
 	/* Merely reading our own state file would drop our lock on it. */
-	if (!dash_is_own_directory(home) || is_our_home(home))
+	if (!dash_is_own_directory(directory) || is_our_directory(directory))
 		return;
-	join_path_components(path, home, STATE_NAME);
+	join_path_components(path, directory, STATE_NAME);
 	fd = BasicOpenFile(path, O_RDONLY);
 	ours = dash_close_after(fd, fd >= 0 && was_ours(fd, token));
 
-	/* One that came with a copy of the data directory is garbage too, but its memory is not. */
-	if ((!ours && !path_is_prefix_of_path(DataDir, home)) || (fd = lock_state(home, 0)) < 0)
+	/* One that came with a copy of the data directory is garbage too, but the original's memory is
+	 * not. */
+	if ((!ours && !path_is_prefix_of_path(DataDir, directory)) ||
+		(fd = lock_state(directory, 0)) < 0)
 		return;
 	if (ours)
-		empty_memory(token->memory_directory, home);
-	dash_remove_tree(home);
+		remove_old_memory_pools(token, directory);
+	remove_former(directory);
 	close(fd);
 }
 
 static void
-remove_former_homes(const Token *token)
+remove_former_directories(const Token *token)
 {
-	List	 *names = dash_list_directory(root_path(), HOME_PREFIX);
+	List	 *paths = dash_list_directory(root_path(), CLUSTER_PREFIX);
 	ListCell *cell;
 
-	foreach(cell, names)
-	{
-		char home[MAXPGPATH];
+	foreach(cell, paths)
+		remove_if_former(lfirst(cell), token);
+	list_free_deep(paths);
 
-		join_path_components(home, root_path(), lfirst(cell));
-		remove_if_former(home, token);
-	}
-	list_free_deep(names);
-
-	/* The settings may have changed. */
-	if (is_absolute_path(token->home))
-		remove_if_former(token->home, token);
-	if (strcmp(token->memory_directory, dash_memory_directory) != 0)
-		empty_memory(token->memory_directory, dash_home);
+	/* dash.pool_directory may have changed. */
+	if (is_absolute_path(token->directory))
+		remove_if_former(token->directory, token);
+	remove_old_memory_pools(token, dash_cluster_directory);
 }
 
-/* That of version 1.0 ends after the home. */
+/* That of version 1.0 ends after the directory. */
 static void
 read_token(Token *token)
 {
@@ -225,12 +227,12 @@ read_token(Token *token)
 	memset(token, 0, sizeof(*token));
 	if (fd >= 0)
 		dash_close_after(fd, dash_read_range(fd, 0, token, sizeof(*token)));
-	token->home[sizeof(token->home) - 1] = '\0';
+	token->directory[sizeof(token->directory) - 1] = '\0';
 	token->memory_directory[sizeof(token->memory_directory) - 1] = '\0';
 }
 
 DashStateOrigin
-dash_home_claim(uint64 system_identifier)
+dash_claim_directory(uint64 system_identifier)
 {
 	char			data_directory[PATH_MAX];
 	Token			token;
@@ -243,15 +245,14 @@ dash_home_claim(uint64 system_identifier)
 	dash_make_directory(DASH_DEFAULT_POOL_DIRECTORY);
 	read_token(&token);
 
-	state_fd = lock_home(system_identifier, data_directory);
+	state_fd = lock_directory(system_identifier, data_directory);
 	if (state_fd < 0)
 		ereport(LOG, errcode_for_file_access(),
 				errmsg("could not use dash pool directory \"%s\": %m", root_path()));
-	home_is_tmpfs = dash_is_tmpfs(dash_home);
+	on_tmpfs = dash_is_tmpfs(state_fd);
 	origin = dash_state_map(state_fd);
 
-	remove_former_homes(&token);
-	dash_home_empty_memory();
+	remove_former_directories(&token);
 	if (origin > DASH_STATE_OTHER_VERSION &&
 		(dash_state->header.system_identifier != system_identifier ||
 		 dash_state->header.nonce != token.nonce))
@@ -261,15 +262,14 @@ dash_home_claim(uint64 system_identifier)
 
 /* A torn token matches nothing, so it needs no renaming into place. */
 void
-dash_home_renew_token(void)
+dash_renew_token(void)
 {
 	Token token = {.nonce = dash_random()};
 	int	  fd = BasicOpenFile(TOKEN_PATH, O_WRONLY | O_CREAT);
 
-	strlcpy(token.home, dash_home, sizeof(token.home));
-	strlcpy(token.memory_directory, dash_memory_directory, sizeof(token.memory_directory));
+	strlcpy(token.directory, dash_cluster_directory, sizeof(token.directory));
 
-	/* If it stayed as it was, it would go on vouching for a home that this run may not keep up. */
+	/* If it stayed as it was, it would go on vouching for pools that this run may not keep up. */
 	if (!dash_close_after(fd, fd >= 0 && dash_write_range(fd, 0, &token, sizeof(token)) &&
 								  pg_fsync(fd) == 0) &&
 		durable_unlink(TOKEN_PATH, LOG) != 0 && errno != ENOENT)
@@ -277,20 +277,20 @@ dash_home_renew_token(void)
 				errmsg("could not replace file \"%s\": %m", TOKEN_PATH));
 
 	identity.nonce = token.nonce;
-	if (!dash_state_unseal(&identity) && state_fd >= 0)
+	if (!dash_state_begin_run(&identity) && state_fd >= 0)
 		ereport(LOG, errcode_for_file_access(),
-				errmsg("could not write file \"%s/" STATE_NAME "\": %m", dash_home));
+				errmsg("could not write file \"%s/" STATE_NAME "\": %m", dash_cluster_directory));
 }
 
 bool
-dash_home_is_memory(void)
+dash_directory_is_memory(void)
 {
-	return home_is_tmpfs || dash_state_is_map_sync();
+	return on_tmpfs || dash_state_is_map_sync();
 }
 
 /* Since Linux 5.8 this reports errors that others have seen, or whose inodes are long gone. */
 bool
-dash_home_sync(void)
+dash_sync_directory(void)
 {
 	return !enableFsync || syncfs(state_fd) == 0;
 }
@@ -302,80 +302,66 @@ compare_ids(const void *a, const void *b)
 }
 
 void
-dash_home_remove_strays(void)
+dash_discard_strays(void)
 {
-	List	 *names = dash_list_directory(dash_home, "");
-	uint64	 *ids = palloc(dash_state->nnotes * sizeof(uint64));
+	List	 *paths = dash_list_directory(dash_cluster_directory, "");
+	uint64	 *ids = palloc(dash_state->ndescs * sizeof(uint64));
 	size_t	  count = 0;
 	ListCell *cell;
 
-	dash_foreach_note(note)
+	dash_foreach_desc(desc)
 	{
-		if (dash_note_has_files(note))
-			ids[count++] = note->pool_id;
+		if (desc->phase != DASH_POOL_FREE)
+			ids[count++] = desc->pool_id;
 	}
 	qsort(ids, count, sizeof(uint64), compare_ids);
 
-	foreach(cell, names)
+	foreach(cell, paths)
 	{
-		char   path[MAXPGPATH];
-		char  *end;
-		uint64 id = strtou64(lfirst(cell), &end, 16);
+		char		 path[MAXPGPATH];
+		DashPoolDesc stray = {.pool_id = strtou64(last_dir_separator(lfirst(cell)) + 1, NULL, 16)};
+		bool		 is_pool = strcmp(dash_pool_files(&stray, path).directory, lfirst(cell)) == 0;
 
-		join_path_components(path, dash_home, lfirst(cell));
-		if (strcmp(lfirst(cell), STATE_NAME) != 0 &&
-			(*end != '\0' || bsearch(&id, ids, count, sizeof(uint64), compare_ids) == NULL))
-			dash_remove_tree(path);
+		if (is_pool && bsearch(&stray.pool_id, ids, count, sizeof(uint64), compare_ids) != NULL)
+			continue;
+		if ((!is_pool || dash_add_pool(&stray, DASH_POOL_DISCARDED) == NULL) &&
+			dash_is_own_directory(lfirst(cell)))
+			rmtree(lfirst(cell), true);
 	}
-	list_free_deep(names);
+	list_free_deep(paths);
 	pfree(ids);
 }
 
 DashPartName
-dash_pool_files(const DashPoolDesc *note, char path[MAXPGPATH])
+dash_pool_files(const DashPoolDesc *desc, char path[MAXPGPATH])
 {
-	unsigned long long id = note->pool_id;
-
-	if (note->in_memory)
-		snprintf(path, MAXPGPATH, "%s/dash.%s.%016llx", dash_memory_directory,
-				 cluster_of(dash_home), id);
-	else
-		snprintf(path, MAXPGPATH, "%s/%016llx", dash_home, id);
-	return (DashPartName){path, .guarded = note->in_memory};
-}
-
-/* The name is new and cannot be guessed, so nobody can have put anything there. */
-bool
-dash_make_pool_directory(const DashPoolDesc *note)
-{
-	char path[MAXPGPATH];
-
-	dash_pool_files(note, path);
-	if (note->in_memory)
-		return mkdir(path, S_IRWXU) == 0;
-	return dash_make_directory(dash_home) && MakePGDirectory(path) == 0;
-}
-
-mode_t
-dash_pool_file_mode(const DashPoolDesc *note)
-{
-	return note->in_memory ? S_IRUSR | S_IWUSR : pg_file_create_mode;
+	snprintf(path, MAXPGPATH, "%s/%016llx", dash_cluster_directory,
+			 (unsigned long long) desc->pool_id);
+	return (DashPartName){.directory = path};
 }
 
 bool
-dash_pool_is_on_tmpfs(const DashPoolDesc *note)
+dash_make_pool_directory(const DashPoolDesc *desc, bool for_load)
 {
-	static bool memory_is_tmpfs;
+	char	   path[MAXPGPATH];
+	DashVolume volume = dash_measure_volume(state_fd);
+	int64	   bytes = desc->expected_bytes;
 
-	if (!note->in_memory)
-		return home_is_tmpfs;
-	if (!memory_is_tmpfs)
-		memory_is_tmpfs = dash_is_tmpfs(dash_memory_directory);
-	return memory_is_tmpfs;
+	errno = ENOSPC;
+	return volume.free >=
+			   (for_load ? bytes + Min(volume.size / 16, MARGIN_BYTES) : bytes / 4 * 3) &&
+		   dash_make_directory(dash_cluster_directory) &&
+		   MakePGDirectory(dash_pool_files(desc, path).directory) == 0;
+}
+
+bool
+dash_pool_is_on_tmpfs(const DashPoolDesc *desc)
+{
+	return dash_pool_is_in_memory(desc) || on_tmpfs;
 }
 
 void
-dash_home_report(int level, const char *action, const char *index_name)
+dash_report_pool_error(int level, const char *action, const char *index_name)
 {
 	bool full = dash_out_of_space();
 	bool no_memory = errno == ENOMEM;

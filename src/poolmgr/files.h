@@ -23,21 +23,18 @@ extern bool dash_is_own_directory(const char *path);
 /* Succeeds if the directory is there already, and ours.  If it is another's, errno is EEXIST. */
 extern bool dash_make_directory(const char *path);
 
-/* The names in a directory that start so, for list_free_deep(). */
+/* The paths of what is in a directory and has a name that starts so, for list_free_deep(). */
 extern List *dash_list_directory(const char *path, const char *prefix);
 
-extern void dash_remove_tree(const char *path);
-
-extern bool dash_read_line(const char *path, char *line, int size);
-
+/* The volume that an open file is on.  Both are huge if it has no limit, or cannot be measured. */
 typedef struct DashVolume
 {
 	int64 size;
 	int64 free;
 } DashVolume;
 
-extern bool dash_measure_volume(const char *path, DashVolume *volume);
-extern bool dash_is_tmpfs(const char *path);
+extern DashVolume dash_measure_volume(int fd);
+extern bool		  dash_is_tmpfs(int fd);
 
 /* For names that must neither repeat nor be guessed.  Never 0. */
 extern uint64 dash_random(void);

@@ -6,11 +6,14 @@
 
 #include <sys/stat.h>
 
-#include "access/transam.h"
 #include "access/xact.h"
+#include "common/file_perm.h"
 #include "miscadmin.h"
+#include "storage/pmsignal.h"
+#include "storage/proc.h"
 #include "utils/hsearch.h"
 
+#include "compat.h"
 #include "poolmgr/directory.h"
 #include "poolmgr/files.h"
 #include "poolmgr/handle.h"
@@ -22,10 +25,9 @@
 
 static HTAB *handles;
 static int	 nmapped;
-static bool	 is_creator;
 
 DashHandle *
-dash_handle_get(const DashIndexTag *name)
+dash_handle_get(const DashIndexTag *tag)
 {
 	DashHandle *handle;
 	bool		found;
@@ -36,31 +38,57 @@ dash_handle_get(const DashIndexTag *name)
 
 		handles = hash_create("dash handles", 16, &ctl, HASH_ELEM | HASH_BLOBS);
 	}
-	handle = hash_search(handles, name, HASH_ENTER, &found);
+	handle = hash_search(handles, tag, HASH_ENTER, &found);
 	if (!found)
 	{
-		uint64 key = dash_tag_id(name);
+		uint64 index_id = dash_index_id(tag);
 
-		*handle = (DashHandle){.tag = *name, .index_id = key, .signals = dash_signals(key)};
+		*handle =
+			(DashHandle){.tag = *tag, .index_id = index_id, .signals = dash_signals(index_id)};
 	}
 	return handle;
 }
 
+/* With the postmaster gone, nobody would end a wait for a dead process's lock. */
+static bool
+orphaned(void)
+{
+	return IsUnderPostmaster && !PostmasterIsAlive();
+}
+
+static bool
+interrupted(void)
+{
+	return (INTERRUPTS_PENDING_CONDITION() && INTERRUPTS_CAN_BE_PROCESSED()) || orphaned();
+}
+
+static void
+service_interrupts(void)
+{
+	if (orphaned())
+		ereport(FATAL, errcode(ERRCODE_ADMIN_SHUTDOWN),
+				errmsg("terminating connection due to unexpected postmaster exit"));
+	CHECK_FOR_INTERRUPTS();
+}
+
 DashMapping *
-dash_mapping_begin(DashPoolDesc *note)
+dash_mapping_begin(DashPoolDesc *desc)
 {
 	DashMapping *pool = malloc(sizeof(DashMapping));
 
 	if (pool == NULL)
 		return NULL;
-	*pool = (DashMapping){.desc = note, .pool_id = note->pool_id, .host = dash_process_host()};
-	pool->host.epoch = note->epoch;
-	pool->host.file_mode = dash_pool_file_mode(note);
-	pool->host.medium = (DashMedium){.guarded = note->in_memory,
-									 .lean = true,
-									 .huge_pages = dash_pool_is_on_tmpfs(note),
-									 .reserve = dash_reserve_space,
-									 .context = note};
+	*pool = (DashMapping){.desc = desc,
+						  .pool_id = desc->pool_id,
+						  .on_disk = !dash_pool_is_in_memory(desc) && !dash_directory_is_memory(),
+						  .host = {.epoch = desc->epoch,
+								   .presences = dash_shared->presences,
+								   .npresences = dash_shared->nprocesses,
+								   .self = dash_my_proc_number(),
+								   .file_mode = pg_file_create_mode,
+								   .interrupted = interrupted,
+								   .service_interrupts = service_interrupts,
+								   .medium = dash_pool_medium(desc)}};
 	nmapped++;
 	return pool;
 }
@@ -102,7 +130,6 @@ dash_unmap_others(const DashHandle *handle)
 		if (other != handle)
 			unmap(other);
 	}
-	errno = ENOMEM;
 	return nmapped < before;
 }
 
@@ -114,59 +141,67 @@ dash_handle_adopt(DashHandle *handle, DashMapping *pool)
 	handle->changes_seen = 0;
 }
 
-DashReason
-dash_status_reason(DashStatus status)
+/* Why a system call's failure should cost the pool, or DASH_REASON_NONE if it should not. */
+static DashReason
+blame_system_error(DashPoolDesc *desc, bool was_mapped)
 {
-	if (status == DASH_MISSING || (status == DASH_SYSTEM_ERROR && errno == ENOENT))
+	if (!was_mapped && dash_process_is_exhausted() && desc->phase == DASH_POOL_READY)
+		return DASH_REASON_NONE;
+	if (dash_pool_is_in_memory(desc))
+	{
+		dash_complain_of_memory(desc);
+		return DASH_REASON_NO_MEMORY;
+	}
+	if (errno == ENOENT)
 		return DASH_REASON_MISSING;
-	if (status == DASH_DAMAGED)
-		return DASH_REASON_DAMAGED;
-	return status == DASH_OTHER_VERSION ? DASH_REASON_OTHER_VERSION : DASH_REASON_NONE;
+
+	/* Nothing depends on this pool yet, so it is no reason for a statement to fail. */
+	if (desc->phase != DASH_POOL_READY)
+	{
+		if (desc->reason != DASH_REASON_LOAD_FAILED)
+			dash_report_pool_error(LOG, "load", NameStr(desc->index_name));
+		return DASH_REASON_LOAD_FAILED;
+	}
+	if (dash_out_of_space() || dash_process_is_exhausted())
+		return DASH_REASON_NONE;
+
+	/* The pages can serve, where trying this pool again would only fail again. */
+	dash_report_pool_error(LOG, "use", NameStr(desc->index_name));
+	return DASH_REASON_DAMAGED;
 }
 
 static bool
-recover(DashHandle *handle, DashPoolDesc *note, DashStatus status)
+recover(DashHandle *handle, DashPoolDesc *desc, bool was_mapped, DashStatus status)
 {
-	DashReason reason = dash_status_reason(status);
+	DashReason reason = DASH_REASON_DAMAGED;
 
+	Assert(status != DASH_OK);
 	if (status == DASH_INTERRUPTED)
 	{
-		dash_handle_interrupts();
+		service_interrupts();
 		return true;
 	}
-	if (reason == DASH_REASON_NONE && errno == ENOMEM && dash_unmap_others(handle))
+	if (status == DASH_SYSTEM_ERROR && errno == ENOMEM && dash_unmap_others(handle))
 		return true;
 
-	if (note->in_memory &&
-		(reason == DASH_REASON_MISSING || (reason == DASH_REASON_NONE && dash_out_of_space())))
-	{
-		if (reason == DASH_REASON_MISSING)
-			errno = ENOENT;
-		else
-			reason = DASH_REASON_NO_MEMORY;
-		dash_memory_failed();
-	}
-	else if (reason == DASH_REASON_NONE && note->state != DASH_NOTE_READY)
-	{
-		/* Nothing depends on it yet, so it is no reason for a statement to fail. */
-		dash_home_report(LOG, "load", NameStr(note->index_name));
-		reason = DASH_REASON_NOT_MADE;
-	}
-	else if (reason == DASH_REASON_NONE && !dash_out_of_space() && !dash_process_is_exhausted())
-	{
-		/* The pages can serve, where trying this pool again would only fail again. */
-		dash_home_report(LOG, "use", NameStr(note->index_name));
-		reason = DASH_REASON_DAMAGED;
-	}
+	if (status == DASH_SYSTEM_ERROR)
+		reason = blame_system_error(desc, was_mapped);
+	else if (status == DASH_MISSING)
+		reason = DASH_REASON_MISSING;
+	else if (status == DASH_OTHER_VERSION)
+		reason = DASH_REASON_OTHER_VERSION;
+	else if (status == DASH_CONFLICT)
+		reason = DASH_REASON_OTHER_HISTORY;
 	if (reason != DASH_REASON_NONE)
-		dash_note_retire(note, reason);
+		dash_discard(desc, desc->pool_id, reason);
 	return reason != DASH_REASON_NONE;
 }
 
 bool
 dash_handle_recover(DashHandle *handle, DashMapping *pool, DashStatus status)
 {
-	return recover(handle, pool->desc, status);
+	Assert(pg_atomic_read_u64(dash_my_pin) == handle->pin);
+	return recover(handle, pool->desc, true, status);
 }
 
 int64
@@ -179,46 +214,49 @@ dash_database_stamp(void)
 	return stat(path, &st) == 0 ? st.st_mtim.tv_sec * 1000000000 + st.st_mtim.tv_nsec : 0;
 }
 
-/* Returns false, with errno set, if the pool is still in use but cannot be mapped. */
-static bool
-map_pool(DashHandle *handle, DashPoolDesc *note, DashMapping **pool)
+static DashStatus
+open_table(DashMapping *pool)
 {
 	char	   path[MAXPGPATH];
-	DashStatus status = DASH_SYSTEM_ERROR;
+	DashStatus status;
 
 	/* A new database can have the OID, the files and the build ids of one just dropped. */
-	if (OidIsValid(MyDatabaseId) && note->database_stamp != dash_database_stamp())
-	{
-		dash_note_retire(note, DASH_REASON_OTHER_HISTORY);
-		return true;
-	}
-	if (!dash_check_seal(note))
-		return note->state != DASH_NOTE_READY || recover(handle, note, DASH_SYSTEM_ERROR);
+	if (OidIsValid(MyDatabaseId) && pool->desc->database_stamp != dash_database_stamp())
+		return DASH_CONFLICT;
+	if ((status = dash_check_seal(pool->desc)) != DASH_OK)
+		return status;
+	return dash_table_open(dash_pool_files(pool->desc, path).directory, &pool->host, &pool->table);
+}
 
+/* Returns false, with errno set, if the pool is still in use but cannot be mapped. */
+static bool
+map_pool(DashHandle *handle, DashPoolDesc *desc, DashMapping **pool)
+{
+	DashStatus status;
+
+	if (desc == NULL || *pool != NULL)
+		return true;
 	if (nmapped >= MAX_MAPPED_POOLS)
 		dash_unmap_others(handle);
-	*pool = dash_mapping_begin(note);
-	if (*pool != NULL)
-		status =
-			dash_table_open(dash_pool_files(note, path).directory, &(*pool)->host, &(*pool)->table);
-	if (status == DASH_OK)
+	*pool = dash_mapping_begin(desc);
+	if ((status = *pool != NULL ? open_table(*pool) : DASH_SYSTEM_ERROR) == DASH_OK)
 		return true;
 	dash_mapping_close(*pool);
 	*pool = NULL;
-	return recover(handle, note, status);
+	return recover(handle, desc, false, status);
 }
 
-/* Take the mapping of a note's pool out of the handle, if it has one. */
+/* Take the mapping of that pool out of the handle, if it has one. */
 static DashMapping *
-take_mapping(DashHandle *handle, const DashPoolDesc *note)
+take_mapping(DashHandle *handle, const DashPoolDesc *desc)
 {
 	DashMapping **places[] = {&handle->ready, &handle->loading};
 
-	for (size_t i = 0; i < lengthof(places) && note != NULL; i++)
+	for (size_t i = 0; i < lengthof(places) && desc != NULL; i++)
 	{
 		DashMapping *pool = *places[i];
 
-		if (pool != NULL && pool->pool_id == note->pool_id)
+		if (pool != NULL && pool->pool_id == desc->pool_id)
 		{
 			*places[i] = NULL;
 			return pool;
@@ -227,88 +265,60 @@ take_mapping(DashHandle *handle, const DashPoolDesc *note)
 	return NULL;
 }
 
-/* Redo ended short of the WAL that the pools rely on; see trust.c. */
-static void
-discard_unproven(void)
-{
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	if (dash_state->unproven_at != InvalidXLogRecPtr)
-	{
-		dash_foreach_note(note)
-		{
-			if (dash_note_is_in_use(note))
-				dash_note_retire_locked(note, DASH_REASON_WAL_LOST);
-		}
-		dash_ring_reset();
-		dash_state->unproven_at = InvalidXLogRecPtr;
-		dash_state_persist(&dash_state->unproven_at, sizeof(dash_state->unproven_at));
-	}
-	LWLockRelease(dash_notes_lock);
-}
-
 void
-dash_handle_reload(DashHandle *handle, uint64 flags)
+dash_handle_refresh(DashHandle *handle)
 {
-	if (unlikely(dash_state->unproven_at != InvalidXLogRecPtr))
-		discard_unproven();
-	handle->requested = false;
+	dash_ring_discard_unproven();
+	handle->wanted = false;
 	handle->error = 0;
 
 	while (handle->changes_seen != pg_atomic_read_u64(&handle->signals->changes))
 	{
 		DashMapping	  *ready;
-		DashMapping	  *receiving;
-		DashIndexPools notes;
+		DashMapping	  *loading;
+		DashIndexPools pools;
 		uint64		   changes;
-		uint64		   pin;
 
-		LWLockAcquire(dash_notes_lock, LW_SHARED);
+		LWLockAcquire(dash_desc_lock, LW_SHARED);
 		changes = pg_atomic_read_u64(&handle->signals->changes);
-		notes = dash_notes_find(&handle->tag, handle->index_id);
-		if (notes.coming != NULL && notes.coming->state != DASH_NOTE_RECEIVING)
-			notes.coming = NULL;
-		pin = dash_pin_of(notes.ready, notes.coming);
-		dash_set_pin(pin | flags);
-		LWLockRelease(dash_notes_lock);
+		pools = dash_find_pools(&handle->tag);
+		if (pools.next != NULL && pools.next->phase != DASH_POOL_LOADING)
+			pools.next = NULL;
+		dash_set_pin(dash_pin_of(pools.ready, pools.next));
+		LWLockRelease(dash_desc_lock);
 
-		ready = take_mapping(handle, notes.ready);
-		receiving = take_mapping(handle, notes.coming);
+		ready = take_mapping(handle, pools.ready);
+		loading = take_mapping(handle, pools.next);
 		unmap(handle);
 		handle->ready = ready;
-		handle->loading = receiving;
+		handle->loading = loading;
 
-		if ((notes.ready != NULL && ready == NULL &&
-			 !map_pool(handle, notes.ready, &handle->ready)) ||
-			(notes.coming != NULL && receiving == NULL &&
-			 !map_pool(handle, notes.coming, &handle->loading)))
+		if (!map_pool(handle, pools.ready, &handle->ready) ||
+			!map_pool(handle, pools.next, &handle->loading))
 		{
 			handle->error = errno;
 			unmap(handle);
 			return;
 		}
-		if ((notes.ready != NULL) == (handle->ready != NULL) &&
-			(notes.coming != NULL) == (handle->loading != NULL))
+		if ((pools.ready != NULL) == (handle->ready != NULL) &&
+			(pools.next != NULL) == (handle->loading != NULL))
 		{
-			handle->pin = pin;
+			handle->pin = dash_pin_of(pools.ready, pools.next);
 			handle->changes_seen = changes;
 		}
 	}
 }
 
-/* The launcher may have replaced the pool by a copy, before it could see our pin. */
+/* No pool is sealed while the server runs, so one that has replaced this one needs nothing. */
 void
-dash_handle_note_write(DashHandle *handle)
+dash_handle_mark_written(DashHandle *handle)
 {
-	uint64 unsealed;
-
-	do
-	{
-		unsealed = handle->ready->pool_id;
-		dash_unseal(handle->ready->desc);
-		dash_handle_enter(handle, DASH_PIN_WRITING);
-	} while (handle->ready != NULL && handle->ready->pool_id != unsealed);
+	if (dash_unseal(handle->ready->desc))
+		__atomic_store_n(&handle->ready->desc->written, true, __ATOMIC_RELEASE);
+	dash_handle_read(handle);
 }
 
+/* A pool that is not formatted yet can do without the change, as no page has been copied to it. */
 bool
 dash_handle_change(DashHandle *handle, DashPoolChange change, const void *arg)
 {
@@ -322,7 +332,8 @@ dash_handle_change(DashHandle *handle, DashPoolChange change, const void *arg)
 		status = handle->error == 0 ? DASH_OK : DASH_SYSTEM_ERROR;
 		if ((pool = handle->ready) != NULL)
 			status = change(pool, arg);
-		if (unlikely(handle->loading != NULL) && status == DASH_OK)
+		if (unlikely(handle->loading != NULL) && status == DASH_OK &&
+			dash_table_formatted(handle->loading->table))
 			status = change(pool = handle->loading, arg);
 	} while (unlikely(status != DASH_OK) && pool != NULL &&
 			 dash_handle_recover(handle, pool, status));
@@ -330,83 +341,38 @@ dash_handle_change(DashHandle *handle, DashPoolChange change, const void *arg)
 	return status == DASH_OK;
 }
 
-void
-dash_handle_discard(DashHandle *handle, DashReason reason)
-{
-	DashIndexPools notes;
-
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	notes = dash_notes_find(&handle->tag, handle->index_id);
-	if (notes.ready != NULL)
-		dash_note_retire_locked(notes.ready, reason);
-	if (notes.coming != NULL && notes.coming->state == DASH_NOTE_RECEIVING)
-		dash_note_retire_locked(notes.coming, reason);
-	LWLockRelease(dash_notes_lock);
-}
-
-void
-dash_handle_request_worker(DashHandle *handle, TransactionId after)
-{
-	if (handle->tag.backend == -1 && (!handle->requested || handle->requested_after != after))
-		dash_request_worker(handle->tag.database, after);
-	handle->requested = true;
-	handle->requested_after = after;
-}
-
 /* Only a hint, as we hold no pin. */
 static bool
 seems_in_use(const DashMapping *pool)
 {
 	return pool == NULL ||
-		   (dash_note_is_in_use(pool->desc) && pool->desc->pool_id == pool->pool_id);
+		   (dash_pool_is_in_use(pool->desc) && pool->desc->pool_id == pool->pool_id);
 }
 
-/* A small index never announces its end, so the number of handles is watched too. */
+/* Nothing tells us when an index that has no pool is dropped, so the number of handles counts too.
+ */
 void
 dash_handles_tidy(void)
 {
-	static uint64	retirements_seen;
+	static uint64	discards_seen;
 	static int64	kept;
 	HASH_SEQ_STATUS scan;
 	DashHandle	   *handle;
 
-	if (handles == NULL || (pg_atomic_read_u64(&dash_shared->retirements) == retirements_seen &&
-							hash_get_num_entries(handles) < 2 * kept + 1024))
+	if (handles == NULL || (pg_atomic_read_u64(&dash_shared->discards) == discards_seen &&
+							hash_get_num_entries(handles) < 2 * kept + DASH_MAX_POOLS / 8))
 		return;
-	retirements_seen = pg_atomic_read_u64(&dash_shared->retirements);
+	discards_seen = pg_atomic_read_u64(&dash_shared->discards);
 
 	hash_seq_init(&scan, handles);
 	while ((handle = hash_seq_search(&scan)) != NULL)
 	{
-		if ((handle->ready != NULL || handle->loading != NULL) && seems_in_use(handle->ready) &&
-			seems_in_use(handle->loading))
+		if (handle->pin != 0 && seems_in_use(handle->ready) && seems_in_use(handle->loading))
 			continue;
 		unmap(handle);
 		hash_search(handles, &handle->tag, HASH_REMOVE, NULL);
 	}
 	kept = hash_get_num_entries(handles);
-}
-
-void
-dash_note_creation(void)
-{
-	is_creator = true;
-}
-
-static void
-end_creation(void)
-{
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	dash_foreach_note(note)
-	{
-		if (note->creator == MyProcPid)
-		{
-			note->creator = 0;
-			dash_state_persist(&note->creator, sizeof(note->creator));
-		}
-	}
-	LWLockRelease(dash_notes_lock);
-	is_creator = false;
 }
 
 static void
@@ -416,8 +382,6 @@ at_transaction_event(XactEvent event, void *arg)
 		event == XACT_EVENT_PRE_PREPARE)
 		return;
 	dash_unpin();
-	if (is_creator)
-		end_creation();
 	dash_handles_tidy();
 }
 

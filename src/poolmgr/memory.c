@@ -1,257 +1,241 @@
 /*
  * memory.c
- *	  How much of dash.memory_directory the pools may take.
+ *	  Pools in memory: the arena that holds them, and how much of it they may take.
  */
 #include "postgres.h"
 
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "storage/fd.h"
 #include "utils/timestamp.h"
 
-#include "pool/parts.h"
 #include "poolmgr/directory.h"
 #include "poolmgr/files.h"
+#include "poolmgr/machine.h"
 #include "poolmgr/memory.h"
 #include "poolmgr/shared.h"
 
 #define MB ((int64) 1024 * 1024)
 
-/* After a failure, new pools go to disk for this long. */
-#define RETRY_MS 3000
+/* Room for a million ranges. */
+#define ARENA_BYTES (UINT64CONST(1) << 62)
+
+/* The growth of every pool waits for a punch, as they share an inode. */
+#define PUNCH_BYTES (8 * MB)
+
+/* Measuring the machine takes too long to do for each few blocks that a pool grows by. */
+#define MEASUREMENT_LIFE_MS 10
 
 /* Each is logged once. */
 typedef enum Complaint
 {
 	LIMIT_REACHED = 1,
-	VOLUME_FULL = 2,
-	DIRECTORY_UNUSABLE = 4,
+	MEMORY_SCARCE = 2,
+	KERNEL_REFUSED = 4,
 } Complaint;
 
-int dash_memory_limit = -1;
+int	  dash_memory_limit = -1;
+char *dash_memory_directory;
 
-/* The lowest limit of a control group and those above it.  A container sees its own as the root. */
-static int64
-apply_group_limits(int64 memory, const char *controller, char *group, const char *file)
-{
-	const char *root = "/sys/fs/cgroup";
+static int arena = -1;
 
-#ifdef DASH_TEST_HOOKS
-	if (getenv("DASH_CGROUP_ROOT") != NULL)
-		root = getenv("DASH_CGROUP_ROOT");
-#endif
-	for (char *end = group + strlen(group); end != NULL; end = strrchr(group, '/'))
-	{
-		char path[MAXPGPATH];
-		char line[32];
+/* The pool whose last growth we refused ourselves, so that the kernel is not blamed. */
+static uint64 refused_pool_id;
 
-		*end = '\0';
-		snprintf(path, sizeof(path), "%s%s%s/%s", root, controller, group, file);
-		if (dash_read_line(path, line, sizeof(line)) && isdigit((unsigned char) line[0]))
-			memory = Min(memory, strtoi64(line, NULL, 10));
-	}
-	return memory;
-}
-
-int64
-dash_server_memory(void)
-{
-	static int64 memory;
-	char		 line[MAXPGPATH];
-	FILE		*groups;
-
-	if (memory != 0)
-		return memory;
-	memory = (int64) sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE);
-
-	/* Each line is "number:controllers:group", and version 2 names no controllers. */
-	groups = AllocateFile("/proc/self/cgroup", "r");
-	while (groups != NULL && fgets(line, sizeof(line), groups) != NULL)
-	{
-		const char *version1 = ":memory:";
-		char	   *found;
-
-		line[strcspn(line, "\n")] = '\0';
-		if (strncmp(line, "0::", 3) == 0)
-			memory = apply_group_limits(memory, "", line + 3, "memory.max");
-		else if ((found = strstr(line, version1)) != NULL)
-			memory = apply_group_limits(memory, "/memory", found + strlen(version1),
-										"memory.limit_in_bytes");
-	}
-	if (groups != NULL)
-		FreeFile(groups);
-	return memory;
-}
-
-/* The kernel's figure leaves out shared memory, but knows nothing of containers. */
-int64
-dash_dirty_threshold(void)
-{
-	const char *name = "nr_dirty_background_threshold ";
-	int64		bytes = dash_server_memory() / 10;
-	FILE	   *figures = AllocateFile("/proc/vmstat", "r");
-	char		line[128];
-
-	if (figures == NULL)
-		return bytes;
-	while (fgets(line, sizeof(line), figures) != NULL)
-	{
-		if (strncmp(line, name, strlen(name)) == 0)
-			bytes = Min(bytes, strtoi64(line + strlen(name), NULL, 10) * sysconf(_SC_PAGESIZE));
-	}
-	FreeFile(figures);
-	return bytes;
-}
-
-/* The kernel cannot take this memory back, so a setting beyond a container's would be fatal. */
-static int64
-configured_limit(void)
-{
-	if (dash_home_is_memory())
-		return 0;
-	if (dash_memory_limit < 0)
-		return dash_server_memory() / 4;
-	return Min(dash_memory_limit * MB, dash_server_memory() / 4 * 3);
-}
-
-/* Without the sticky bit, whoever can write to a directory can rename what is in it. */
 static bool
-directory_is_usable(DashVolume *volume)
+is_first(Complaint complaint)
 {
-	struct stat directory;
-
-	if (stat(dash_memory_directory, &directory) != 0 ||
-		access(dash_memory_directory, W_OK | X_OK) != 0)
-		return false;
-	errno = S_ISDIR(directory.st_mode) ? EPERM : ENOTDIR;
-	return S_ISDIR(directory.st_mode) && (directory.st_uid == 0 || directory.st_uid == geteuid()) &&
-		   ((directory.st_mode & (S_IWGRP | S_IWOTH)) == 0 || (directory.st_mode & S_ISVTX) != 0) &&
-		   dash_measure_volume(dash_memory_directory, volume);
+	return (pg_atomic_fetch_or_u32(&dash_shared->complaints, complaint) & complaint) == 0;
 }
 
-/* "promised" bytes are in the notes, but not yet on the volume. */
-static DashMemoryUse
-measure_use(int64 promised, Complaint *bound)
+static void
+complain_of_kernel(void)
 {
-	DashMemoryUse use = {.limit = configured_limit()};
-	int64		  taken = -promised;
-	DashVolume	  volume;
+	if (is_first(KERNEL_REFUSED))
+		ereport(
+			LOG, errcode_for_file_access(), errmsg("could not keep dash pools in memory: %m"),
+			errdetail("They go to disk, where writing is slower."),
+			dash_memory_directory[0] != '\0'
+				? errhint(
+					  "Point dash.memory_directory at a tmpfs that the server can write to, or reset it.")
+				: errhint(
+					  "Allow the server memfd_create() and fallocate(), files of any size, and the memory."),
+			errhidestmt(true));
+}
 
-	dash_foreach_note(note)
+static void
+complain_of_limit(DashMemoryUse use)
+{
+	if (dash_memory_limit == 0 || arena < 0 ||
+		!is_first(use.scarce ? MEMORY_SCARCE : LIMIT_REACHED))
+		return;
+	ereport(
+		LOG, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+		errmsg("not all dash pools fit in memory"),
+		errdetail("The others go to disk, where writing is slower."),
+		use.scarce
+			? errhint(
+				  "Add memory.  dash leaves an eighth of the machine's or the container's free, and half of any dash.memory_directory.")
+			: errhint("Raise dash.memory_limit."),
+		errhidestmt(true));
+}
+
+void
+dash_complain_of_memory(const DashPoolDesc *desc)
+{
+	if (desc->pool_id != refused_pool_id)
+		complain_of_kernel();
+}
+
+void
+dash_arena_open(void)
+{
+	struct rlimit file_size;
+
+	if (dash_directory_is_memory())
+		return;
+
+	/* In single-user mode, going beyond that limit would end the process. */
+	errno = EFBIG;
+	if (getrlimit(RLIMIT_FSIZE, &file_size) == 0 && file_size.rlim_cur >= ARENA_BYTES)
+		arena = dash_memory_directory[0] == '\0'
+					? memfd_create("dash", MFD_CLOEXEC)
+					: open(dash_memory_directory, O_TMPFILE | O_EXCL | O_RDWR | O_CLOEXEC,
+						   S_IRUSR | S_IWUSR);
+	if (arena >= 0 && dash_is_tmpfs(arena) && ftruncate(arena, ARENA_BYTES) == 0)
+		return;
+	dash_close_after(arena, false);
+	arena = -1;
+	complain_of_kernel();
+}
+
+/*
+ * Idle sessions keep their mappings of a pool that has gone.  Pins keep them from touching those,
+ * but to be safe the ranges are used in turn, so that one comes up again only after a million.
+ */
+uint64
+dash_arena_take_range(void)
+{
+	uint64 start = dash_state->last_arena_start;
+	bool   taken;
+
+	Assert(LWLockHeldByMeInMode(dash_desc_lock, LW_EXCLUSIVE));
+	do
 	{
-		if (note->in_memory && dash_note_has_files(note))
+		start = (start + DASH_ARENA_POOL_BYTES) % ARENA_BYTES;
+		taken = start == 0;
+		dash_foreach_desc(desc)
 		{
-			uint64 bytes = pg_atomic_read_u64(&note->bytes);
-
-			taken += (int64) bytes;
-			use.used += (int64) Max(bytes, note->expected_bytes);
+			taken |= desc->phase != DASH_POOL_FREE && desc->arena_start == start;
 		}
-	}
+	} while (taken);
+	dash_state->last_arena_start = start;
+	return start;
+}
 
-	*bound = LIMIT_REACHED;
-	if (use.limit > 0 && !directory_is_usable(&volume))
+/* Memory that is reserved but untouched looks like a hole, so the holes are punched too. */
+bool
+dash_arena_punch(uint64 start, uint64 *offset)
+{
+	off_t  data = lseek(arena, (off_t) (start + *offset), SEEK_DATA);
+	uint64 end =
+		data >= 0 ? Min(data - start + PUNCH_BYTES, DASH_ARENA_POOL_BYTES) : DASH_ARENA_POOL_BYTES;
+
+	if (!dash_punch_range(arena, start + *offset, end - *offset))
+		complain_of_kernel();
+	*offset = end;
+	return end == DASH_ARENA_POOL_BYTES;
+}
+
+/* The most that the arena can hold without harm to others.  Sets *total to the server's memory. */
+static int64
+measure_ceiling(int64 *total)
+{
+	static TimestampTz		 measured_at;
+	static DashMachineMemory machine;
+	static int64			 held;
+	TimestampTz				 now = GetCurrentTimestamp();
+	struct stat				 file;
+
+	if (now < measured_at || TimestampDifferenceExceeds(measured_at, now, MEASUREMENT_LIFE_MS))
 	{
-		*bound = DIRECTORY_UNUSABLE;
-		use.limit = 0;
+		DashVolume volume = dash_measure_volume(arena);
+
+		measured_at = now;
+		held = fstat(arena, &file) == 0 ? file.st_blocks * S_BLKSIZE : 0;
+		machine = dash_measure_machine();
+		machine.spare = Min(machine.spare, volume.free - volume.size / 2);
 	}
-	else if (use.limit > 0 && use.limit > taken + volume.free - volume.size / 2)
-	{
-		*bound = VOLUME_FULL;
-		use.limit = Max(taken + volume.free - volume.size / 2, 0);
-	}
-	return use;
+	*total = machine.total;
+	return Max(held + machine.spare, 0);
 }
 
 DashMemoryUse
 dash_memory_use(void)
 {
-	Complaint bound;
+	DashMemoryUse use = {0};
+	int64		  total;
+	int64		  ceiling;
 
-	return measure_use(0, &bound);
-}
-
-static void
-complain(Complaint complaint)
-{
-	if (configured_limit() == 0 ||
-		(pg_atomic_fetch_or_u32(&dash_shared->memory_complaints, complaint) & complaint) != 0)
-		return;
-	if (complaint == DIRECTORY_UNUSABLE)
-		ereport(
-			LOG, errcode_for_file_access(),
-			errmsg("could not keep dash pools in directory \"%s\": %m", dash_memory_directory),
-			errdetail("They go to disk, where writing is slower."),
-			errhint(
-				"Point dash.memory_directory at a tmpfs that the server can write to, and where nobody else can remove its files."),
-			errhidestmt(true));
-	else
-		ereport(
-			LOG, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
-			errmsg("not all dash pools fit in directory \"%s\"", dash_memory_directory),
-			errdetail("The others go to disk, where writing is slower."),
-			complaint == LIMIT_REACHED
-				? errhint("Raise dash.memory_limit.")
-				: errhint(
-					  "Enlarge that volume, of which dash leaves half free, or point dash.memory_directory at a larger one."),
-			errhidestmt(true));
+	if (arena < 0)
+		return use;
+	dash_foreach_desc(desc)
+	{
+		if (dash_pool_is_in_memory(desc) && desc->phase != DASH_POOL_FREE)
+			use.used +=
+				Max(dash_pool_size(desc), desc->phase < DASH_POOL_READY ? desc->expected_bytes : 0);
+	}
+	ceiling = measure_ceiling(&total);
+	use.limit = dash_memory_limit < 0 ? total / 4 : Min(dash_memory_limit * MB, total / 4 * 3);
+	use.scarce = ceiling < use.limit;
+	use.limit = Min(use.limit, ceiling);
+	return use;
 }
 
 bool
 dash_memory_admits(int64 bytes)
 {
-	Complaint bound;
+	DashMemoryUse use = dash_memory_use();
 
-	if (configured_limit() == 0 ||
-		GetCurrentTimestamp() < (TimestampTz) pg_atomic_read_u64(&dash_shared->memory_retry_at))
-		return false;
-	if (bytes <= dash_memory_room(measure_use(0, &bound)))
+	if (bytes <= dash_memory_room(use))
 		return true;
-	complain(bound);
+	complain_of_limit(use);
 	return false;
+}
+
+static void
+release_space(void *desc, uint64_t bytes)
+{
+	pg_atomic_fetch_sub_u64(&((DashPoolDesc *) desc)->bytes, (int64) bytes);
 }
 
 /* Each adds before it looks, so two cannot both take the last room. */
-bool
-dash_reserve_space(void *context, uint64_t bytes)
+static bool
+reserve_space(void *context, uint64_t bytes)
 {
-	DashPoolDesc *note = context;
+	DashPoolDesc *desc = context;
 	DashMemoryUse use;
-	Complaint	  bound;
 
-	pg_atomic_fetch_add_u64(&note->bytes, (int64) bytes);
-	if (!note->in_memory || bytes == 0)
+	pg_atomic_fetch_add_u64(&desc->bytes, (int64) bytes);
+	if (!dash_pool_is_in_memory(desc) || bytes == 0)
 		return true;
-	use = measure_use((int64) bytes, &bound);
-	if (use.used <= use.limit)
-		return true;
-	pg_atomic_fetch_sub_u64(&note->bytes, (int64) bytes);
-	return false;
+	use = dash_memory_use();
+	refused_pool_id = use.used > use.limit ? desc->pool_id : 0;
+	if (refused_pool_id != 0)
+		release_space(desc, bytes);
+	return refused_pool_id == 0;
 }
 
-void
-dash_measure_pool(DashPoolDesc *note)
+DashMedium
+dash_pool_medium(DashPoolDesc *desc)
 {
-	char   path[MAXPGPATH];
-	uint64 believed = pg_atomic_read_u64(&note->bytes);
-
-	/* What is reserved meanwhile may be counted twice, but is not lost. */
-	pg_atomic_fetch_add_u64(&note->bytes,
-							(int64) (dash_parts_bytes(dash_pool_files(note, path)) - believed));
-}
-
-void
-dash_memory_failed(void)
-{
-	int		  cause = errno;
-	Complaint bound = DIRECTORY_UNUSABLE;
-
-	pg_atomic_write_u64(&dash_shared->memory_retry_at,
-						TimestampTzPlusMilliseconds(GetCurrentTimestamp(), RETRY_MS));
-	if (dash_out_of_space())
-		measure_use(0, &bound);
-	else
-		errno = cause;
-	complain(bound);
-	errno = cause;
+	return (DashMedium){.lean = true,
+						.huge_pages = dash_pool_is_on_tmpfs(desc),
+						.reserve = reserve_space,
+						.release = release_space,
+						.context = desc,
+						.arena = {arena, desc->arena_start}};
 }

@@ -1,27 +1,37 @@
 /*
  * memory.h
- *	  How much of dash.memory_directory the pools may take.
+ *	  Pools in memory: the arena that holds them, and how much of it they may take.
  *
+ * The arena is one huge sparse file with no name.  The postmaster opens it and its children
+ * inherit it, so it outlives a backend's crash and ends with the server's last process.
  * Nothing here takes a lock, or raises an error.
  */
 #ifndef DASH_POOLMGR_MEMORY_H
 #define DASH_POOLMGR_MEMORY_H
 
+#include "pool/medium.h"
 #include "poolmgr/desc.h"
 
-/* In MB; -1 for a quarter of the server's memory. */
-extern int dash_memory_limit;
+extern int	 dash_memory_limit;		/* in MB; -1 for a quarter of the server's memory */
+extern char *dash_memory_directory; /* a tmpfs for the arena; or empty, for a memfd */
 
-/* The machine's memory, or the container's if that is less. */
-extern int64 dash_server_memory(void);
+/* If the kernel refuses, that is logged, and all pools go to disk. */
+extern void dash_arena_open(void);
 
-/* With more than this dirty, the kernel writes without a pause. */
-extern int64 dash_dirty_threshold(void);
+/* A range that is all holes.  The caller holds dash_desc_lock exclusively. */
+extern uint64 dash_arena_take_range(void);
+
+/* Free the memory of a range, a few MB from *offset on.  Returns true once all of it is free. */
+extern bool dash_arena_punch(uint64 start, uint64 *offset);
+
+/* How a pool gets its space, wherever it lives. */
+extern DashMedium dash_pool_medium(DashPoolDesc *desc);
 
 typedef struct DashMemoryUse
 {
-	int64 used;	 /* with what the pools that are being made will take */
-	int64 limit; /* the setting, or less for the sake of the volume's other users */
+	int64 used;	  /* with what the pools that are being loaded or built will take */
+	int64 limit;  /* the setting, or less */
+	bool  scarce; /* it is less, as the machine or the arena's volume cannot spare more */
 } DashMemoryUse;
 
 extern DashMemoryUse dash_memory_use(void);
@@ -42,16 +52,11 @@ dash_memory_room(DashMemoryUse use)
 	return use.limit - use.limit / 4 - use.used;
 }
 
-/* Should a new pool of this size go into memory?  The first few refusals are logged. */
+/* Should a new pool of this size go into memory?  The first refusal is logged. */
 extern bool dash_memory_admits(int64 bytes);
 
-/* A DashMedium's "reserve", whose context is the pool's note, wherever that lives. */
-extern bool dash_reserve_space(void *context, uint64_t bytes);
-
-/* Correct a pinned or claimed note's size. */
-extern void dash_measure_pool(DashPoolDesc *note);
-
-/* A pool in memory could not be made, grown or found, for the cause in errno. */
-extern void dash_memory_failed(void);
+/* A pool in memory could not be made or grown.  Log errno, if that is the kernel's first refusal.
+ */
+extern void dash_complain_of_memory(const DashPoolDesc *desc);
 
 #endif /* DASH_POOLMGR_MEMORY_H */

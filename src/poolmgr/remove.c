@@ -1,18 +1,23 @@
 /*
  * remove.c
- *	  Remove the pools that are out of use, or that no index has any more.
+ *	  Give back the space of pools that are out of use, or whose index has gone.
  */
 #include "postgres.h"
 
 #include "access/xlog.h"
 #include "access/xlogrecovery.h"
+#include "miscadmin.h"
 #include "utils/timestamp.h"
 
+#include "compat.h"
 #include "pool/parts.h"
 #include "poolmgr/directory.h"
 #include "poolmgr/files.h"
+#include "poolmgr/memory.h"
+#include "poolmgr/pin.h"
 #include "poolmgr/remove.h"
 #include "poolmgr/shared.h"
+#include "poolmgr/writeback.h"
 
 /* How many live indexes' files one call reads, if anything may have been dropped. */
 #define FILES_PER_CALL 256
@@ -20,106 +25,140 @@
 /* A drop's files go a little after its WAL is written. */
 #define DROP_DELAY_MS 3000
 
+/* How often a session stands in for the launcher, and for how long. */
+#define STAND_IN_PERIOD_MS 500
+#define STAND_IN_MS		   20
+
+/*
+ * Idle sessions still have the pool mapped, so its space must be freed by punching or truncating.
+ * Two processes may do that at once.  Returns false if it should be tried again later.
+ */
 static bool
-begin_removal(DashPoolDesc *note)
+remove_storage(const DashPoolDesc *desc, TimestampTz deadline)
 {
-	bool ours;
+	char   path[MAXPGPATH];
+	uint64 offset = 0;
 
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	ours = note->state == DASH_NOTE_RETIRED && !dash_is_pinned(note, 0);
-	if (ours)
-		dash_note_set_state(note, DASH_NOTE_REMOVING);
-	LWLockRelease(dash_notes_lock);
-	return ours;
-}
-
-void
-dash_sweep_retired(void)
-{
-	dash_unpin();
-	dash_foreach_note(note)
+	if (dash_pool_is_in_memory(desc))
 	{
-		char path[MAXPGPATH];
-		bool removed;
-		bool try_again;
-		int	 cause;
-
-		if (note->state != DASH_NOTE_RETIRED || !begin_removal(note))
-			continue;
-
-		/* Idle sessions still have it mapped, and would otherwise keep its space. */
-		removed = dash_parts_remove(dash_pool_files(note, path), true);
-		try_again = !removed && dash_process_is_exhausted();
-		cause = errno;
-
-		LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-		if (try_again)
-			dash_note_set_state(note, DASH_NOTE_RETIRED);
-		else
-			dash_note_set_state(note, note->reason != DASH_REASON_NONE ? DASH_NOTE_REMOVED
-																	   : DASH_NOTE_FREE);
-		LWLockRelease(dash_notes_lock);
-
-		errno = cause;
-		if (!removed && !try_again)
-			ereport(LOG, errcode_for_file_access(),
-					errmsg("could not remove directory \"%s\": %m", path));
+		while (!dash_arena_punch(desc->arena_start, &offset))
+		{
+			CHECK_FOR_INTERRUPTS();
+			if (GetCurrentTimestamp() > deadline)
+				return false;
+		}
+		return true;
 	}
+	if (dash_parts_remove(dash_pool_files(desc, path), true))
+		return true;
+	if (dash_process_is_exhausted())
+		return false;
+	ereport(LOG, errcode_for_file_access(), errmsg("could not remove directory \"%s\": %m", path));
+	return true;
 }
 
-static bool
-may_be_garbage(const DashPoolDesc *note)
+bool
+dash_remove_discarded(int budget_ms)
 {
-	return dash_note_is_in_use(note) || note->state == DASH_NOTE_REMOVED;
+	TimestampTz deadline = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), budget_ms);
+
+	dash_unpin();
+	dash_foreach_desc(desc)
+	{
+		DashPoolDesc seen;
+
+		if (desc->phase != DASH_POOL_DISCARDED)
+			continue;
+		seen = dash_copy_desc(desc);
+		if (seen.phase == DASH_POOL_DISCARDED && !dash_is_pinned(desc) &&
+			remove_storage(&seen, deadline))
+		{
+			LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+			if (desc->pool_id == seen.pool_id && desc->phase == DASH_POOL_DISCARDED)
+				dash_set_phase(desc, DASH_POOL_FREE);
+			LWLockRelease(dash_desc_lock);
+		}
+		CHECK_FOR_INTERRUPTS();
+		if (GetCurrentTimestamp() > deadline)
+			return false;
+	}
+	return true;
 }
 
-/* Returns whether the index is still there. */
+/* Returns whether it had to read a file that is still there. */
 static bool
-check_index(DashPoolDesc *note)
+check_index(DashPoolDesc *desc)
 {
-	DashPoolDesc seen;
+	DashPoolDesc seen = dash_copy_desc(desc);
 
-	LWLockAcquire(dash_notes_lock, LW_SHARED);
-	seen = *note;
-	LWLockRelease(dash_notes_lock);
-	if (!may_be_garbage(&seen) || !dash_tag_is_gone(&seen.tag, true))
+	if (seen.phase != DASH_POOL_PLANNED && !dash_pool_is_in_use(&seen))
+		return false;
+	if (!dash_tag_is_gone(&seen.tag, seen.phase != DASH_POOL_PLANNED))
 		return true;
 
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	if (note->pool_id == seen.pool_id && note->state == DASH_NOTE_REMOVED)
-		dash_note_set_state(note, DASH_NOTE_FREE);
-	else if (note->pool_id == seen.pool_id)
-		dash_note_retire_locked(note, DASH_REASON_NONE);
-	LWLockRelease(dash_notes_lock);
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	if (desc->index_id == seen.index_id && desc->pool_id == seen.pool_id)
+		dash_discard_locked(desc, DASH_REASON_NONE);
+	LWLockRelease(dash_desc_lock);
 	return false;
 }
 
 /* Every drop writes WAL.  So an idle server reads one file a call, just in case. */
 void
-dash_sweep_dropped(void)
+dash_discard_dropped(void)
 {
 	static uint32	   next;
 	static uint32	   owed;
 	static XLogRecPtr  position_seen;
 	static TimestampTz moved_at;
 	XLogRecPtr position = RecoveryInProgress() ? GetXLogReplayRecPtr(NULL) : GetXLogInsertRecPtr();
-	uint32	   nnotes = dash_state->nnotes;
+	uint32	   ndescs = dash_state->ndescs;
 	int		   files;
 
 	if (position != position_seen)
 		moved_at = GetCurrentTimestamp();
 	position_seen = position;
 	if (!TimestampDifferenceExceeds(moved_at, GetCurrentTimestamp(), DROP_DELAY_MS))
-		owed = nnotes;
+		owed = ndescs;
 
 	files = owed > 0 ? FILES_PER_CALL : 1;
-	for (uint32 i = 0; i < nnotes && files > 0; i++)
+	for (uint32 i = 0; i < ndescs && files > 0; i++)
 	{
-		DashPoolDesc *note = &dash_state->notes[next++ % nnotes];
-
 		if (owed > 0)
 			owed--;
-		if (may_be_garbage(note) && check_index(note))
-			files--;
+		files -= check_index(&dash_state->descs[next++ % ndescs]);
 	}
+}
+
+/*
+ * A file that an unfinished transaction was making stays behind, whole, with no index.  A pool of
+ * a later epoch has come through a crash, so no running transaction can be hiding its index.  A
+ * prepared one can, which costs that index a load.
+ */
+void
+dash_discard_orphans(void)
+{
+	dash_foreach_desc(desc)
+	{
+		DashPoolDesc seen = dash_copy_desc(desc);
+
+		if (seen.phase == DASH_POOL_READY && seen.epoch > 1 && seen.tag.database == MyDatabaseId &&
+			!OidIsValid(dash_relation_with_file(seen.tag.tablespace, seen.tag.number)))
+			dash_discard(desc, seen.pool_id, DASH_REASON_NONE);
+	}
+}
+
+void
+dash_stand_in_for_launcher(void)
+{
+	static TimestampTz done_at;
+
+	if (!TimestampDifferenceExceeds(done_at, GetCurrentTimestamp(), STAND_IN_PERIOD_MS))
+		return;
+	if (done_at == 0)
+		dash_discard_orphans();
+	done_at = GetCurrentTimestamp();
+	dash_watch_writeback();
+	dash_discard_dropped();
+	dash_remove_discarded(STAND_IN_MS);
 }

@@ -8,6 +8,7 @@
 #include "access/xloginsert.h"
 #include "catalog/pg_control.h"
 
+#include "poolmgr/shared.h"
 #include "poolmgr/state.h"
 
 /* How many slots one wait for the WAL frees. */
@@ -65,7 +66,7 @@ next_position(void)
 }
 
 void
-dash_ring_add(uint64 key, DashEntry entry, XLogRecPtr lsn)
+dash_ring_add(uint64 index_id, DashEntry entry, XLogRecPtr lsn)
 {
 	XLogRecPtr redo;
 	bool	   images;
@@ -93,7 +94,7 @@ dash_ring_add(uint64 key, DashEntry entry, XLogRecPtr lsn)
 		/* The mark keeps a writer that laps us from sharing the slot. */
 		if (pg_atomic_compare_exchange_u64(&slot->lsn, &old, DASH_SLOT_BUSY))
 		{
-			slot->index_id = key;
+			slot->index_id = index_id;
 			slot->entry = entry;
 			pg_write_barrier();
 			pg_atomic_write_u64(&slot->lsn, lsn);
@@ -104,6 +105,13 @@ dash_ring_add(uint64 key, DashEntry entry, XLogRecPtr lsn)
 	}
 }
 
+static void
+set_unproven_at(XLogRecPtr checkpoint)
+{
+	dash_state->ring.unproven_at = checkpoint;
+	dash_state_persist(&dash_state->ring.unproven_at, sizeof(checkpoint));
+}
+
 void
 dash_ring_reset(void)
 {
@@ -112,6 +120,49 @@ dash_ring_reset(void)
 	/* Memory that has never been used is not touched. */
 	if (pg_atomic_read_u64(&ring->next) == 0 && dash_relied() == 0 && !dash_state->persistent)
 		return;
-	memset(ring, 0, sizeof(*ring));
+	memset(ring->slots, 0, sizeof(ring->slots));
+	pg_atomic_write_u64(&ring->relied, InvalidXLogRecPtr);
+	pg_atomic_write_u64(&ring->next, 0);
 	dash_state_persist(ring, sizeof(*ring));
+
+	/* This lets other processes use the ring. */
+	pg_write_barrier();
+	set_unproven_at(InvalidXLogRecPtr);
+}
+
+bool
+dash_ring_await_proof(XLogRecPtr checkpoint)
+{
+	if (dash_state->ring.unproven_at != InvalidXLogRecPtr)
+		return dash_state->ring.unproven_at == checkpoint;
+	if (dash_relied() > checkpoint)
+		set_unproven_at(checkpoint);
+	return true;
+}
+
+bool
+dash_ring_prove(XLogRecPtr end_of_redo)
+{
+	if (dash_relied() == InvalidXLogRecPtr || end_of_redo < dash_relied())
+		return false;
+	set_unproven_at(InvalidXLogRecPtr);
+	return true;
+}
+
+void
+dash_ring_discard_unproven(void)
+{
+	if (likely(dash_state->ring.unproven_at == InvalidXLogRecPtr))
+		return;
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	if (dash_state->ring.unproven_at != InvalidXLogRecPtr)
+	{
+		dash_foreach_desc(desc)
+		{
+			if (dash_pool_is_in_use(desc))
+				dash_discard_locked(desc, DASH_REASON_WAL_LOST);
+		}
+		dash_ring_reset();
+	}
+	LWLockRelease(dash_desc_lock);
 }

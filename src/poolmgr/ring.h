@@ -26,14 +26,15 @@
 
 typedef struct DashRingSlot
 {
-	pg_atomic_uint64 lsn;	   /* the end of the record of its append */
-	uint64			 index_id; /* of the index's name */
+	pg_atomic_uint64 lsn; /* the end of the record of its append */
+	uint64			 index_id;
 	DashEntry		 entry;
 } DashRingSlot;
 
 typedef struct DashRing
 {
 	_Alignas(64) pg_atomic_uint64 relied; /* the pools assume that WAL up to here is durable */
+	XLogRecPtr unproven_at; /* the checkpoint of a recovery that has yet to reach that point */
 	_Alignas(64) pg_atomic_uint64 next;
 	_Alignas(64) DashRingSlot slots[DASH_RING_SLOTS];
 } DashRing;
@@ -41,7 +42,7 @@ typedef struct DashRing
 _Static_assert(sizeof(DashRing) == 128 + 32 * DASH_RING_SLOTS, "the ring's layout is fixed");
 
 /* May flush WAL. */
-extern void dash_ring_add(uint64 key, DashEntry entry, XLogRecPtr lsn);
+extern void dash_ring_add(uint64 index_id, DashEntry entry, XLogRecPtr lsn);
 
 /* Only while no process changes any pool. */
 extern void dash_ring_reset(void);
@@ -53,5 +54,16 @@ extern void dash_rely_on(XLogRecPtr record_end);
 extern void dash_rely_on_all(void);
 
 extern XLogRecPtr dash_relied(void);
+
+/*
+ * Only redo can show that the WAL which the pools rely on is still there, and we are not called
+ * back if there is no redo.  So after a crash the pools count as unproven, until redo ends late
+ * enough.  If it does not, the first process that wants any pool discards them all.
+ *
+ * The first returns false if an earlier recovery ended without that proof.
+ */
+extern bool dash_ring_await_proof(XLogRecPtr checkpoint);
+extern bool dash_ring_prove(XLogRecPtr end_of_redo);
+extern void dash_ring_discard_unproven(void);
 
 #endif /* DASH_POOLMGR_RING_H */

@@ -1,6 +1,6 @@
 /*
  * seal.c
- *	  Pools at rest: synced to disk, and marked so that no other state can pass for this one.
+ *	  Keep the pools that are on disk through a clean shutdown.
  */
 #include "postgres.h"
 
@@ -12,42 +12,7 @@
 #include "poolmgr/files.h"
 #include "poolmgr/seal.h"
 #include "poolmgr/shared.h"
-
-#define MARGIN_BYTES ((int64) 256 << 20)
-
-bool
-dash_check_seal(DashPoolDesc *note)
-{
-	char		 path[MAXPGPATH];
-	DashPartName files = dash_pool_files(note, path);
-	DashReason	 reason = DASH_REASON_NONE;
-	bool		 sound;
-
-	if (note->wear != DASH_FOUND)
-		return true;
-
-	/* Copying may have made holes of reserved blocks, and a store to one could raise SIGBUS. */
-	if (!dash_parts_check_seal(files, note->seal))
-	{
-		if (errno != ESTALE && errno != ENOENT && errno != ENODATA)
-			return false;
-		reason = errno == ESTALE   ? DASH_REASON_OTHER_HISTORY
-				 : errno == ENOENT ? DASH_REASON_MISSING
-								   : DASH_REASON_DAMAGED;
-	}
-	else if (dash_parts_bytes(files) < pg_atomic_read_u64(&note->bytes) && !dash_parts_back(files))
-		reason = DASH_REASON_DAMAGED;
-
-	/* If another process got here first, a writer may have removed the seal since. */
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	sound = note->wear != DASH_FOUND || reason == DASH_REASON_NONE;
-	if (!sound)
-		dash_note_retire_locked(note, reason);
-	else if (note->wear == DASH_FOUND)
-		note->wear = DASH_SEALED;
-	LWLockRelease(dash_notes_lock);
-	return sound;
-}
+#include "poolmgr/writeback.h"
 
 static bool
 sync_files(DashPartName files)
@@ -55,94 +20,139 @@ sync_files(DashPartName files)
 	return !enableFsync || dash_parts_sync(files);
 }
 
-/* Our pin keeps the launcher from sealing it again, once it has seen that. */
-void
-dash_unseal(DashPoolDesc *note)
+/* Even a reader repairs what a crash has left, and would change the files under their seal. */
+static bool
+finish_recovery(DashPoolDesc *desc, DashPartName files)
 {
-	char		 path[MAXPGPATH];
-	DashPartName files = dash_pool_files(note, path);
-
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	if (note->wear == DASH_SEALED)
-	{
-		LWLockRelease(dash_notes_lock);
-		if (!dash_parts_write_seal(files, 0) || !sync_files(files))
-			dash_note_retire(note,
-							 errno == ENOENT ? DASH_REASON_MISSING : DASH_REASON_WRITE_FAILED);
-		LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	}
-
-	/* A writer that has yet to notice the pool's retirement must not find it ready for writing. */
-	note->wear = note->state == DASH_NOTE_READY ? DASH_WRITTEN : DASH_QUIET;
-	dash_state_persist(&note->wear, sizeof(note->wear));
-	LWLockRelease(dash_notes_lock);
-}
-
-bool
-dash_finish_recovery(DashPoolDesc *note, DashHost host)
-{
-	char		   path[MAXPGPATH];
+	DashPresence   presence = {0};
+	DashHost	   host = {.epoch = desc->epoch, .presences = &presence, .npresences = 1};
 	DashTable	  *table;
 	DashTableStats stats;
-	DashStatus	   status;
+	DashStatus	   status = dash_table_open(files.directory, &host, &table);
 
-	if (!note->crashed)
-		return true;
-	host.epoch = note->epoch;
-	host.medium.guarded = note->in_memory;
-	status = dash_table_open(dash_pool_files(note, path).directory, &host, &table);
 	if (status == DASH_OK)
 	{
 		status = dash_table_stats(table, &stats);
 		dash_table_close(table);
 	}
 	if (status != DASH_SYSTEM_ERROR)
-		errno = status == DASH_INTERRUPTED ? EINTR : EIO;
-	note->crashed = status != DASH_OK;
+		errno = EIO;
+	desc->crashed = false;
 	return status == DASH_OK;
 }
 
-bool
-dash_home_lacks_room(int64 bytes, bool unattended)
+static bool
+write_seal(DashPoolDesc *desc, DashPartName files)
 {
-	DashVolume volume;
-	bool	   lacks =
-		dash_measure_volume(dash_home, &volume) &&
-		volume.free < (unattended ? bytes + Min(volume.size / 16, MARGIN_BYTES) : bytes / 4 * 3);
-
-	errno = ENOSPC;
-	return lacks;
+	if ((desc->crashed && !finish_recovery(desc, files)) ||
+		(dash_awaits_writeback(desc) && dash_writeback_has_failed(desc)))
+		return false;
+	desc->seal = dash_random();
+	dash_kill_point("seal");
+	return dash_parts_write_seal(files, desc->seal);
 }
 
-bool
-dash_copy_pool(const DashPoolDesc *note, const DashPoolDesc *copy, bool (*go_on)(void *), void *arg)
+static void
+leave_out(DashPoolDesc *desc)
 {
-	char	 from[MAXPGPATH];
-	char	 to[MAXPGPATH];
-	DashCopy how = {dash_pool_files(copy, to), dash_pool_file_mode(copy), go_on, arg};
-
-	return !dash_home_lacks_room((int64) dash_parts_bytes(dash_pool_files(note, from)), true) &&
-		   dash_make_pool_directory(copy) && dash_parts_copy(dash_pool_files(note, from), &how);
+	dash_report_pool_error(LOG, "save", NameStr(desc->index_name));
+	desc->phase = DASH_POOL_FREE;
 }
 
-bool
-dash_write_seal(DashPoolDesc *note)
+static bool
+needs_seal(const DashPoolDesc *desc)
+{
+	return desc->phase == DASH_POOL_READY && desc->sync_state == DASH_UNSEALED;
+}
+
+/*
+ * Shared memory is gone by now, so phases are stored directly.  Files that are left with no
+ * descriptor are removed after the next start.
+ */
+void
+dash_seal_pools(XLogRecPtr shutdown_checkpoint)
 {
 	char path[MAXPGPATH];
+	bool written = false;
+	int	 sync_error = 0;
 
-	note->seal = dash_random();
-	dash_kill_point("seal");
-	return dash_parts_write_seal(dash_pool_files(note, path), note->seal);
+	dash_foreach_desc(desc)
+	{
+		if (desc->phase != DASH_POOL_READY || dash_pool_is_in_memory(desc) ||
+			desc->tag.backend != -1 || (needs_seal(desc) && dash_tag_is_gone(&desc->tag, true)))
+			desc->phase = DASH_POOL_FREE;
+		else if (needs_seal(desc) && !write_seal(desc, dash_pool_files(desc, path)))
+			leave_out(desc);
+		written |= needs_seal(desc);
+	}
+
+	/* This waits for all the files together.  Older kernels report errors only for each. */
+	if (written && !dash_sync_directory())
+		sync_error = errno;
+	dash_foreach_desc(desc)
+	{
+		if (!needs_seal(desc))
+			continue;
+		errno = sync_error;
+		if (sync_error != 0 || !sync_files(dash_pool_files(desc, path)))
+			leave_out(desc);
+		else
+			pg_atomic_write_u64(&desc->bytes, dash_parts_bytes(dash_pool_files(desc, path)));
+	}
+
+	if (!dash_state_save(shutdown_checkpoint) && written)
+		ereport(
+			LOG, errcode_for_file_access(),
+			errmsg("could not write the state of dash pools in \"%s\": %m", dash_cluster_directory),
+			errdetail("They will be loaded again after the next start."));
+}
+
+DashStatus
+dash_check_seal(DashPoolDesc *desc)
+{
+	char		 path[MAXPGPATH];
+	DashPartName files = dash_pool_files(desc, path);
+	DashStatus	 status;
+
+	if (desc->sync_state != DASH_SEAL_UNCHECKED)
+		return DASH_OK;
+	status = dash_parts_check_seal(files, desc->seal);
+
+	/* A restore may have made holes of reserved blocks, and a store to one could raise SIGBUS. */
+	if (status == DASH_OK && (int64) dash_parts_bytes(files) < dash_pool_size(desc) &&
+		!dash_parts_back(files))
+		status = DASH_DAMAGED;
+
+	/* If another process has checked it meanwhile, a writer may have removed the seal since. */
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	if (desc->sync_state != DASH_SEAL_UNCHECKED)
+		status = DASH_OK;
+	else if (status == DASH_OK)
+		desc->sync_state = DASH_SEALED;
+	LWLockRelease(dash_desc_lock);
+	return status;
 }
 
 bool
-dash_sync_pool(DashPoolDesc *note)
+dash_unseal(DashPoolDesc *desc)
 {
 	char		 path[MAXPGPATH];
-	DashPartName files = dash_pool_files(note, path);
+	DashPartName files;
 
-	if (!sync_files(files))
+	/* On persistent memory, the lock keeps us from seeing a new state that a crash could undo. */
+	if (dash_copy_desc(desc).sync_state == DASH_UNSEALED)
+		return true;
+	files = dash_pool_files(desc, path);
+	if (!dash_parts_write_seal(files, 0) || !sync_files(files))
+	{
+		dash_discard(desc, desc->pool_id,
+					 errno == ENOENT ? DASH_REASON_MISSING : DASH_REASON_WRITE_FAILED);
 		return false;
-	pg_atomic_write_u64(&note->bytes, dash_parts_bytes(files));
+	}
+
+	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	desc->sync_state = DASH_UNSEALED;
+	dash_state_persist(&desc->sync_state, sizeof(desc->sync_state));
+	LWLockRelease(dash_desc_lock);
 	return true;
 }

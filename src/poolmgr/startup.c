@@ -16,11 +16,12 @@
 #include "common/controldata_utils.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
+#include "utils/timestamp.h"
 
 #include "poolmgr/directory.h"
 #include "poolmgr/handle.h"
 #include "poolmgr/memory.h"
-#include "poolmgr/save.h"
+#include "poolmgr/seal.h"
 #include "poolmgr/startup.h"
 #include "poolmgr/writeback.h"
 
@@ -45,9 +46,8 @@ at_exit(int code, Datum arg)
 	ControlFileData control;
 
 	if (read_control_file(&control) && control.state == DB_SHUTDOWNED &&
-		dash_state->unproven_at == InvalidXLogRecPtr)
-		dash_save_pools(control.checkPoint);
-	dash_home_empty_memory();
+		dash_state->ring.unproven_at == InvalidXLogRecPtr)
+		dash_seal_pools(control.checkPoint);
 }
 
 /* Redo then restarts behind the pools, or follows a history that they never saw. */
@@ -70,11 +70,11 @@ object_to_earlier_run(DashStateOrigin origin, const ControlFileData *control)
 			break;
 		case DASH_STATE_OTHER_VERSION:
 			return DASH_REASON_OTHER_VERSION;
-		case DASH_STATE_UNSEALED:
+		case DASH_STATE_UNSAVED:
 			return DASH_REASON_NOT_SAVED;
-		case DASH_STATE_SEALED:
+		case DASH_STATE_SAVED:
 			/* Any run since, even one without this library, has moved the checkpoint. */
-			if (stopped_cleanly && dash_state->sealed_at == control->checkPoint)
+			if (stopped_cleanly && dash_state->saved_at == control->checkPoint)
 				return DASH_REASON_NONE;
 			break;
 		case DASH_STATE_SURVIVED:
@@ -85,69 +85,67 @@ object_to_earlier_run(DashStateOrigin origin, const ControlFileData *control)
 	return DASH_REASON_OTHER_HISTORY;
 }
 
+/* The state outlives a backend's crash, and so does the memory that its descriptors account for. */
 static void
-forget_all(DashReason reason)
+discard_all(DashReason reason)
 {
-	dash_state->nnotes = 0;
-	dash_state->unproven_at = InvalidXLogRecPtr;
-	dash_state->start_reason = reason;
-	dash_state_persist(dash_state, offsetof(DashState, notes));
+	dash_foreach_desc(desc)
+	{
+		dash_discard_locked(desc, DASH_REASON_NONE);
+	}
 	dash_ring_reset();
-	dash_home_empty_memory();
+	dash_state->start_reason = reason;
+	dash_state->started_at = GetCurrentTimestamp();
 }
 
 static void
 resume_after_shutdown(void)
 {
-	dash_state->start_reason = DASH_REASON_MISSING;
-	dash_ring_reset();
-	dash_foreach_note(note)
+	dash_foreach_desc(desc)
 	{
-		note->wear = DASH_FOUND;
+		desc->sync_state = DASH_SEAL_UNCHECKED;
+		desc->written = false;
+		desc->busy_rounds = 0;
 	}
+	dash_ring_reset();
+	dash_state->start_reason = DASH_REASON_RESTARTED;
+	dash_state->started_at = GetCurrentTimestamp();
 }
 
 static bool
 any_awaits_writeback(void)
 {
-	dash_foreach_note(note)
+	dash_foreach_desc(desc)
 	{
-		if (dash_awaits_writeback(note))
+		if (dash_awaits_writeback(desc))
 			return true;
 	}
 	return false;
 }
 
-/*
- * Every process may have died at any instruction.  A file that a transaction was making
- * stays behind with no index, so the sweeper would never take its pool.
- */
+/* Every process may have died at any instruction. */
 static void
-resume_after_crash(const ControlFileData *control)
+resume_after_crash(void)
 {
-	/* Ask before the server syncs its data directory, and is told in our place. */
-	bool device_failed = any_awaits_writeback() && !dash_home_sync();
+	/* Linux reports a failed write only once, so check before the server's own sync uses it up. */
+	bool device_failed = any_awaits_writeback() && !dash_sync_directory();
 
-	dash_foreach_note(note)
+	dash_foreach_desc(desc)
 	{
-		if (note->state == DASH_NOTE_REMOVING)
-			dash_note_set_state(note, DASH_NOTE_RETIRED);
-		else if (note->state != DASH_NOTE_READY || note->unlogged || note->creator != 0)
-			dash_note_retire_locked(note, DASH_REASON_NONE);
-		else if (note->faulted)
-			dash_note_retire_locked(note, DASH_REASON_DAMAGED);
-		else if (dash_awaits_writeback(note) && (device_failed || dash_writeback_has_failed(note)))
-			dash_note_retire_locked(note, DASH_REASON_WRITE_FAILED);
-		else if (note->wear < DASH_SEALED)
+		if (desc->phase == DASH_POOL_PLANNED)
+			continue;
+		if (desc->phase != DASH_POOL_READY || desc->unlogged)
+			dash_discard_locked(desc, desc->unlogged ? DASH_REASON_NONE : desc->reason);
+		else if (desc->faulted)
+			dash_discard_locked(desc, DASH_REASON_DAMAGED);
+		else if (dash_awaits_writeback(desc) && (device_failed || dash_writeback_has_failed(desc)))
+			dash_discard_locked(desc, DASH_REASON_WRITE_FAILED);
+		else if (desc->sync_state == DASH_UNSEALED)
 		{
-			note->epoch++;
-			note->crashed = true;
+			desc->epoch++;
+			desc->crashed = true;
 		}
 	}
-
-	/* Only redo can show that this WAL exists, and we are not called back if there is none. */
-	if (dash_relied() > control->checkPoint)
-		dash_state->unproven_at = control->checkPoint;
 }
 
 void
@@ -163,28 +161,31 @@ dash_startup(void)
 				errmsg("could not read file \"%s\"", XLOG_CONTROL_FILE));
 	if (first)
 	{
-		origin = dash_home_claim(control.system_identifier);
+		origin = dash_claim_directory(control.system_identifier);
 		objection = object_to_earlier_run(origin, &control);
-		dash_server_memory(); /* for the children to inherit */
+		if (objection != DASH_REASON_NONE)
+			dash_state->ndescs = 0;
+		dash_arena_open();
 		on_proc_exit(at_exit, 0);
 	}
 
 	if (starts_archive_recovery(&control))
 		objection = DASH_REASON_RECOVERY;
-	else if (objection == DASH_REASON_NONE && dash_state->unproven_at != InvalidXLogRecPtr &&
-			 dash_state->unproven_at != control.checkPoint)
+	else if (objection == DASH_REASON_NONE && origin == DASH_STATE_SURVIVED &&
+			 !dash_ring_await_proof(control.checkPoint))
 		objection = DASH_REASON_WAL_LOST;
 
 	if (objection != DASH_REASON_NONE)
-		forget_all(objection);
-	else if (origin == DASH_STATE_SEALED)
+		discard_all(objection);
+	else if (origin == DASH_STATE_SAVED)
 		resume_after_shutdown();
 	else
-		resume_after_crash(&control);
+		resume_after_crash();
 
 	dash_state->timeline = Max(control.checkPointCopy.ThisTimeLineID, control.minRecoveryPointTLI);
-	dash_home_renew_token();
-	dash_home_remove_strays();
+	dash_renew_token();
+	if (first)
+		dash_discard_strays();
 }
 
 static DashStatus
@@ -193,14 +194,14 @@ delete_entry(DashMapping *pool, const void *entry)
 	return dash_table_delete(pool->table, entry, 1);
 }
 
-/* The handle of the index with that key, if it has a pool. */
+/* The handle of the index with that id, if it has a pool. */
 static DashHandle *
-find_handle(uint64 key)
+find_handle(uint64 index_id)
 {
-	dash_foreach_note(note)
+	dash_foreach_desc(desc)
 	{
-		if (note->index_id == key && note->state == DASH_NOTE_READY)
-			return dash_handle_get(&note->tag);
+		if (desc->index_id == index_id && desc->phase == DASH_POOL_READY)
+			return dash_handle_get(&desc->tag);
 	}
 	return NULL;
 }
@@ -231,21 +232,17 @@ remove_lost_entries(XLogRecPtr end)
 	}
 }
 
-/* If the pools stay unproven, the first process to want one discards them all. */
 void
 dash_startup_after_redo(void)
 {
 	XLogRecPtr end = GetXLogReplayRecPtr(NULL);
 
-	if (dash_relied() == InvalidXLogRecPtr || end < dash_relied())
-		return;
-	dash_state->unproven_at = InvalidXLogRecPtr;
-	dash_state_persist(&dash_state->unproven_at, sizeof(dash_state->unproven_at));
-	remove_lost_entries(end);
+	if (dash_ring_prove(end))
+		remove_lost_entries(end);
 }
 
 void
-dash_trust_after_promotion(void)
+dash_startup_after_promotion(void)
 {
 	dash_state->timeline = GetWALInsertionTimeLine();
 	dash_state_persist(&dash_state->timeline, sizeof(dash_state->timeline));

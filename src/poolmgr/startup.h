@@ -12,6 +12,6 @@ extern void dash_startup(void);
 extern void dash_startup_after_redo(void);
 
 /* Records the timeline.  The launcher calls this once it finds itself on a primary. */
-extern void dash_trust_after_promotion(void);
+extern void dash_startup_after_promotion(void);
 
 #endif /* DASH_POOLMGR_STARTUP_H */

@@ -11,12 +11,16 @@
 
 #include "storage/fd.h"
 
+#include "pool/file.h"
 #include "poolmgr/state.h"
 
 #define STATE_MAGIC	  0x48534144 /* "DASH" */
-#define STATE_VERSION 2
+#define STATE_VERSION 3
+
+#define FIRST_VERSION_WITH_THIS_HEADER 2
 
 DashState *dash_state;
+bool	   dash_trust_persistent_memory;
 
 static int	state_fd = -1;
 static bool map_sync;
@@ -29,7 +33,8 @@ map_state(int flags, int fd)
 	return state != MAP_FAILED ? state : NULL;
 }
 
-/* Returns NULL unless the file is on persistent memory that counts its unsafe shutdowns. */
+/* Returns NULL unless the file is on persistent memory that counts its unsafe shutdowns, or is
+ * trusted to have none. */
 static DashState *
 map_persistent(int fd, uint64 *unsafe_shutdowns)
 {
@@ -46,11 +51,19 @@ map_persistent(int fd, uint64 *unsafe_shutdowns)
 	if (state == NULL && getenv("DASH_PRETEND_PMEM") != NULL)
 	{
 		state = map_state(MAP_SHARED, fd);
-		counts = true;
+		counts = strcmp(getenv("DASH_PRETEND_PMEM"), "uncounted") != 0;
 	}
 #endif
 	map_sync = state != NULL;
-	if (state == NULL || (counts && dash_back_range(fd, 0, sizeof(DashState))))
+	if (map_sync && !counts && !dash_trust_persistent_memory)
+		ereport(
+			LOG,
+			errmsg("the persistent memory of dash.pool_directory does not count unsafe shutdowns"),
+			errdetail("Pools will be loaded again after a crash or a power loss."),
+			errhint(
+				"If the device never loses what was flushed to it, set dash.trust_persistent_memory."));
+	if (state == NULL ||
+		((counts || dash_trust_persistent_memory) && dash_back_range(fd, 0, sizeof(DashState))))
 		return state;
 	munmap(state, sizeof(DashState));
 	return NULL;
@@ -59,7 +72,7 @@ map_persistent(int fd, uint64 *unsafe_shutdowns)
 static size_t
 used_bytes(void)
 {
-	return offsetof(DashState, notes) + dash_state->nnotes * sizeof(DashPoolDesc);
+	return offsetof(DashState, descs) + dash_state->ndescs * sizeof(DashPoolDesc);
 }
 
 static pg_crc32c
@@ -68,7 +81,7 @@ checksum(void)
 	pg_crc32c crc;
 
 	INIT_CRC32C(crc);
-	COMP_CRC32C(crc, &dash_state->nnotes, used_bytes() - offsetof(DashState, nnotes));
+	COMP_CRC32C(crc, &dash_state->ndescs, used_bytes() - offsetof(DashState, ndescs));
 	FIN_CRC32C(crc);
 	return crc;
 }
@@ -78,21 +91,21 @@ read_state(bool persistent, uint64 unsafe_shutdowns)
 {
 	const DashState *state = dash_state;
 
-	if ((!persistent && !dash_read_range(state_fd, 0, dash_state, offsetof(DashState, notes))) ||
+	if ((!persistent && !dash_read_range(state_fd, 0, dash_state, offsetof(DashState, descs))) ||
 		state->header.magic != STATE_MAGIC)
 		return DASH_STATE_NONE;
 	if (state->header.version != STATE_VERSION)
 		return DASH_STATE_OTHER_VERSION;
-	if (state->nnotes > DASH_MAX_NOTES)
+	if (state->ndescs > DASH_MAX_POOLS)
 		return DASH_STATE_NONE;
-	if (state->sealed_at == InvalidXLogRecPtr)
+	if (state->saved_at == InvalidXLogRecPtr)
 		return persistent && state->persistent && state->unsafe_shutdowns == unsafe_shutdowns
 				   ? DASH_STATE_SURVIVED
-				   : DASH_STATE_UNSEALED;
+				   : DASH_STATE_UNSAVED;
 	if ((!persistent && !dash_read_range(state_fd, 0, dash_state, used_bytes())) ||
 		state->crc != checksum())
-		return DASH_STATE_UNSEALED;
-	return DASH_STATE_SEALED;
+		return DASH_STATE_UNSAVED;
+	return DASH_STATE_SAVED;
 }
 
 DashStateOrigin
@@ -111,11 +124,12 @@ dash_state_map(int fd)
 		ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("could not map dash's state: %m"));
 
 	origin = read_state(persistent, unsafe_shutdowns);
-	if (origin < DASH_STATE_SEALED)
+	if (origin < DASH_STATE_SAVED)
 	{
-		dash_state->nnotes = 0;
+		/* First, or a crash could leave lost stores vouched for by the device's new count. */
+		dash_state->ndescs = 0;
 		if (persistent)
-			dash_state_flush(&dash_state->nnotes, sizeof(dash_state->nnotes));
+			dash_state_flush(&dash_state->ndescs, sizeof(dash_state->ndescs));
 	}
 	dash_state->persistent = persistent;
 	dash_state->unsafe_shutdowns = unsafe_shutdowns;
@@ -133,22 +147,22 @@ write_state(size_t bytes)
 }
 
 bool
-dash_state_unseal(const DashStateHeader *header)
+dash_state_begin_run(const DashStateHeader *header)
 {
 	/* What the last run left must be durably dealt with before a new nonce vouches for it. */
-	dash_state->sealed_at = InvalidXLogRecPtr;
+	dash_state->saved_at = InvalidXLogRecPtr;
 	dash_state_persist(dash_state, used_bytes());
 
 	dash_state->header = *header;
 	dash_state->header.magic = STATE_MAGIC;
 	dash_state->header.version = STATE_VERSION;
-	return write_state(offsetof(DashState, notes));
+	return write_state(offsetof(DashState, descs));
 }
 
 bool
-dash_state_seal(XLogRecPtr checkpoint)
+dash_state_save(XLogRecPtr shutdown_checkpoint)
 {
-	dash_state->sealed_at = checkpoint;
+	dash_state->saved_at = shutdown_checkpoint;
 	dash_state->crc = checksum();
 	return write_state(used_bytes());
 }
@@ -159,7 +173,7 @@ dash_state_read_header(int fd, DashStateHeader *header)
 	if (!dash_read_range(fd, 0, header, sizeof(*header)))
 		return false;
 	header->data_directory[sizeof(header->data_directory) - 1] = '\0';
-	return header->magic == STATE_MAGIC && header->version == STATE_VERSION;
+	return header->magic == STATE_MAGIC && header->version >= FIRST_VERSION_WITH_THIS_HEADER;
 }
 
 bool

@@ -11,7 +11,6 @@
 #include "utils/memutils.h"
 
 #include "poolmgr/directory.h"
-#include "poolmgr/shared.h"
 #include "poolmgr/writeback.h"
 
 /* The descriptors of a pool's first few parts. */
@@ -21,15 +20,15 @@ typedef struct Watch
 	List  *fds;
 } Watch;
 
-/* One for each note, in the process that watches. */
+/* One for each descriptor, in the process that watches. */
 static Watch *watches;
 static uint32 nwatches;
 
 bool
-dash_awaits_writeback(const DashPoolDesc *note)
+dash_awaits_writeback(const DashPoolDesc *desc)
 {
-	return dash_note_is_in_use(note) && note->wear < DASH_SEALED && !dash_pool_is_on_tmpfs(note) &&
-		   !dash_state_is_map_sync();
+	return dash_pool_is_in_use(desc) && desc->sync_state == DASH_UNSEALED &&
+		   !dash_pool_is_on_tmpfs(desc) && !dash_state_is_map_sync();
 }
 
 /* This starts no write, and waits only for one of the file's first page. */
@@ -58,16 +57,16 @@ point_watch(Watch *watch, uint64 pool_id)
 
 /* The watch may be NULL. */
 static bool
-ask(const DashPoolDesc *note, Watch *watch)
+ask(const DashPoolDesc *desc, Watch *watch)
 {
 	char		 path[MAXPGPATH];
-	DashPartName part = dash_pool_files(note, path);
+	DashPartName part = dash_pool_files(desc, path);
 	ListCell	*cell;
 	int			 fd;
 
 	if (watch != NULL)
 	{
-		point_watch(watch, note->pool_id);
+		point_watch(watch, desc->pool_id);
 		foreach(cell, watch->fds)
 		{
 			if (has_failed(lfirst_int(cell)))
@@ -93,45 +92,35 @@ ask(const DashPoolDesc *note, Watch *watch)
 }
 
 bool
-dash_writeback_has_failed(const DashPoolDesc *note)
+dash_writeback_has_failed(const DashPoolDesc *desc)
 {
-	return ask(note, watches != NULL ? &watches[note - dash_state->notes] : NULL);
+	return ask(desc, NULL);
 }
 
 static void
-watch_note(DashPoolDesc *note, Watch *watch)
+watch_pool(DashPoolDesc *desc, Watch *watch)
 {
-	DashPoolDesc seen;
-	int			 cause;
+	DashPoolDesc seen = dash_copy_desc(desc);
 
-	LWLockAcquire(dash_notes_lock, LW_SHARED);
-	seen = *note;
-	LWLockRelease(dash_notes_lock);
 	if (!dash_awaits_writeback(&seen) || !ask(&seen, watch))
 		return;
-
-	cause = errno;
-	LWLockAcquire(dash_notes_lock, LW_EXCLUSIVE);
-	if (note->pool_id == seen.pool_id)
-		dash_note_retire_locked(note, DASH_REASON_WRITE_FAILED);
-	LWLockRelease(dash_notes_lock);
-	errno = cause;
-	dash_home_report(LOG, "write back", NameStr(seen.index_name));
+	dash_discard(desc, seen.pool_id, DASH_REASON_WRITE_FAILED);
+	dash_report_pool_error(LOG, "write back", NameStr(seen.index_name));
 }
 
 void
 dash_watch_writeback(void)
 {
 	if (watches == NULL)
-		watches = calloc(DASH_MAX_NOTES, sizeof(Watch));
+		watches = calloc(DASH_MAX_POOLS, sizeof(Watch));
 	if (watches == NULL)
 		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"));
 
-	nwatches = Max(nwatches, dash_state->nnotes);
+	nwatches = Max(nwatches, dash_state->ndescs);
 	for (uint32 i = 0; i < nwatches; i++)
 	{
-		if (i < dash_state->nnotes && dash_awaits_writeback(&dash_state->notes[i]))
-			watch_note(&dash_state->notes[i], &watches[i]);
+		if (i < dash_state->ndescs && dash_awaits_writeback(&dash_state->descs[i]))
+			watch_pool(&dash_state->descs[i], &watches[i]);
 		else
 			point_watch(&watches[i], 0);
 	}

@@ -3,7 +3,7 @@
  *	  Notice that the kernel could not write a pool back.
  *
  * Linux then marks the pages clean, and once it has evicted them reads the old ones again.
- * It tells each descriptor that was open at the time.  It tells a newer one only if nobody
+ * It tells each file descriptor that was open at the time.  It tells a newer one only if nobody
  * else has asked, and the inode is still cached.
  */
 #ifndef DASH_POOLMGR_WRITEBACK_H
@@ -12,12 +12,12 @@
 #include "poolmgr/desc.h"
 
 /* Might the kernel have pages of this pool to write? */
-extern bool dash_awaits_writeback(const DashPoolDesc *note);
+extern bool dash_awaits_writeback(const DashPoolDesc *desc);
 
-/* Ask about one pool, through new descriptors and any that this process keeps. */
-extern bool dash_writeback_has_failed(const DashPoolDesc *note);
+/* Ask about one pool, through new file descriptors. */
+extern bool dash_writeback_has_failed(const DashPoolDesc *desc);
 
-/* Keep descriptors of all such pools, ask each, and retire those that fail.  Sets no pin. */
+/* Keep file descriptors of all such pools, ask each, and discard those that fail.  Sets no pin. */
 extern void dash_watch_writeback(void);
 
 #endif /* DASH_POOLMGR_WRITEBACK_H */
