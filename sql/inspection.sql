@@ -4,16 +4,13 @@
 CREATE TABLE things (k int) WITH (autovacuum_enabled = off);
 CREATE INDEX things_idx ON things USING dash (k) WITH (:layout);
 CREATE INDEX things_btree ON things (k);
-CREATE VIEW pool_files AS
-    SELECT (pg_stat_file(pool_path || '/' || name)).size
-    FROM dash_indexes, pg_ls_dir(pool_path) name WHERE name LIKE 'pool%';
 
 -- An empty index has no pool, and reading it makes none.
 SELECT agreed_rows('SELECT k FROM things WHERE k = 1'), dash_verify('things_idx');
 VACUUM things;
 SELECT index, "table", state, last_rebuild_reason, last_rebuild_time FROM dash_indexes;
 SELECT entries, keys, segments, load_factor, pool_bytes < 65536 FROM dash_index_stats('things_idx');
-SELECT count(*) FROM pool_files;
+SELECT count(pool_path) FROM dash_indexes;
 
 -- Nor has a small one.
 BEGIN;
