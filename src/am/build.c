@@ -14,6 +14,7 @@
 #include "am/gather.h"
 #include "am/unique.h"
 #include "index/fill.h"
+#include "index/load.h"
 #include "index/options.h"
 #include "page/bulk.h"
 #include "page/wal.h"
@@ -99,6 +100,17 @@ discard_earlier_build(Relation relation)
 	dash_meta_forget(relation);
 }
 
+/* A smaller index gets its pool if lookups come to want one. */
+static bool
+makes_pool(BlockNumber nblocks)
+{
+#ifdef DASH_TEST_HOOKS
+	if (getenv("DASH_POOL_ALWAYS") != NULL)
+		return nblocks > DASH_FIRST_ENTRY_BLOCK;
+#endif
+	return nblocks > DASH_EAGER_POOL_BLOCKS;
+}
+
 static void
 add_entry(void *arg, const DashKey *key, uint64 tid)
 {
@@ -115,7 +127,7 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 	DashMeta		  meta;
 	DashIndex		 *index;
 	Build			  build;
-	uint64			  keys = 1;
+	uint64			  keys = 1; /* at least; only the making of a pool counts them */
 
 	dash_require_preload();
 	discard_earlier_build(relation);
@@ -130,7 +142,7 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 	dash_bulk_end(&build.pages);
 	result->index_tuples = (double) build.pages.entries;
 
-	if (!dash_is_small(&meta, build.pages.nblocks))
+	if (makes_pool(build.pages.nblocks))
 	{
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) build.pages.entries);
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_FILL);
@@ -142,7 +154,7 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_CHECK_UNIQUE);
 		dash_check_built_unique(index, info->ii_Concurrent);
 	}
-	if (!dash_is_small(&meta, build.pages.nblocks))
+	if (makes_pool(build.pages.nblocks))
 		dash_log_build(relation, &meta);
 	pfree(index);
 	return result;

@@ -18,6 +18,7 @@
 #include "utils/rel.h"
 
 #include "index/convert.h"
+#include "index/load.h"
 #include "index/pause.h"
 #include "key/rows.h"
 #include "page/bulk.h"
@@ -82,7 +83,7 @@ convert(Relation index, DashMeta *meta)
 	dash_log_conversion(index, meta, GetOldestNonRemovableTransactionId(rows->heap));
 	dash_rows_close(rows);
 	dash_bulk_end(&bulk);
-	if (!dash_is_small(meta, bulk.nblocks))
+	if (bulk.nblocks > DASH_EAGER_POOL_BLOCKS)
 		dash_log_build(index, meta);
 	invalidate_plans(index);
 }

@@ -48,8 +48,6 @@ dash_entry_insert(DashIndex *index, const DashKey *key, uint64 tid)
 	}
 	else
 		add_entry(index, key, tid);
-	if (unlikely(index->handle->ready == NULL))
-		dash_load_soon(index);
 }
 
 DashCandidates

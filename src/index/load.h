@@ -30,6 +30,4 @@ extern void dash_load_wanted(DashIndex *index);
 /* How many pages each lookup has to search: none if the index has a pool, or can get one. */
 extern BlockNumber dash_pages_per_lookup(Relation relation);
 
-#define dash_load_soon(index) ((void) 0)
-
 #endif /* DASH_INDEX_LOAD_H */

@@ -60,7 +60,7 @@ change_pools(DashRecord *record, Buffer buffer)
 
 	check_pools(handle, dash_pools_insert(handle, &record->key, record->entries[0].value,
 										  InvalidXLogRecPtr));
-	if (BufferGetBlockNumber(buffer) >= DASH_SMALL_BLOCKS(header->stores_keys))
+	if (BufferGetBlockNumber(buffer) >= DASH_EAGER_POOL_BLOCKS)
 		dash_load_on_standby(handle);
 }
 

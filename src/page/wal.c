@@ -7,7 +7,6 @@
  */
 #include "postgres.h"
 
-#include "access/xact.h"
 #include "access/xlog.h"
 #include "access/xloginsert.h"
 #include "miscadmin.h"
@@ -125,18 +124,12 @@ dash_log_remove(const DashMeta *meta, Buffer buffer, const DashEntry *entries, i
 	end_record(buffer, DASH_RMGR_ID, DASH_RECORD_REMOVE);
 }
 
-static bool
-is_followed(Relation index, const DashMeta *meta)
-{
-	return meta->replicated && XLogIsNeeded() && RelationIsPermanent(index);
-}
-
 static void
 log_event(Relation index, const DashMeta *meta, DashRecordType type, TransactionId horizon)
 {
 	DashIndexTag tag = dash_tag_of(index, meta->build_id);
 
-	if (!is_followed(index, meta))
+	if (!meta->replicated || !XLogIsNeeded() || !RelationIsPermanent(index))
 		return;
 	begin_record();
 	XLogRegisterData((char *) &tag, sizeof(tag));
@@ -150,13 +143,9 @@ dash_log_format(Relation index, const DashMeta *meta)
 	log_event(index, meta, DASH_RECORD_FORMAT, InvalidTransactionId);
 }
 
-/* The standby's worker waits for the record's transaction, which therefore needs an ID. */
 void
 dash_log_build(Relation index, const DashMeta *meta)
 {
-	if (!is_followed(index, meta))
-		return;
-	(void) GetCurrentTransactionId();
 	log_event(index, meta, DASH_RECORD_BUILD, InvalidTransactionId);
 }
 
