@@ -85,7 +85,7 @@ def run_suite(bench: Bench) -> bool:
 def main() -> int:
     arguments = parse_arguments()
     options = Options(arguments.rows, arguments.methods, arguments.runs, arguments.duration,
-                      arguments.pool_directory, os.environ["DASH_MEMORY_DIRECTORY"])
+                      arguments.pool_directory)
     names = list(dict.fromkeys(
         name for word in arguments.suites for name in GROUPS.get(word, [word])))
     device = Device(arguments.device) if arguments.device else None

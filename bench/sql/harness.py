@@ -1,7 +1,6 @@
 """Gives each method its own copy of the same database, with one index on t, to be measured."""
 
 import statistics
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from typing import Any, TypeVar
 from .datasets import ROUNDS, Dataset
 from .disk import Device, Writeback, space
 from .results import DASH_ON_DISK, METHODS, Results
-from .server import BenchError, Server, Session, kernel_figure, wait_until
+from .server import BenchError, Server, Session, kernel_figure
 
 DATABASE = "subject"
 
@@ -27,7 +26,6 @@ class Options:
     runs: int
     duration: float
     pool_directory: str
-    memory_directory: str
 
     def settings(self, rows: int) -> dict[str, str]:
         """Those of a server for so many rows."""
@@ -35,7 +33,6 @@ class Options:
         return {
             "shared_preload_libraries": "dash" if "dash" in self.methods else "",
             "dash.pool_directory": self.pool_directory,
-            "dash.memory_directory": self.memory_directory,
             "allow_in_place_tablespaces": "on",
             "listen_addresses": "",
             "log_line_prefix": "%n ",
@@ -141,7 +138,7 @@ class Bench:
 
     def indexed_copy(self, dataset: Dataset, label: str, database: str = DATABASE) -> "Subject":
         subject = self.copy(dataset, label, self.template(dataset, label.split()[0]), database)
-        subject.wait_for_pool()
+        subject.load_pool()
         return subject
 
     @contextmanager
@@ -213,20 +210,12 @@ class Subject:
         seconds, _ = self.session.timed(
             f"CREATE {kind} t_k ON t USING {self.method} (k) {options and f'WITH ({options})'}")
         self.prewarm("t_k")
+        self.load_pool()
         return seconds
 
-    def wait_for_pool(self) -> float:
-        """Looks a key up until dash has its pool.  Returns the seconds that this took."""
-        lookup = f"SELECT FROM t WHERE k = (SELECT k FROM ({self.dataset.select(1, 1)}) s)"
-
-        def ready() -> bool:
-            self.session.execute(lookup)
-            return bool(self.session.value("SELECT state = 'ready' FROM dash_index_status('t_k')"))
-
-        start = time.perf_counter()
-        if self.method == "dash":
-            wait_until("the pool", ready)
-        return time.perf_counter() - start
+    def load_pool(self) -> float:
+        """Has dash load its pool, unless it has one.  Returns the seconds that this took."""
+        return self.session.timed("SELECT dash_prewarm('t_k')")[0] if self.method == "dash" else 0
 
     def record_load(self, build: float, rows: int, before: Callable[[], object] = lambda: None,
                     tablespace: str = "elsewhere") -> None:
@@ -239,24 +228,34 @@ class Subject:
         # A pool belongs to one file, so an index that changes tablespace has to load another.
         self.session.execute(f"ALTER INDEX t_k SET TABLESPACE {tablespace}")
         before()
-        self.record(work, "ns a row", self.wait_for_pool() / rows * 1e9)
+        self.record(work, "ns a row", self.load_pool() / rows * 1e9)
 
     def files_of(self, relation: str) -> list[Path]:
         path = self.session.value(f"SELECT pg_relation_filepath('{relation}')")
         main = self.bench.server.data / path
         return [main, *main.parent.glob(f"{main.name}[._]*")]
 
+    def pool_status(self, column: str) -> Any:
+        """A column of dash_index_status(), or None for another method."""
+        query = f"SELECT {column} FROM dash_index_status('t_k')"
+        return self.session.value(query) if self.method == "dash" else None
+
     def pool_files(self) -> list[Path]:
-        path = self.method == "dash" and self.session.value(
-            "SELECT pool_path FROM dash_index_status('t_k')")
-        return list((self.bench.server.data / path).iterdir()) if path else []
+        """A pool in memory has none."""
+        path = self.pool_status("pool_path")
+        if not path or path.startswith("memory:"):
+            return []
+        return list((self.bench.server.data / path).iterdir())
+
+    def pool_size(self) -> int:
+        return int(self.pool_status("pool_bytes") or 0)
 
     def size(self) -> int:
         """The bytes of the index's pages and pool, wherever that is."""
-        return space(self.files_of("t_k") + self.pool_files())
+        return space(self.files_of("t_k")) + self.pool_size()
 
     def record_sizes(self, when: str, rows: int) -> None:
-        pages, pool = space(self.files_of("t_k")), space(self.pool_files())
+        pages, pool = space(self.files_of("t_k")), self.pool_size()
         self.record(f"{when}: pages, on disk", "bytes a row", pages / rows)
         self.record(f"{when}: memory that lookups need", "bytes a row", (pool or pages) / rows)
         self.record(f"{when}: pages and pool", "bytes a row", (pages + pool) / rows)

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 from ..harness import Bench
-from . import headline, load, plans, recovery, scale, shapes, small, standby, storage, writes
+from . import (headline, joins, load, plans, recovery, scale, shapes, small, standby, storage,
+               writes)
 
 SUITES: dict[str, Callable[[Bench], None]] = {
     "bigint": headline.bigint,
     "uuid": headline.uuid,
     "url": headline.url,
+    "joins": joins.joins,
     "unique": headline.unique,
     "references": headline.references,
     "copy": headline.copy,
@@ -25,6 +27,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "churn": shapes.churn,
     "growth": storage.growth,
     "memory": storage.memory,
+    "uncached": storage.uncached,
     "cold": storage.cold,
     "written": writes.written,
     "throttled": writes.throttled,

@@ -47,7 +47,7 @@ def bigint(bench: Bench) -> None:
     """Random bigint keys, everything cached.  No checkpoint comes between the build and the
     inserts, so hash and btree write few full-page images.  Hash has no index-only scan and
     visits the heap.  Lists go by index scan or bitmap scan, whichever is faster for the method.
-    The pool is loaded from pages in the kernel's cache, while one client looks keys up.
+    dash_prewarm() loads the pool from pages in the kernel's cache.
     """
     distinct_keys(bench, "bigint")
 

@@ -91,6 +91,8 @@ def tpcb(bench: Bench) -> None:
             subject.session.execute(
                 f"CREATE UNIQUE INDEX {table}_key ON {table} USING {subject.method} ({key})")
             subject.prewarm(f"{table}_key")
+        if subject.method == "dash":
+            subject.session.execute("SELECT dash_prewarm(index) FROM dash_indexes")
     bench.server.execute("CHECKPOINT")
     for subject in bench.turns(subjects):
         for count in 1, 2:

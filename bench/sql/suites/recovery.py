@@ -8,7 +8,7 @@ from pathlib import Path
 from ..datasets import bigint_key
 from ..disk import bytes_read, evict
 from ..harness import DATABASE, Bench
-from ..server import BenchError, Server, Session, run, wait_until
+from ..server import BenchError, Server, Session, run
 
 INDEXES_ON_A_TABLE = 50
 ROWS_FOR_A_POOL = 2500
@@ -34,8 +34,7 @@ def start_cold(bench: Bench, server: Server, method: str, event: str) -> None:
                          (time.perf_counter() - start) * 1e3)
 
     if method == "dash":
-        wait_until("the pool", lambda: session.rows(lookup) and session.value(
-            "SELECT state = 'ready' FROM dash_index_status('t_dash')"))
+        session.execute("SELECT dash_prewarm('t_dash')")
         bench.results.record(method, f"{event}, pool loaded", "ms",
                              (time.perf_counter() - start) * 1e3)
         bench.results.record(method, f"{event}, read until then", "% of the table",
@@ -59,8 +58,8 @@ def restore(bench: Bench, backup: Path, method: str) -> None:
 def recovery(bench: Bench) -> None:
     """The time from starting the server to the first answer, with nothing cached.  The table has
     a tenth of the rows, of 1 kB each, and an index of each method, so the start itself is the
-    same for all.  The power loss is an immediate stop 1,000 inserts after a checkpoint.  Reads
-    are those of the whole machine.
+    same for all.  The power loss is an immediate stop 1,000 inserts after a checkpoint.  After
+    that answer, dash_prewarm() loads the pool.  Reads are those of the whole machine.
     """
     rows = bench.rows // 10
     with bench.own_server("wide", rows) as bench, ExitStack() as cleanup:
@@ -98,6 +97,9 @@ def recovery(bench: Bench) -> None:
 
 
 def timed_stop(bench: Bench, method: str, work: str) -> None:
+    Session(bench.server, DATABASE).execute(
+        "SELECT count(dash_prewarm(index)) FROM dash_indexes" if method == "dash" else
+        "SELECT count(pg_prewarm(indexrelid)) FROM pg_stat_user_indexes")
     bench.server.execute("CHECKPOINT")
     start = time.perf_counter()
     bench.server.stop()
@@ -106,8 +108,8 @@ def timed_stop(bench: Bench, method: str, work: str) -> None:
 
 def stop(bench: Bench) -> None:
     """A clean stop, just after a checkpoint, of a server with many indexes that are each large
-    enough for a pool.  The first stop, which is made once, writes every pool to disk.  Before each
-    later one, every index has been opened and none changed.
+    enough for a pool.  Before each stop, every index is prewarmed, so dash has all its pools to
+    give up.  The first stop is made once, and no index changes after it.
     """
     tables = max(1, min(100, bench.rows // 100_000))
     count = f"{tables * INDEXES_ON_A_TABLE:,}"
@@ -126,7 +128,4 @@ def stop(bench: Bench) -> None:
         for method in bench.turns(list(benches)):
             own = benches[method]
             own.server.start()
-            Session(own.server, DATABASE).execute(
-                "SELECT count(dash_index_stats(index)) FROM dash_indexes" if method == "dash" else
-                "SELECT count(pg_prewarm(indexrelid)) FROM pg_stat_user_indexes")
             timed_stop(own, method, f"Stop with {count} unchanged indexes")

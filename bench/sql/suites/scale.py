@@ -37,13 +37,13 @@ def first_lookup_after_kill(subject: Subject, attempt: int) -> float:
 
 def load(subject: Subject, build: float, rows: int) -> None:
     """Loads dash's pool to disk, and then, once the first has made room, into memory."""
-    first = subject.pool_files()
     if subject.method == "dash":
         with subject.bench.memory_limit_of(DASH_ON_DISK):
             on_disk = Subject(subject.bench, subject.dataset, DASH_ON_DISK, DATABASE)
             on_disk.record_load(build, rows)
             on_disk.session.close()
-    wait_until("the first pool to go", lambda: not any(path.exists() for path in first))
+        wait_until("the first pool to go",
+                   lambda: subject.session.value("SELECT used_bytes = 0 FROM dash_memory"))
     subject.record_load(build, rows, tablespace="pg_default")
 
 

@@ -50,7 +50,7 @@ def tiny(bench: Bench) -> None:
         subject.build()
         subject.record("500 rows, pages and pool", "kB", subject.size() / 1024)
         subject.session.execute(f"INSERT INTO t {dataset.select(501, 9500)}")
-        subject.wait_for_pool()
+        subject.load_pool()
         subject.record("10,000 rows, inserted, pages and pool", "kB", subject.size() / 1024)
 
         subject.record("TRUNCATE and 20 inserts", "µs",

@@ -24,7 +24,7 @@ def measure(subject: Subject, server: Server, replica: Session) -> None:
 
     subject.reconnect(server)
     subject.prewarm("t", "t_k")
-    subject.wait_for_pool()
+    subject.load_pool()
     subject.record("Join probes on the standby", "ns a key", subject.fetch())
 
     # Replay is timed alone, once the standby has received everything.

@@ -3,9 +3,10 @@
 import os
 import random
 import statistics
+from collections.abc import Callable
 from pathlib import Path
 
-from ..datasets import ROUNDS, Dataset, short
+from ..datasets import LIST_LENGTH, ROUNDS, Dataset, short
 from ..disk import bytes_read, evict, space
 from ..harness import Bench, Subject
 
@@ -16,7 +17,8 @@ CACHED_SHARE = 0.25
 
 def growth(bench: Bench) -> None:
     """Size at other row counts than the headline's, and as inserts double an index from half the
-    rows, averaged over ten steps.  "At rest" is the disk that pages and pool take after a stop.
+    rows, averaged over ten steps.  "At rest" is the disk that the index takes after a stop,
+    which a pool in memory does not outlive.
     """
     for rows in bench.rows * 7 // 10, bench.rows // 2:
         for subject in bench.subjects(Dataset("bigint", rows), runs=1):
@@ -29,7 +31,7 @@ def growth(bench: Bench) -> None:
             bench.server.restart()
             subject.reconnect()
             subject.record(f"{'Built' if rows_now == rows else 'Doubled'}: at rest", "bytes a row",
-                           subject.size() / rows_now)
+                           space(subject.files_of("t_k") + subject.pool_files()) / rows_now)
 
 
 def double(subject: Subject) -> int:
@@ -63,39 +65,93 @@ def evict_most(files: list[Path], chooser: random.Random) -> None:
                     os.posix_fadvise(file.fileno(), offset, CHUNK, os.POSIX_FADV_DONTNEED)
 
 
+def join(n: int, keys: int) -> str:
+    return f"SELECT count(*), sum(t.id) FROM (TABLE hits_{n} LIMIT {keys}) p JOIN t ON t.k = p.k"
+
+
+def lists(n: int, keys: int, skipped: int) -> str:
+    """For as many keys, after skipping so many times as many, which others have looked up."""
+    count = keys // LIST_LENGTH
+    return f"""SELECT count(*), sum(t.id)
+               FROM (TABLE lists_{n} LIMIT {count} OFFSET {skipped * count}) p
+               JOIN t ON t.k = ANY (p.keys)"""
+
+
+def cold_keys(bench: Bench) -> int:
+    """So few keys that they seldom share a page, in whole lists."""
+    return max(bench.rows // 5000 // LIST_LENGTH, 1) * LIST_LENGTH
+
+
+def measure_in_little_memory(subject: Subject) -> None:
+    bench, dataset = subject.bench, subject.dataset
+    keys = cold_keys(bench)
+    settings = {"shared_buffers": f"{max(bench.rows // 1000, 1024)}kB", "dash.memory_limit": "0"}
+    bench.server.restart(**settings)
+    subject.reconnect()
+    subject.load_pool()
+    subject.session.execute("SELECT sum(id) FROM t")
+    files = subject.files_of("t_k") + subject.pool_files()
+    # Whoever loaded the pool has it mapped.
+    bench.server.restart(**settings)
+
+    def insert(n: int) -> float:
+        batch = dataset.select(dataset.rows + 1 + n * keys, keys)
+        return subject.session.timed(f"INSERT INTO t {batch}")[0]
+
+    works: dict[str, Callable[[int], float]] = {
+        "join probes": lambda n: subject.ask(join(n, keys), keys),
+        "lists": lambda n: subject.ask(lists(n, keys, 1)),
+        "inserts": insert,
+    }
+    chooser = random.Random(1)
+    for work, timed in works.items():
+        seconds, read = 0.0, 0
+        for n in ROUNDS:
+            subject.reconnect()
+            subject.session.execute("CHECKPOINT")
+            evict_most(files, chooser)
+            read -= bytes_read()
+            seconds += timed(n)
+            read += bytes_read()
+        subject.record(f"{dataset.key}, {work}", "µs a key", seconds / (keys * len(ROUNDS)) * 1e6)
+        subject.record(f"{dataset.key}, {work}, read from disk", "kB a key",
+                       read / 1024 / (keys * len(ROUNDS)))
+    bench.server.restart()
+
+
 def memory(bench: Bench) -> None:
     """An index of which only a quarter fits in memory, emulated without privileges:
     shared_buffers is a twentieth of btree's size, and before each short round, in a new session,
     a random three quarters of the index leave the page cache.  The heap stays cached.
     dash.memory_limit is 0.
     """
-    keys = max(bench.rows // 5000, 10)
-    for subject in bench.subjects(bench.main, indexed=True):
-        settings = {"shared_buffers": f"{max(bench.rows // 1000, 1024)}kB",
-                    "dash.memory_limit": "0"}
-        bench.server.restart(**settings)
-        subject.reconnect()
-        files = subject.files_of("t_k") + subject.pool_files()
-        chooser = random.Random(1)
-        for work in "Join probes", "Inserts":
-            seconds, read = 0.0, 0
-            for n in ROUNDS:
-                subject.reconnect()
-                subject.session.execute("CHECKPOINT")
-                evict_most(files, chooser)
-                read -= bytes_read()
-                if work == "Inserts":
-                    batch = bench.main.select(bench.rows + 1 + n * keys, keys)
-                    seconds += subject.session.timed(f"INSERT INTO t {batch}")[0]
-                else:
-                    seconds += subject.ask(
-                        f"""SELECT count(*), sum(t.id) FROM (TABLE hits_{n} LIMIT {keys}) p
-                            JOIN t ON t.k = p.k""", keys)
-                read += bytes_read()
-            subject.record(work, "µs a key", seconds / (keys * len(ROUNDS)) * 1e6)
-            subject.record(f"{work}, read from disk", "kB a key",
-                           read / 1024 / (keys * len(ROUNDS)))
-        bench.server.restart()
+    for key in "bigint", "uuid":
+        for subject in bench.subjects(Dataset(key, bench.rows), indexed=True):
+            measure_in_little_memory(subject)
+
+
+def uncached(bench: Bench) -> None:
+    """Joins and lists where the index is cached, but the table is neither in shared_buffers nor
+    in the page cache.  Lists go by index scan or bitmap scan, whichever is faster for the method.
+    effective_io_concurrency is 16, the default from PostgreSQL 18, which helps a bitmap scan.
+    """
+    keys = cold_keys(bench)
+
+    def microseconds(subject: Subject, query: str) -> float:
+        evict(subject.files_of("t"))
+        return subject.ask(query) / keys * 1e6
+
+    for key in "bigint", "uuid":
+        for subject in bench.subjects(Dataset(key, bench.rows), ["dash", "btree"], indexed=True):
+            bench.server.restart(effective_io_concurrency="16")
+            subject.reconnect()
+            subject.prewarm("t_k", "hits_0", "lists_0")
+            subject.load_pool()
+            subject.record(f"{key}, join probes", "µs a key", microseconds(subject, join(0, keys)))
+            by_index = microseconds(subject, lists(0, keys, 1))
+            subject.session.execute("SET enable_bitmapscan = on", "SET enable_indexscan = off")
+            by_bitmap = microseconds(subject, lists(0, keys, 2))
+            subject.record(f"{key}, lists", "µs a key", min(by_index, by_bitmap))
 
 
 def cold(bench: Bench) -> None:

@@ -19,7 +19,7 @@ def settle(bench: Bench) -> None:
 
 
 def prepare(bench: Bench) -> None:
-    """The restart puts the pool of dash's template to rest, so that it writes nothing later."""
+    """The restart leaves the pool of dash's template nothing to write later."""
     for method in bench.methods:
         bench.template(bench.main, method)
     bench.server.restart()
