@@ -137,6 +137,21 @@ CREATE TABLE few AS SELECT id FROM items WHERE id <= 500;
 CREATE INDEX ON few USING dash (id);
 SELECT ahead('SELECT n FROM wanted w LEFT JOIN few USING (id)');
 
+-- The planner counts on it, whatever the setting, but not under a limit.
+CREATE FUNCTION cost(query text, setting text, value text) RETURNS numeric LANGUAGE plpgsql AS $$
+DECLARE
+    plan jsonb;
+    usual text := current_setting(setting);
+BEGIN
+    PERFORM set_config(setting, value, true);
+    EXECUTE 'EXPLAIN (FORMAT JSON) ' || query INTO plan;
+    PERFORM set_config(setting, usual, true);
+    RETURN plan->0->'Plan'->'Total Cost';
+END $$;
+SELECT cost(q, 'dash.min_read_ahead_table_size', '0') < 0.6 * cost(q, 'dash.min_read_ahead_table_size', '1GB'),
+       cost(q, 'dash.enable_read_ahead', 'on') = cost(q, 'dash.enable_read_ahead', 'off')
+FROM concat('SELECT next FROM wanted w JOIN items i ON i.id = w.id') s, unnest(ARRAY[s, s || ' LIMIT 50']) q;
+
 -- Values that are long, compressed or out of line; and columns that an insert must leave null.
 CREATE TABLE long AS
     SELECT n, CASE n % 4 WHEN 0 THEN noise(9000, n) WHEN 1 THEN repeat(name, 500) ELSE name END AS name FROM wanted;

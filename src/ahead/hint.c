@@ -11,6 +11,7 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/lsyscache.h"
 
+#include "ahead/buckets.h"
 #include "ahead/hint.h"
 #include "ahead/prefetch.h"
 #include "compat.h"
@@ -20,6 +21,7 @@
 #include "key/datetime.h"
 
 StaticAssertDecl(DASH_AHEAD_ROWS <= DASH_LOOKUP_BATCH, "the keys are looked up as one batch");
+StaticAssertDecl(DASH_AHEAD_ROWS <= DASH_PREFETCH_ROWS, "the rows are prefetched as one batch");
 
 /* The elements of a description. */
 enum
@@ -189,6 +191,7 @@ dash_hint_give(DashHint *hint)
 	hint->nkeys = 0;
 	if (count == 0 || !dash_hint_has_pool(hint))
 		return;
+	dash_prefetch_buckets(hint->index, hint->keys, count);
 	if (hint->use == DASH_USE_INSERT)
 	{
 		for (int i = 0; i < count; i++)

@@ -15,14 +15,12 @@
 
 #include "ahead/ahead.h"
 #include "ahead/node.h"
+#include "ahead/prefetch.h"
 #include "ahead/targets.h"
 #include "compat.h"
 
 /* The first row is taken alone, and a batch of two or three gains less than the node costs. */
 #define MIN_ROWS 5
-
-/* A smaller table is likely to be in the processor's caches. */
-#define DEFAULT_MIN_TABLE_PAGES (16 * 1024 * 1024 / BLCKSZ)
 
 typedef struct Placing
 {
@@ -32,13 +30,13 @@ typedef struct Placing
 	List		*new_nodes;
 } Placing;
 
-static int				 min_table_pages = DEFAULT_MIN_TABLE_PAGES;
+static int				 min_table_pages = DASH_LARGE_TABLE_PAGES;
 static planner_hook_type next_planner_hook;
 
 bool
 dash_read_ahead_pays(double rows, double table_pages)
 {
-	return dash_enable_read_ahead && rows >= MIN_ROWS && table_pages >= min_table_pages;
+	return rows >= MIN_ROWS && table_pages >= min_table_pages;
 }
 
 static bool
@@ -237,7 +235,7 @@ dash_read_ahead_install(void)
 							 NULL, NULL);
 	DefineCustomIntVariable("dash.min_read_ahead_table_size",
 							"Size of the smallest table for which joins and inserts read ahead.",
-							NULL, &min_table_pages, DEFAULT_MIN_TABLE_PAGES, 0, PG_INT32_MAX,
+							NULL, &min_table_pages, DASH_LARGE_TABLE_PAGES, 0, PG_INT32_MAX,
 							PGC_USERSET, GUC_UNIT_BLOCKS | GUC_EXPLAIN, NULL, NULL, NULL);
 	dash_ahead_node_install();
 	next_planner_hook = planner_hook;

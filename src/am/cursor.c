@@ -8,6 +8,7 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 
+#include "ahead/buckets.h"
 #include "am/cursor.h"
 #include "am/pass.h"
 #include "compat.h"
@@ -61,6 +62,7 @@ read_ahead(DashScanCursor *cursor)
 
 		cursor->ahead_start = cursor->probe;
 		cursor->ahead_end = cursor->probe;
+		dash_prefetch_buckets(cursor->index, keys, count);
 		if (!dash_lookup_batch(&cursor->lookup, keys, count, cursor->ahead))
 			return false;
 		cursor->ahead_end += count;

@@ -309,7 +309,10 @@ prefetch_row(DashScan *scan, Relation heap)
 		return;
 	scan->prefetched_block = dash_tid_block(tid);
 	if ((ncoming = dash_cursor_foresee(cursor, &coming)) == 0)
-		dash_prefetch_rows(heap, &tid, 1);
+	{
+		if (!dash_was_prefetched(tid))
+			dash_prefetch_rows(heap, &tid, 1);
+	}
 	else if (cursor->probe >= scan->prefetched_probes)
 	{
 		dash_prefetch_rows(heap, coming, ncoming);

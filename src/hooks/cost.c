@@ -18,6 +18,7 @@
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
 
+#include "ahead/ahead.h"
 #include "compat.h"
 #include "hooks/hooks.h"
 #include "index/load.h"
@@ -40,6 +41,9 @@
 
 /* Further columns thin out the rows of one column's value.  This is btree's allowance. */
 #define SEVERAL_COLUMNS_FACTOR 0.75
+
+/* What is left of the time of a lookup and its fetch, in a join that reads ahead. */
+#define READ_AHEAD_FACTOR 0.5
 
 /* What the conditions of a path come to. */
 typedef struct Search
@@ -376,5 +380,49 @@ dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *
 
 		*startup_cost += premium;
 		*total_cost += premium;
+	}
+}
+
+/* A path is run at least once for each row of the smallest relation that it takes values from. */
+static double
+count_loops(const PlannerInfo *root, const Path *path)
+{
+	double loops = INFINITY;
+	int	   relid = -1;
+
+	while ((relid = bms_next_member(PATH_REQ_OUTER(path), relid)) >= 0)
+	{
+		if (relid < root->simple_rel_array_size && root->simple_rel_array[relid] != NULL)
+			loops = fmin(loops, root->simple_rel_array[relid]->rows);
+	}
+	return isinf(loops) ? 1 : loops;
+}
+
+/*
+ * Reading ahead hides the waits for the heap too, which dash_cost_estimate() has no say in.  It
+ * does so for keys with one row, and does nothing for the filter or for a query that stops early.
+ *
+ * Only the finished plan will show whether a join may read ahead, so this assumes that it may.
+ * It ignores dash.enable_read_ahead, which must not change the plan and so the order of rows.
+ */
+void
+dash_discount_read_ahead(const PlannerInfo *root, const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	if (root->tuple_fraction > 0)
+		return;
+	foreach(cell, rel->pathlist)
+	{
+		Path			*path = lfirst(cell);
+		const IndexPath *scan = (const IndexPath *) path;
+		Cost			 waits;
+
+		if (!IsA(path, IndexPath) || !dash_is_our_info(scan->indexinfo) ||
+			clamp_row_est(scan->indexselectivity * rel->tuples) > 1 ||
+			!dash_read_ahead_pays(count_loops(root, path), rel->pages))
+			continue;
+		waits = path->total_cost - path->startup_cost - rel->baserestrictcost.per_tuple;
+		path->total_cost -= fmax(waits, 0) * (1 - READ_AHEAD_FACTOR);
 	}
 }

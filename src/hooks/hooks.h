@@ -12,6 +12,7 @@
 extern void dash_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 							   Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
 							   double *correlation, double *pages);
+extern void dash_discount_read_ahead(const PlannerInfo *root, const RelOptInfo *rel);
 
 static inline bool
 dash_is_our_info(const IndexOptInfo *info)

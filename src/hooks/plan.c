@@ -13,6 +13,7 @@
 #include "catalog/pg_opfamily.h"
 #include "catalog/pg_type.h"
 #include "optimizer/pathnode.h"
+#include "optimizer/paths.h"
 #include "optimizer/plancat.h"
 #include "utils/lsyscache.h"
 
@@ -22,7 +23,8 @@
 
 #define BYTES_PER_ENTRY 20
 
-static DashRelationHook next_relation_hook;
+static DashRelationHook			  next_relation_hook;
+static set_rel_pathlist_hook_type next_pathlist_hook;
 
 static bool
 is_ready(Oid index_oid)
@@ -93,10 +95,20 @@ describe_relation(DASH_RELATION_HOOK_PARAMETERS)
 	rel->indexlist = list_concat(rel->indexlist, proofs);
 }
 
+static void
+adjust_paths(PlannerInfo *root, RelOptInfo *rel, Index relid, RangeTblEntry *entry)
+{
+	dash_discount_read_ahead(root, rel);
+	if (next_pathlist_hook)
+		next_pathlist_hook(root, rel, relid, entry);
+}
+
 void
 dash_plan_install(void)
 {
 	next_relation_hook = dash_relation_hook;
 	dash_relation_hook = describe_relation;
+	next_pathlist_hook = set_rel_pathlist_hook;
+	set_rel_pathlist_hook = adjust_paths;
 	dash_or_lists_install();
 }
