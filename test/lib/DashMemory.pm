@@ -1,4 +1,4 @@
-# Servers with a memory directory of their own, and tables whose pools come and go there.
+# Servers whose pools come into memory and leave it.
 #
 # Table NAME has the keys from 1 up, and the unique index NAME_k.  Its pool takes about
 # 25 bytes for each.
@@ -8,32 +8,41 @@ use strict;
 use warnings FATAL => 'all';
 
 use Exporter 'import';
-use File::Temp;
 use PostgreSQL::Test::Utils;
 
 use DashHooks;
 use DashNode qw(wait_until);
 
-our @EXPORT = qw($MB memory_directory create_memory_node set_memory_limit create_keys add_keys
+our @EXPORT = qw($MB create_memory_node arena_of arena_bytes set_memory_limit create_keys add_keys
   place_of wait_for_place write_until entries_of times_logged);
 
 our $MB = 1024 * 1024;
 
-# A new, empty one.
-sub memory_directory
-{
-	return File::Temp::tempdir(DIR => $ENV{DASH_MEMORY_DIRECTORY} // '/dev/shm', CLEANUP => 1);
-}
-
 # A node with the test hooks, to which a pool is idle as soon as a round of the launcher
-# finds it unwritten.  The other arguments are lines for postgresql.conf.
+# finds it unused.  The other arguments are lines for postgresql.conf.
 sub create_memory_node
 {
-	my ($name, $directory, @lines) = @_;
+	my ($name, @lines) = @_;
 
 	$ENV{DASH_IDLE_MS} = 100;
-	return create_hooked_node($name,
-		conf => join "\n", "dash.memory_directory = '$directory'", @lines);
+	return create_hooked_node($name, conf => join "\n", @lines);
+}
+
+# The postmaster's descriptor of the file that holds the pools in memory, as a path; or undef.
+sub arena_of
+{
+	my ($node) = @_;
+	my ($postmaster) = slurp_file($node->data_dir . '/postmaster.pid') =~ /^(\d+)/;
+
+	return (grep { (-s $_ // 0) == 2**62 } glob "/proc/$postmaster/fd/*")[0];
+}
+
+# The memory that they really take.
+sub arena_bytes
+{
+	my ($node) = @_;
+
+	return 512 * (stat arena_of($node))[12];
 }
 
 # In MB.  Returns once new sessions have it.
@@ -57,6 +66,7 @@ sub create_keys
 		CREATE TABLE $table (k bigserial);
 		@{[ add_keys($table, $count) ]}
 		CREATE UNIQUE INDEX ${table}_k ON $table USING dash (k) $with;
+		SELECT dash_prewarm('${table}_k');
 		SQL
 	return;
 }
@@ -73,9 +83,8 @@ sub add_keys
 sub place_of
 {
 	my ($node, $table, %options) = @_;
-	my $path = $node->index_info("${table}_k", "CASE state WHEN 'ready' THEN pool_path END", %options);
 
-	return $path eq '' ? '' : $path =~ /pgsql_tmp/ ? 'disk' : 'memory';
+	return $node->index_info("${table}_k", "CASE state WHEN 'ready' THEN location END", %options);
 }
 
 sub wait_for_place

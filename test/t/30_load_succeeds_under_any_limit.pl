@@ -36,7 +36,18 @@ $node->sql(<<~"SQL");
 	CHECKPOINT
 	SQL
 
+# Lookups go on only until they have begun the load.
+sub begin_load
+{
+	my $session = $node->session;
+
+	$session->sql('SELECT k FROM t WHERE k = 7') until $node->index_info('t_k', 'state', session => $session) ne 'ready';
+	$session->quit;
+	return;
+}
+
 $node->crash;
+begin_load();
 wait_until('a worker has loaded the pool',
 	sub { $node->recent_log =~ /loaded the pool of dash index "t_k": $ROWS entries/ });
 is_loaded('a worker');
@@ -51,19 +62,19 @@ for my $what (sort keys %statements)
 	my @faults;
 
 	$node->crash;
-	is($node->index_info('t_k', 'state'), 'waiting', 'with no worker, nothing is loaded unasked');
+	is($node->index_info('t_k', 'state, location'), 'ready|', 'nothing is loaded unasked');
 
 	my $session = $node->session;
 	$session->error_of($LIMITS);
 	wait_until(
 		"$what have loaded the pool",
 		sub {
-			$session->start("$statement;" x 5);
+			$session->start("$statement;" x 50);
 			my ($output, $errors) = $session->result;
 
 			push @faults, grep { $_ ne $answer } split /\n/, $output;
 			push @faults, grep { !/57014/ } $errors =~ /ERROR: .*/g;
-			return $node->index_info('t_k', 'state') eq 'ready';
+			return $node->index_info('t_k', 'state, location') eq 'ready|memory';
 		});
 	$session->quit;
 	is_deeply(\@faults, [], "$what: each is right, or times out");
@@ -71,7 +82,12 @@ for my $what (sort keys %statements)
 }
 
 $node->crash;
+begin_load();
 is($node->sql('SELECT k FROM t WHERE k = 7'), 7, 'a lookup is answered');
 is($node->index_info('t_k', 'state'), 'rebuilding', 'long before the load has ended');
+
+is($node->sql('SELECT count(*) FROM generate_series(1, 20000) n, LATERAL (SELECT FROM t WHERE k = n OFFSET 0) hit'),
+	20_000, 'a join is answered');
+is($node->index_info('t_k', 'state, location'), 'ready|memory', 'and ends the load');
 
 done_testing();

@@ -21,12 +21,15 @@ $node->sql(<<~'SQL');
 $node->forget_log;
 $node->crash;
 
-is($node->index_info('t_k', 'state, location, load_progress'), 'waiting||', 'a load is due');
+is($node->index_info('t_k', 'state, location, load_progress'), 'ready||', 'no load is due');
 wait_until('the lack of a slot is logged', sub { $node->recent_log =~ /no free slot.*max_worker_processes/s });
 
-$node->sql('SET enable_seqscan = off; SELECT * FROM t WHERE k = 1');
-is($node->index_info('t_k', 'state, location, load_progress BETWEEN 0.05 AND 0.2'),
-	'rebuilding|disk|t', 'a lookup has done a share of it');
+my $session = $node->session;
+$session->sql('SET enable_seqscan = off; SELECT * FROM t WHERE k = 1')
+  until $node->index_info('t_k', 'load_progress > 0.3', session => $session) eq 't';
+$session->quit;
+is($node->index_info('t_k', 'state, location, load_progress < 0.5'),
+	'rebuilding|disk|t', 'lookups each do a small share of it');
 
 my $bytes = $node->sql("SELECT dash_prewarm('t_k')");
 is($node->index_info('t_k', 'state, pool_bytes, load_progress'), "ready|$bytes|", 'dash_prewarm does the rest');

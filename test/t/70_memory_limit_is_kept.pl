@@ -4,26 +4,25 @@ use strict;
 use warnings FATAL => 'all';
 
 use File::Path qw(make_path);
+use File::Temp;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-use DashFiles;
 use DashMemory;
 use DashNode qw(wait_until);
 
-my $memory = memory_directory();
 my $groups = $ENV{DASH_CGROUP_ROOT} = PostgreSQL::Test::Utils::tempdir;
-my $node = create_memory_node('main', $memory);
+my $node = create_memory_node('main');
 
 create_keys($node, 'unset', 5000);
 is(place_of($node, 'unset'), 'memory', 'with no setting, a new pool is in memory');
 
 set_memory_limit($node, 0);
-wait_for_place($node, 'unset', 'disk');
 create_keys($node, 'never', 5000);
 is(place_of($node, 'never'), 'disk', 'with 0, a new pool is on disk');
-wait_until('the memory is given back', sub { !entries_of($memory) });
+wait_until('the memory is given back', sub { arena_bytes($node) == 0 });
 $node->index_is_sound('unset_k', 'with 0, a pool leaves memory');
+is(place_of($node, 'unset'), 'disk', 'and is loaded on disk when it is wanted');
 is(times_logged($node, qr/not all dash pools fit/), 0, 'which is no cause for complaint');
 
 my @databases = qw(postgres second third);
@@ -37,13 +36,13 @@ for my $db (@databases[ 1, 2 ])
 create_keys($node, 'large', 80_000, db => $_) for @databases;
 is(join(' ', map { place_of($node, 'large', db => $_) } @databases),
 	'memory disk disk', 'a pool in one database leaves no room for those of others');
-cmp_ok(disk_bytes($memory), '<=', 4 * $MB, 'the limit is kept');
+is($node->sql('TABLE dash_memory'), arena_bytes($node) . '|' . 4 * $MB, 'dash_memory shows what is really taken');
 is(times_logged($node, qr/not all dash pools fit.*\n.*\n.*HINT:  Raise dash.memory_limit/),
 	1, 'the log says so once, with the fix');
 
 SKIP:
 {
-	skip 'needs control groups', 6 unless slurp_file('/proc/self/cgroup') =~ /^0::|:memory:/m;
+	skip 'needs control groups', 9 unless slurp_file('/proc/self/cgroup') =~ /^0::|:memory:/m;
 
 	# A container of 8 MB, as both versions of control groups would show it.
 	make_path("$groups/memory");
@@ -60,17 +59,23 @@ SKIP:
 	is(place_of($node, 'allowed'), 'memory', 'a setting may ask for more');
 	is(place_of($node, 'too_much'), 'disk', 'but not for more than the container has');
 
+	append_to_file("$groups/$_", 12 * $MB . "\n") for qw(memory.current memory/memory.usage_in_bytes);
+	wait_until('the memory is given back', sub { arena_bytes($node) == 0 });
+	$node->sql("SELECT dash_prewarm('within_k')");
+	is(place_of($node, 'within'), 'disk', 'pools leave when others fill the container');
+	is(times_logged($node, qr/HINT:  Add memory/), 1, 'which is logged once');
+
 	set_memory_limit($node, 0);
 	$node->crash;
-	$node->wait_for_pool('beyond_k');
 	$node->index_is_sound('beyond_k', 'loaded in a dozen passes, as so little may stay dirty');
 	unlink "$groups/memory.max", "$groups/memory/memory.limit_in_bytes";
 }
 
-my $pools = memory_directory();
+my $pools = File::Temp->newdir(DIR => '/dev/shm');
 $node->restart_with("dash.pool_directory = '$pools'", 'dash.memory_limit = -1');
 create_keys($node, 'explicit', 5000);
 like($node->pool_of('explicit_k'), qr/^\Q$pools\E/, 'a pool directory on tmpfs keeps its pools');
-is_deeply([ entries_of($memory) ], [], 'and the memory directory is not used');
+is(arena_of($node), undef, 'and no other memory is used');
+$node->stop;
 
 done_testing();

@@ -9,7 +9,7 @@ use Test::More;
 use DashFiles;
 use DashMemory;
 
-my $node = create_memory_node('main', memory_directory());
+my $node = create_memory_node('main');
 
 sub figure
 {
@@ -30,7 +30,6 @@ my $failures = figure('/proc/vmstat', 'thp_collapse_alloc_failed');
 create_keys($node, 'keys', 100_000, with => 'fillfactor = 10');
 my $session = $node->session;
 $session->sql(add_keys('keys', 1000));
-my $pool = $node->pool_of('keys_k');
 
 SKIP:
 {
@@ -40,8 +39,8 @@ SKIP:
 
 	my $huge = 0;
 	$huge += $_ * 1024
-	  for slurp_file('/proc/' . $session->pid . '/smaps') =~ /\Q$pool\E.*?^ShmemPmdMapped: +(\d+)/msg;
-	cmp_ok($huge, '>', disk_bytes($pool) / 2, 'a new session has most of a pool in huge pages');
+	  for slurp_file('/proc/' . $session->pid . '/smaps') =~ /memfd:dash.*?^ShmemPmdMapped: +(\d+)/msg;
+	cmp_ok($huge, '>', arena_bytes($node) / 2, 'a new session has most of a pool in huge pages');
 }
 $session->quit;
 
@@ -64,10 +63,11 @@ sub dirtied_by_a_row
 SKIP:
 {
 	$node->restart_with('dash.memory_limit = 0');
+	$node->sql(q{SELECT dash_prewarm('keys_k')});
 	my $bytes = dirtied_by_a_row() || skip 'the kernel does not count dirty pages here', 3;
 	my ($page) = run_command([qw(getconf PAGESIZE)]);
 
-	cmp_ok($bytes, '<', 3 * $page, 'a row dirties a page or two of a pool that was copied to disk');
+	cmp_ok($bytes, '<', 3 * $page, 'a row dirties a page or two of a pool that was loaded to disk');
 
 	$node->stop;
 	system_or_bail('dd', "if=$_", qw(iflag=nocache count=0 status=none))

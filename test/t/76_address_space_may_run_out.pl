@@ -14,7 +14,7 @@ my @numbers = 1 .. $INDEXES;
 
 my $node = DashNode->create('main');
 $node->sql('CREATE TABLE keys AS SELECT generate_series(1, 5000) AS k;'
-	  . join '', map { "CREATE UNIQUE INDEX keys_$_ ON keys USING dash ((k + $_));" } @numbers);
+	  . join '', map { "CREATE UNIQUE INDEX keys_$_ ON keys USING dash ((k + $_)); SELECT dash_prewarm('keys_$_');" } @numbers);
 my @pools = map { $node->pool_of("keys_$_") } @numbers;
 
 my $session = $node->session;
@@ -22,7 +22,7 @@ my $process = '/proc/' . $session->pid;
 
 sub mapped_pools
 {
-	return scalar uniq slurp_file("$process/maps") =~ m{(\S+)/pool\.\d+}g;
+	return scalar uniq slurp_file("$process/maps") =~ m{^\S+ \S+ (\S+) .*memfd:dash}mg;
 }
 
 sub address_space
@@ -33,7 +33,7 @@ sub address_space
 # Leave room for three and a half pools, as "ulimit -v" would.
 $session->sql('SET enable_seqscan = off; SELECT FROM keys WHERE k + 1 = 2');
 my $mapped = mapped_pools();
-my ($kilobytes) = slurp_file("$process/smaps") =~ m{/pool\.0\nSize: +(\d+)};
+my ($kilobytes) = slurp_file("$process/smaps") =~ m{memfd:dash.*\nSize: +(\d+)};
 my $limit = address_space() + int((3.5 - $mapped) * $kilobytes * 1024);
 system_or_bail('prlimit', '--pid', $session->pid, "--as=$limit");
 
@@ -45,7 +45,9 @@ my $joins = join ' ', map { "JOIN keys k$_ ON k$_.k + $_ = probe + $_" } 1 .. 6;
 is($session->sql("SET enable_hashjoin = off; SET enable_mergejoin = off;"
 		  . "SELECT count(*) FROM generate_series(5101, 5300) probe $joins"),
 	100, 'so do scans that are open together');
-is($session->error_of('CREATE INDEX ON keys USING dash (k)'), '', 'and a build finds room');
+is($session->error_of(q{CREATE INDEX keys_k ON keys USING dash (k); SELECT dash_prewarm('keys_k')}),
+	'', 'and a new pool finds room');
+is($node->index_info('keys_k', 'location'), 'memory', 'in memory');
 $session->quit;
 
 is_deeply([ map { $node->pool_of("keys_$_") } @numbers ], \@pools, 'no pool was given up');
