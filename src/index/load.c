@@ -70,6 +70,10 @@ dash_load_charge(DashIndex *index, BlockNumber npages)
 	DashHandle	*handle = index->handle;
 	TimestampTz	 deadline;
 
+#ifdef DASH_TEST_HOOKS
+	if (getenv("DASH_POOL_ALWAYS") != NULL && dash_load_now(index))
+		return;
+#endif
 	if (!dash_index_is_followed(index) ||
 		(handle->loading == NULL &&
 		 ((handle->searched += npages) < PRIVATE_SEARCHES || !is_worth_loading(index))))
