@@ -9,8 +9,8 @@ use Test::More;
 
 our @EXPORT = qw(create_accounts add_accounts accounts_are_whole);
 
-# Create the table with keys 1 to $count.  Its index has room for more, so adding a
-# few changes the contents of the pool's files and nothing else about them.
+# Create the table with keys 1 to $count.  Its index has a pool with room for more, so
+# adding a few changes the contents of the pool's files and nothing else about them.
 sub create_accounts
 {
 	my ($node, $count) = @_;
@@ -18,6 +18,7 @@ sub create_accounts
 	$node->sql(<<~"SQL");
 		CREATE TABLE accounts AS SELECT generate_series(1, $count)::bigint AS k;
 		CREATE UNIQUE INDEX accounts_k ON accounts USING dash (k) WITH (fillfactor = 50);
+		SELECT dash_prewarm('accounts_k');
 		SQL
 	return;
 }

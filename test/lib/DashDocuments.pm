@@ -42,7 +42,7 @@ sub documents_load_from_pages
 	my $statistics = "FROM pg_statio_user_tables WHERE relname = 'documents'";
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$node->wait_for_pool('documents_k', %options);
+	$node->load_pool('documents_k', %options);
 
 	# The loader reports what it read when it exits.
 	$node->wait_for(

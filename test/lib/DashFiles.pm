@@ -10,12 +10,16 @@ use Fcntl qw(SEEK_SET);
 use File::Path qw(remove_tree);
 use PostgreSQL::Test::Utils;
 
-our @EXPORT = qw($POOL_HEADER_OFFSET homes_in home_of pools_of parts_of read_start
-  overwrite replace_tree small_volume fill_volume free_volume used_bytes
+our @EXPORT = qw($POOL_HEADER_OFFSET homes_in home_of pools_of pools_in_memory bytes_in_memory
+  parts_of read_start overwrite replace_tree small_volume fill_volume free_volume used_bytes
   disk_bytes);
 
 # Where a part's magic number is.  Its format version follows, 8 bytes on.
 our $POOL_HEADER_OFFSET = 4 * 1024 * 1024;
+
+# Each pool in memory has a range of the server's memfd, whose offsets have so many bits.
+my $RANGE_BITS = 42;
+my $SEEK_DATA = 3;
 
 # The directories that clusters have made in a pool directory.
 sub homes_in
@@ -36,15 +40,45 @@ sub home_of
 	return $homes[0];
 }
 
-# The directories of the pools of the cluster that has this home, on disk and in memory.
+# The directories of the pools of the cluster that has this home.
 sub pools_of
 {
 	my ($home) = @_;
-	my $cluster = $home =~ s/.*pgsql_tmp\.//r;
-	my $memory = $ENV{DASH_MEMORY_DIRECTORY} // '/dev/shm';
-	my @pools = sort grep { /[0-9a-f]{16}\z/ } glob "'$home'/* '$memory'/dash.$cluster.*";
+	my @pools = sort grep { /[0-9a-f]{16}\z/ } glob "'$home'/*";
 
 	return @pools;
+}
+
+sub _memfd_of
+{
+	my ($node) = @_;
+	my ($postmaster) = slurp_file($node->data_dir . '/postmaster.pid') =~ /^(\d+)/;
+	my ($memfd) = grep { (readlink($_) // '') =~ m{^/memfd:dash} } glob "/proc/$postmaster/fd/*";
+
+	return $memfd // croak $node->name . ' has no memfd';
+}
+
+# A number for each pool that takes memory on a running node, in use or not, as the kernel has it.
+sub pools_in_memory
+{
+	my ($node) = @_;
+	my @ranges;
+
+	open my $memfd, '<', _memfd_of($node) or croak "could not open the memfd: $!";
+	while (my $data = sysseek $memfd, @ranges ? ($ranges[-1] + 1) << $RANGE_BITS : 0, $SEEK_DATA)
+	{
+		push @ranges, $data >> $RANGE_BITS;
+	}
+	close $memfd;
+	return @ranges;
+}
+
+# The memory that all those take.
+sub bytes_in_memory
+{
+	my ($node) = @_;
+
+	return 512 * (stat _memfd_of($node))[12];
 }
 
 # The paths of a pool's files.

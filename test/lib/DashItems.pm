@@ -11,14 +11,16 @@ use Exporter 'import';
 use Test::More;
 
 use DashLoad;
+use DashNode qw(wait_until);
 
 our @EXPORT = qw(@ITEM_INDEXES create_items add_items items_are_sound items_are_loaded
-  item_pools wait_for_item_pools start_item_load);
+  item_pools look_up_items wait_for_item_pools start_item_load);
 
 our @ITEM_INDEXES = qw(items_extendible items_linear items_stored items_shared);
 
 # Create the table with items 1 to $count.  Takes db => NAME, and unlogged => 1.
-# With 4,000 items each index has a pool, and with 1,000 none has.
+# With 4,000 items each index has a pool, and with 1,000 none has.  Unlike dash_prewarm(),
+# the function that loads them is in every release.
 sub create_items
 {
 	my ($node, $count, %options) = @_;
@@ -36,6 +38,7 @@ sub create_items
 		CREATE INDEX items_linear ON items USING dash (linear) WITH (scheme = linear);
 		CREATE INDEX items_stored ON items USING dash (stored) WITH (store_keys = on);
 		CREATE INDEX items_shared ON items USING dash (shared);
+		SELECT dash_index_stats(indexrelid) FROM pg_index WHERE indrelid = 'items'::regclass;
 		SQL
 	return;
 }
@@ -61,18 +64,33 @@ sub items_are_sound
 		$name, %options);
 }
 
+# Statements with enough lookups to make each index's pool wanted.  They print nothing.
+sub look_up_items
+{
+	return <<~'SQL';
+		SET enable_seqscan = off;
+		SELECT sum((SELECT count(*) FROM items WHERE extendible = n) +
+			(SELECT count(*) FROM items WHERE linear = n) +
+			(SELECT count(*) FROM items WHERE stored = 'item ' || n) +
+			(SELECT count(*) FROM items WHERE shared = 'group ' || n))
+		FROM generate_series(1, 1000) n \gset
+		SQL
+}
+
+# Look items up until each index has a pool.
 sub wait_for_item_pools
 {
 	my ($node, %options) = @_;
-
-	$node->wait_for(<<~'SQL', %options);
+	my $script = look_up_items() . <<~'SQL';
 		SELECT bool_and(state = 'ready' AND pool_path IS NOT NULL)
 		FROM dash_indexes WHERE "table" = 'items'::regclass
 		SQL
+
+	wait_until('the indexes of items have pools', sub { $node->sql($script, %options) eq 't' });
 	return;
 }
 
-# Test that each index has its pool loaded once, with no prompting, and is then sound.
+# Test that lookups have each index's pool loaded, once and for that reason, and that it is then sound.
 sub items_are_loaded
 {
 	my ($node, $reason, $name, %options) = @_;
@@ -90,7 +108,7 @@ sub item_pools
 {
 	my ($node, %options) = @_;
 
-	return map { $node->pool_of($_, %options) } @ITEM_INDEXES;
+	return $node->pools_of_table('items', %options);
 }
 
 # What the workload needs.  Items 1 to $stable are updated, but never deleted.

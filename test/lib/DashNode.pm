@@ -68,8 +68,6 @@ sub _make_template
 		jit = off
 		log_statement = ddl
 		CONF
-	$node->append_conf('postgresql.conf', "dash.memory_directory = '$ENV{DASH_MEMORY_DIRECTORY}'")
-	  if $ENV{DASH_MEMORY_DIRECTORY};
 	rename $node->data_dir, $path or croak "could not make $path: $!";
 	return;
 }
@@ -78,7 +76,7 @@ sub _make_template
 # It has data checksums, and no autovacuum.
 #
 #   conf => TEXT     more lines for postgresql.conf
-#   disk => 1        keep every pool in the pool directory, and none in memory
+#   disk => 1        keep every pool in the pool directory, where a clean stop spares it
 #   hooks => 1       load the library that has the test hooks
 #   from => PATH     copy this data directory, and create no extension
 #   extension => 0   create no extension
@@ -207,7 +205,8 @@ sub wait_for_state
 	return;
 }
 
-# The directory of an index's pool.  Dies if it has none.
+# The path of an index's pool: its directory, or a name if it is in memory.  No other pool
+# ever has that path.  Dies if the index has none.
 sub pool_of
 {
 	my ($self, $index, %options) = @_;
@@ -215,7 +214,47 @@ sub pool_of
 	return $self->index_info($index, 'pool_path', %options) || croak "$index has no pool";
 }
 
-# Wait until an index has a pool that answers, and return its directory.
+# The paths of the pools of a table's indexes, by the names of those.  Dies if one has none.
+sub pools_of_table
+{
+	my ($self, $table, %options) = @_;
+	my @pools = split /\n/, $self->sql(<<~"SQL", %options);
+		SELECT coalesce(pool_path, 'none') FROM dash_indexes
+		WHERE "table" = '$table'::regclass ORDER BY "index"::text
+		SQL
+
+	croak "an index of $table has no pool" if !@pools || grep { $_ eq 'none' } @pools;
+	return @pools;
+}
+
+# Have an index's pool loaded, if it has none, and return its path.
+sub load_pool
+{
+	my ($self, $index, %options) = @_;
+
+	return $self->sql(<<~"SQL", %options) || croak "$index is too small for a pool";
+		SELECT dash_prewarm('$index') \\gset
+		SELECT pool_path FROM dash_index_status('$index')
+		SQL
+}
+
+# Repeat a query of one key just until the index's pool is wanted, which leaves its load to a worker.
+sub want_pool
+{
+	my ($self, $index, $lookup, %options) = @_;
+
+	$self->sql(<<~"SQL", %options);
+		SET enable_seqscan = off;
+		DO \$\$ BEGIN
+			WHILE (SELECT state = 'ready' AND pool_path IS NULL FROM dash_index_status('$index')) LOOP
+				EXECUTE \$lookup\$ $lookup \$lookup\$;
+			END LOOP;
+		END \$\$
+		SQL
+	return;
+}
+
+# Wait until an index has a pool that answers, and return its path.  This does not ask for one.
 sub wait_for_pool
 {
 	my ($self, $index, %options) = @_;
@@ -227,7 +266,8 @@ sub wait_for_pool
 }
 
 # The reasons for the loads that followed a mishap, of one index or of all, since
-# the node was made or forget_log was called.  In scalar context, their number.
+# the node was made or forget_log was called.  In scalar context, their number.  A pool
+# that is lost is not loaded until it is wanted, so only its path shows that one was kept.
 sub loads
 {
 	my ($self, $index) = @_;

@@ -5,10 +5,13 @@ package DashTickets;
 use strict;
 use warnings FATAL => 'all';
 
+use Carp;
 use Exporter 'import';
 use Test::More;
 
-our @EXPORT = qw(create_tickets add_tickets ticket_lookups wait_for_tickets tickets_match);
+use DashNode qw(wait_until);
+
+our @EXPORT = qw(create_tickets add_tickets ticket_lookups load_ticket_pools tickets_match);
 
 # Every key lies between 1 and this, so that lookups can try them all.
 my $MAX_KEY = 2000;
@@ -21,6 +24,8 @@ my %INDEXES = (
 	hashed => { type => 'text' },
 	stored => { type => 'text', index_only => 1, options => 'store_keys = on' });
 my @NAMES = sort keys %INDEXES;
+
+my $PREWARM = q{SELECT dash_prewarm("index") FROM dash_indexes WHERE "table" = 'tickets'::regclass};
 
 my %SCAN_SETTINGS = (
 	'Index Scan using' => 'SET enable_indexscan = on; SET enable_bitmapscan = off',
@@ -41,7 +46,8 @@ sub create_tickets
 		CREATE TABLE tickets (serial serial UNIQUE, k int, live bool DEFAULT true,
 		                    visits int DEFAULT 0, $columns);
 		INSERT INTO tickets (k) SELECT n % $MAX_KEY + 1 FROM generate_series(0, $count - 1) n;
-		$indexes
+		$indexes;
+		$PREWARM
 		SQL
 	return;
 }
@@ -101,15 +107,15 @@ sub _lookup
 		SQL
 }
 
-# Wait until each index is in one of these states; by default, until none is to be loaded.
-sub wait_for_tickets
+# Give each index a pool, unless it is too small.  A conflict with recovery may cancel that.
+sub load_ticket_pools
 {
-	my ($node, $states, %options) = @_;
+	my ($node, %options) = @_;
+	my $error;
 
-	$states //= 'ready|empty';
-	$node->wait_for(
-		qq{SELECT bool_and(state ~ '^($states)\$') FROM dash_indexes WHERE "table" = 'tickets'::regclass},
-		%options);
+	wait_until('the pools of tickets are loaded',
+		sub { ($error = $node->error_of($PREWARM, %options)) !~ / (?:40001|40P01): / });
+	croak $error if $error;
 	return;
 }
 

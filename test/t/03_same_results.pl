@@ -50,6 +50,8 @@ $ENV{DASH_POOL_ALWAYS} = 1;
 $node->restart;
 $node->sql('CREATE TABLE t AS SELECT 1 AS k; CREATE INDEX t_k ON t USING dash (k)');
 isnt($node->index_info('t_k', 'pool_path'), '', 'from here on, one row gets a pool');
+$node->sql('TRUNCATE t; INSERT INTO t VALUES (1); SET enable_seqscan = off; SELECT FROM t WHERE k = 1');
+isnt($node->index_info('t_k', 'pool_path'), '', 'from its build or from its first lookup');
 
 # Those that look at a pool's path know which of their indexes have one.
 my %looks_at_pools = map { $_ => 1 } tests_with(qr/pool_path/, 'sql/*.sql');

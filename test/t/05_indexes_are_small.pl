@@ -54,7 +54,7 @@ for my $how (sort keys %BYTES_A_ROW)
 	  for qw(extendible linear);
 
 	fill(10_000, $how);
-	cmp_ok(size_of($_, 'pg_table_size') + disk_bytes($node->wait_for_pool($_)),
+	cmp_ok(size_of($_, 'pg_table_size') + disk_bytes($node->load_pool($_)),
 		'<', 1_000_000, "10,000 rows, after $how: the pages and pool of $_ take under 1 MB")
 	  for qw(extendible linear);
 

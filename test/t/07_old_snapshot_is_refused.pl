@@ -18,6 +18,7 @@ $node->sql(<<~'SQL');
 	CREATE EXTENSION dash;
 	CREATE TABLE t AS SELECT i AS k, i AS v FROM generate_series(1, 5000) i;
 	CREATE INDEX ON t USING dash (k);
+	SELECT dash_prewarm('t_k_idx');
 	SQL
 
 my %scans = (

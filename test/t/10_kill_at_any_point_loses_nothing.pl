@@ -13,7 +13,7 @@ my $node = create_hooked_node('main');
 
 my @GROWING = qw(page-appended insert displace stash append commit split-allocated
   split-copied split-linked split-committed);
-my @SHRINKING = qw(delete vacuum-page merge-copied merge-linked punch);
+my @SHRINKING = qw(delete vacuum-page shrink merge-copied merge-linked punch);
 my @kinds = (
 	{   options => 'scheme = extendible',
 		type => 'bigint',
@@ -31,7 +31,9 @@ my @kinds = (
 		shrinking => [qw(delete vacuum-page merge-linked)]
 	});
 
-my ($kind, $keys_used);
+my ($kind, $keys_used, $pool);
+my $LOAD = "SELECT dash_prewarm('t_k') \\gset\n";
+my $POOL = 'SELECT pool_path FROM dash_indexes';
 
 # The statement that adds new keys, some of them many times.
 sub growth
@@ -49,9 +51,15 @@ sub start_afresh
 	my ($count) = @_;
 
 	$keys_used = 0;
-	$node->sql(
-		"DROP TABLE IF EXISTS t; CREATE TABLE t (k $kind->{type});
-		 CREATE INDEX t_k ON t USING dash (k) WITH ($kind->{options});" . growth($count) . 'CHECKPOINT');
+	$pool = $node->sql(<<~"SQL");
+		DROP TABLE IF EXISTS t;
+		CREATE TABLE t (k $kind->{type});
+		CREATE INDEX t_k ON t USING dash (k) WITH ($kind->{options});
+		@{[ growth($count) ]}
+		$LOAD
+		CHECKPOINT;
+		$POOL
+		SQL
 	return;
 }
 
@@ -83,8 +91,8 @@ sub nothing_is_lost
 	$node->index_matches_heap('t_k', "$name: the first answers are right", %options);
 	$session->sql(growth(1000) . 'VACUUM t');
 	$node->index_is_sound('t_k', "$name, and written again", %options);
+	is($session->sql($POOL), $pool, "$name: the pool is kept") unless $point =~ /^load/;
 	$session->quit;
-	is(scalar $node->loads, 0, "$name: no load") unless $point =~ /^load/;
 	return;
 }
 
@@ -107,17 +115,18 @@ for (@kinds)
 }
 
 # The first pool of an index that outgrows its pages.
-for my $point (qw(load-chunk load-switch))
+for my $point (qw(load-format load-chunk load-switch))
 {
 	start_afresh(100);
-	kill_at($point, sub { growth(500) });
+	kill_at($point, sub { growth(4000) . $LOAD });
 	nothing_is_lost($point);
 }
 
-$node->sql(growth(4000));
+# Only the build of a large index makes a pool.
+start_afresh(30_000);
 kill_at('build', sub { 'REINDEX INDEX t_k' });
 nothing_is_lost('build');
-wait_until('the unfinished pool is removed', sub { pools_of(home_of($node)) == 1 });
+wait_until('the unfinished pool is removed', sub { pools_in_memory($node) == 1 });
 
 # From 18, a postmaster that sees the startup process die before it has heard that redo began takes
 # that for a part of the first crash.  It then neither logs it nor exits.

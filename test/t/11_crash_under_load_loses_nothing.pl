@@ -28,6 +28,7 @@ sub kill_a_client
 sub crash_under_load
 {
 	my ($crash, $name) = @_;
+	my @before = item_pools($node);
 	my $load = start_item_load($node, 4000, 4);
 
 	$load->advance(300);
@@ -36,8 +37,10 @@ sub crash_under_load
 	unlike($load->stop, qr/was found/, "$name: the clients' lookups were right");
 
 	items_are_sound($node, $name, up_to => $node->sql('SELECT last_value FROM next_item'));
-	wait_for_item_pools($node);
-	return scalar $node->loads;
+	my @after = item_pools($node);
+	my $replaced = grep { $before[$_] ne $after[$_] } 0 .. $#before;
+	is(scalar $node->loads, $replaced, "$name: each load is logged");
+	return $replaced;
 }
 
 create_items($node, 4000);
@@ -48,7 +51,7 @@ for my $persistent (0, 1)
 	{
 		$ENV{DASH_PRETEND_PMEM} = 1;
 		$node->restart;
-		$node->sql('REINDEX TABLE items');
+		wait_for_item_pools($node);
 	}
 	for my $synchronous (qw(on off))
 	{

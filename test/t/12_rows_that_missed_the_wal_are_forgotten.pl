@@ -48,9 +48,11 @@ sub rows_are
 $node->sql(<<~'SQL');
 	CREATE TABLE t AS SELECT -n AS k, true AS wanted FROM generate_series(1, 2000) n;
 	CREATE INDEX t_k ON t USING dash (k) WHERE wanted;
+	SELECT dash_prewarm('t_k');
 	SQL
 create_items($node, 0);
 $node->sql(add_items(-2999, 1000));
+wait_for_item_pools($node);
 my @pools = item_pools($node);
 
 crash_losing(add_items(1001, 1500));

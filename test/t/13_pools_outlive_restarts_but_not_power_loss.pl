@@ -1,4 +1,4 @@
-# A pool is kept if a clean stop sealed it, and otherwise loaded from the index's pages.
+# A pool on disk is kept if a clean stop sealed it, and otherwise loaded from the index's pages.
 
 use strict;
 use warnings FATAL => 'all';
@@ -12,7 +12,7 @@ use DashHooks;
 use DashItems;
 use DashNode qw(wait_until);
 
-my $node = create_hooked_node('main', conf => 'fsync = on');
+my $node = create_hooked_node('main', disk => 1, conf => 'fsync = on');
 
 # How many pages of its index a new session's first lookup reads, beside the metapage.
 sub pages_of_first_lookup
@@ -30,6 +30,7 @@ sub pages_of_first_lookup
 
 create_items($node, 4000);
 create_documents($node);
+my @pools = item_pools($node);
 
 $node->sql(add_items(4001, 5000));
 $node->restart;
@@ -42,7 +43,7 @@ $node->restart;
 items_are_sound($node, 'two more, one with nothing changed');
 
 $node->sql(add_items(6001, 7000) . 'CHECKPOINT');
-is(scalar $node->loads, 0, 'the pools are kept');
+is_deeply([ item_pools($node) ], \@pools, 'the pools are kept');
 $node->kill_backend;
 cmp_ok(pages_of_first_lookup(), '<=', 1, "nor does a lookup after a backend's crash");
 
@@ -55,12 +56,11 @@ $node->start;
 is($node->sql('SELECT count(*) FROM items'), 8000, 'and inserts rows');
 items_are_sound($node, 'after single-user mode');
 
-is(scalar $node->loads, 0, 'the pools are still kept');
+is_deeply([ item_pools($node) ], \@pools, 'the pools are still kept');
 is($node->index_info('items_linear', 'last_rebuild_reason IS NULL'), 't', 'dash_indexes agrees');
 
 # The power fails before the kernel has written any of the latest changes to the pools.
-$node->restart_with('dash.memory_limit = 0');
-my @pools = item_pools($node);
+$node->restart;
 my $saved = PostgreSQL::Test::Utils::tempdir;
 replace_tree("$saved/$_", $pools[$_]) for 0 .. $#pools;
 $node->sql('DELETE FROM items WHERE linear % 3 = 0; VACUUM items;' . add_items(8001, 9000));

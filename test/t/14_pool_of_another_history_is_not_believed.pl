@@ -46,6 +46,7 @@ for my $mode (qw(fast immediate))
 		$node->stop($mode);
 		replace_tree($saved, $directory);
 		$node->start;
+		wait_for_item_pools($node);
 		diverge();
 		$node->stop($mode);
 		replace_tree($directory, $saved);

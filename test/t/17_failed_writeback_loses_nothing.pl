@@ -10,16 +10,14 @@ use Test::More;
 use DashAccounts;
 use DashDevice;
 use DashFiles;
-use DashHooks;
 use DashNode qw(wait_until);
 
 my $volume = loop_volume() // plan skip_all => 'needs a loop device, which only root can mount';
 
-# However slow the machine, the launcher does not seal the pool between the test's steps.
-$ENV{DASH_IDLE_MS} = 3_600_000;
-my $node = create_hooked_node('main', disk => 1, conf => <<~"CONF");
+my $node = DashNode->create('main', disk => 1, conf => <<~"CONF");
 	dash.pool_directory = '$volume'
 	fsync = on
+	restart_after_crash = on
 	CONF
 my $rows = 5000;
 
@@ -28,10 +26,11 @@ create_accounts($node, $rows);
 # Add rows to a new pool, which the kernel then fails to write and forgets.  Returns the pool.
 sub lose_writes
 {
-	$node->sql('REINDEX INDEX accounts_k;' . add_accounts($rows + 1, $rows + 1));
-	my $pool = $node->pool_of('accounts_k');
+	$node->sql('REINDEX INDEX accounts_k');
+	my $pool = $node->load_pool('accounts_k');
 	my @parts = parts_of($pool);
 
+	$node->sql(add_accounts($rows + 1, $rows + 1));
 	with_writes_refused(sub { $node->sql(add_accounts($rows + 2, $rows + 20)) }, @parts);
 	$rows += 20;
 	evict(@parts);
@@ -67,12 +66,11 @@ accounts_are_whole($node, $rows, 'the server runs on');
 # Here the write that fails is the one that removes the seal.  The first stop may still be told
 # of the last failure, and then seals nothing.
 $node->restart;
-$node->wait_for_pool('accounts_k');
-$node->forget_log;
+$pool = $node->load_pool('accounts_k');
 $node->restart;
 $node->index_matches_heap('accounts_k', 'a sealed pool answers');
-is(scalar $node->loads, 0, 'with no load');
-my @parts = parts_of($node->pool_of('accounts_k'));
+is($node->pool_of('accounts_k'), $pool, 'with no load');
+my @parts = parts_of($pool);
 with_writes_refused(sub { $node->sql(add_accounts($rows + 1, $rows + 20)) }, @parts);
 evict(@parts);
 accounts_are_whole($node, $rows + 20, 'a sealed pool');

@@ -8,7 +8,7 @@ use Test::More;
 use DashItems;
 use DashNode qw(wait_until);
 
-my $node = DashNode->create('main', conf => 'restart_after_crash = on');
+my $node = DashNode->create('main', disk => 1, conf => 'restart_after_crash = on');
 
 create_items($node, 4000, unlogged => 1);
 $node->restart;
@@ -33,9 +33,11 @@ for my $crash (1 .. 3)
 }
 
 $node->sql('ALTER TABLE items SET LOGGED');
+wait_for_item_pools($node);
+my @pools = item_pools($node);
 $node->kill_backend;
 is($node->sql('SELECT count(*) FROM items'), 4000, 'once logged, the table survives a crash');
 items_are_sound($node, 'once logged');
-is(scalar $node->loads, 0, 'no pool had to be loaded');
+is_deeply([ item_pools($node) ], \@pools, 'and so do its pools');
 
 done_testing();

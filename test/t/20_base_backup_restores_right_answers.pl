@@ -11,7 +11,7 @@ use DashFiles;
 use DashItems;
 use DashNode;
 
-my $origin = DashNode->create('origin', start => 0);
+my $origin = DashNode->create('origin', disk => 1, start => 0);
 $origin->enable_archiving;
 $origin->start;
 $origin->sql('CREATE EXTENSION dash');

@@ -10,7 +10,7 @@ use DashDocuments;
 use DashItems;
 use DashNode;
 
-my $former = DashNode->create('former');
+my $former = DashNode->create('former', disk => 1);
 create_items($former, 4000);
 create_documents($former);
 $former->backup('base');

@@ -12,8 +12,8 @@ use DashNode;
 
 my $pools = PostgreSQL::Test::Utils::tempdir;
 my $conf = "dash.pool_directory = '$pools'";
-my $old = DashNode->create('old', conf => $conf);
-my $new = DashNode->create('new', conf => $conf, start => 0);
+my $old = DashNode->create('old', disk => 1, conf => $conf);
+my $new = DashNode->create('new', disk => 1, conf => $conf, start => 0);
 
 create_items($old, 4000);
 create_documents($old);
@@ -23,6 +23,7 @@ $old->sql(<<~'SQL');
 	CREATE UNLOGGED TABLE names AS SELECT ('Name ' || generate_series(1, 2000))::citext AS name;
 	CREATE UNIQUE INDEX names_name ON names USING dash (name);
 	SQL
+my @pools = item_pools($old);
 $old->stop;
 
 $new->upgrades_from($old);
@@ -37,6 +38,6 @@ items_are_sound($new, 'upgraded');
 
 $old->start;
 items_are_sound($old, 'the old cluster', up_to => 4500);
-is(scalar $old->loads, 0, 'the old cluster kept its pools');
+is_deeply([ item_pools($old) ], \@pools, 'the old cluster kept its pools');
 
 done_testing();

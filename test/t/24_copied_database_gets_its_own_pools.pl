@@ -20,11 +20,13 @@ my @pools = item_pools($node, db => 'origin');
 
 for my $strategy (qw(wal_log file_copy))
 {
-	$node->forget_log;
 	$node->sql("CREATE DATABASE $strategy TEMPLATE origin STRATEGY $strategy");
 	is($node->sql($lookup, db => $strategy), 'item 7', "$strategy: the first query is answered");
 	documents_load_from_pages($node, $strategy, db => $strategy);
-	items_are_loaded($node, qr/./, $strategy, db => $strategy);
+	wait_for_item_pools($node, db => $strategy);
+	items_are_sound($node, $strategy, db => $strategy);
+	my %distinct = map { $_ => 1 } @pools, item_pools($node, db => $strategy);
+	is(scalar keys %distinct, 2 * @pools, "$strategy: the copy has pools of its own");
 
 	$node->sql('DELETE FROM items WHERE linear <= 500; VACUUM items;' . add_items(4001, 4500),
 		db => $strategy);

@@ -1,4 +1,4 @@
-# A cluster and its copies share one pool directory, one memory directory, and every identifier.
+# A cluster and its copies share one pool directory, and every identifier.
 
 use strict;
 use warnings FATAL => 'all';
@@ -11,7 +11,7 @@ use DashItems;
 use DashNode qw(wait_until);
 
 my $pools = PostgreSQL::Test::Utils::tempdir;
-my $origin = DashNode->create('origin', conf => "dash.pool_directory = '$pools'");
+my $origin = DashNode->create('origin', disk => 1, conf => "dash.pool_directory = '$pools'");
 my ($home) = homes_in($pools);
 
 # The name, size and time of change of each of the origin's files.
@@ -26,10 +26,11 @@ sub exercise
 	my ($clone) = @_;
 	my $name = $clone->name;
 
+	wait_for_item_pools($clone);
 	$clone->sql('DELETE FROM items WHERE linear <= 500; VACUUM items;' . add_items(5001, 5500));
 	items_are_sound($clone, $name, up_to => 5500);
 
-	my @own = map { $clone->wait_for_pool($_) } @ITEM_INDEXES;
+	my @own = item_pools($clone);
 	my %foreign = map { $_ => 1 } pools_of($home);
 	is_deeply([ grep { $foreign{$_} } @own ], [], "$name has pools of its own");
 	$clone->sql('DROP TABLE items CASCADE');
@@ -39,6 +40,7 @@ sub exercise
 }
 
 create_items($origin, 4000);
+my @pools = item_pools($origin);
 $origin->backup('base');
 $origin->stop;
 
@@ -50,7 +52,10 @@ my $copy = DashNode->create('copy_beside_running', from => $origin->data_dir, st
 my $restored = DashNode->new('backup_beside_running');
 $restored->init_from_backup($origin, 'base');
 $origin->start;
+is_deeply([ item_pools($origin) ], \@pools, 'it still has its pools');
 $origin->sql(add_items(4001, 4500) . 'REINDEX INDEX items_linear');
+wait_for_item_pools($origin);
+@pools = item_pools($origin);
 for my $clone ($copy, $restored)
 {
 	$clone->start;
@@ -59,6 +64,6 @@ for my $clone ($copy, $restored)
 
 $origin->restart;
 items_are_sound($origin, 'origin', up_to => 5500);
-is(scalar $origin->loads, 0, 'the origin kept its pools');
+is_deeply([ item_pools($origin) ], \@pools, 'the origin kept its pools');
 
 done_testing();

@@ -23,7 +23,8 @@ $node->sql(<<~'SQL');
 sub halt_a_load
 {
 	$node->forget_log;
-	return stop_at($node, 'load-chunk', sub { $node->crash });
+	$node->crash;
+	return stop_at($node, 'load-chunk', sub { $node->want_pool('t_k', $LOOKUP) });
 }
 
 my $worker = halt_a_load();
@@ -34,7 +35,8 @@ like($node->sql("EXPLAIN $LOOKUP"), qr/Index.* t_k/, 'a query keeps its plan');
 is($node->sql('SELECT k FROM t WHERE k = 0'), 0, 'and finds the new row');
 is($node->index_info('t_k', 'state'), 'rebuilding', 'all before the load has ended');
 
-is($node->sql("$LOOKUP;" x 10), join("\n", (7) x 10), 'more lookups are answered');
+is($node->sql('SELECT sum((SELECT count(*) FROM t WHERE k = n)) FROM generate_series(2, 10001) n'),
+	10_000, 'many lookups are answered');
 is($node->index_info('t_k', 'state'), 'ready', 'and finish the load, with the worker still stopped');
 resume($worker);
 $node->index_is_sound('t_k', 'after the load', probes => 'SELECT 1');
@@ -59,9 +61,10 @@ resume($worker);
 is(($dropper->result)[1], '', 'a table is dropped during its load');
 $dropper->quit;
 unlike($node->recent_log, qr/loaded the pool/, 'which gives way');
-wait_until('the unfinished pool is removed', sub { !pools_of(home_of($node)) });
+wait_until('the unfinished pool is removed', sub { !pools_in_memory($node) });
 
 # Pools are lost under clients that write, vacuum and check their lookups.
+$node->restart_with('dash.memory_limit = 0');
 create_items($node, 4000);
 my $load = start_item_load($node, 4000, 4);
 for my $round (1 .. 3)

@@ -10,6 +10,7 @@ use DashHooks;
 # With no workers, the test decides who loads, and when.
 my $node = create_hooked_node('main', conf => "max_worker_processes = 0\nenable_seqscan = off");
 my $LOAD = "SELECT entries FROM dash_index_stats('t_k')";
+my $HAS_POOL = "SELECT state = 'ready' AND pool_path IS NOT NULL FROM dash_index_status('t_k')";
 my $ROWS = 40_000;
 
 # Run SQL in a new session until it stops at a point.  Returns the session.
@@ -40,22 +41,22 @@ sub start_until_it_waits
 
 	$session->start($sql);
 	$node->wait_for(
-		"SELECT wait_event_type IN ('LWLock', 'Buffer') FROM pg_stat_activity WHERE pid = " . $session->pid);
+		"SELECT wait_event_type IN ('LWLock', 'Buffer', 'Lock') FROM pg_stat_activity WHERE pid = " . $session->pid);
 	return $session;
 }
 
-# An index of several chunks, too large for a writer to load, with no pool.
+# An index of several chunks.  Inserts alone give it no pool.
 sub start_afresh
 {
 	my ($options) = @_;
 
 	$node->sql(<<~"SQL");
 		DROP TABLE IF EXISTS t;
-		CREATE TABLE t AS SELECT generate_series(1, $ROWS)::text AS k;
+		CREATE TABLE t (k text);
 		CREATE INDEX t_k ON t USING dash (k) WITH ($options);
+		INSERT INTO t SELECT generate_series(1, $ROWS);
 		CHECKPOINT
 		SQL
-	$node->crash;
 	return;
 }
 
@@ -65,7 +66,7 @@ sub pool_is_exact
 	my ($name) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	is($node->index_info('t_k', 'state'), 'ready', "$name: there is a pool");
+	is($node->sql($HAS_POOL), 't', "$name: there is a pool");
 	is($node->sql($LOAD), $node->sql('SELECT count(*) FROM t'), "$name: it has an entry for each row");
 	return is($node->error_of("SELECT dash_verify('t_k')"), '', "$name: it verifies");
 }
@@ -76,8 +77,8 @@ my $DELETE = 'DELETE FROM t WHERE k::int % 3 = 0';
 my $VACUUM = 'VACUUM (INDEX_CLEANUP ON, TRUNCATE OFF) t';
 my $REFILL = "INSERT INTO t SELECT -generate_series(1, $ROWS / 2)";
 
-for ([ 'load-chunk', 'scheme = extendible' ], [ 'load-chunk', 'store_keys = on' ],
-	[ 'load-switch', 'scheme = linear' ])
+for ([ 'load-format', 'scheme = extendible' ], [ 'load-chunk', 'scheme = extendible' ],
+	[ 'load-chunk', 'store_keys = on' ], [ 'load-switch', 'scheme = linear' ])
 {
 	my ($point, $options) = @$_;
 
@@ -98,7 +99,7 @@ $node->sql("$LOAD; $VACUUM; $REFILL");
 is(finish($loader), '', 'a loader is overtaken by another');
 pool_is_exact('two loaders');
 
-# The writer last saw no pool, or one that was receiving.
+# The writer last saw no pool, or one that was being loaded.
 for my $seen ('no pool', 'a load')
 {
 	start_afresh('scheme = extendible');
@@ -172,28 +173,29 @@ for ([ 'COMMIT', 2 ], [ 'ROLLBACK', 1 ])
 		$node->wait_until_blocked($rival);
 	}
 	$node->sql('INSERT INTO t SELECT generate_series(101, 3000)');
-	$node->pool_of('t_k');
+	$node->load_pool('t_k');
 	$holder->sql($outcome);
 	$holder->quit;
 	is(scalar(() = finish(@rivals) =~ /ERROR:  23505/g), $failures, "after $outcome, $failures of 2 fail");
 	$node->index_is_sound('t_k', $outcome);
 }
 
-# Four race for each key.
+# Four race for each key, until their checks have had the pool loaded.
 my @racers = map { $node->session } 1 .. 4;
 for my $round (1 .. 4)
 {
 	start_small(1400);
-	$_->start(<<~'SQL') for @racers;
-		DO $$ BEGIN
-			FOR n IN 1401 .. 1900 LOOP
+	$_->start(<<~"SQL") for @racers;
+		DO \$\$ BEGIN
+			FOR n IN 1401 .. 100000 LOOP
 				INSERT INTO t VALUES (n) ON CONFLICT DO NOTHING;
 				COMMIT;
+				EXIT WHEN n % 100 = 0 AND ($HAS_POOL);
 			END LOOP;
-		END $$
+		END \$\$
 		SQL
-	is(join('', map { ($_->result)[1] } @racers) . $node->sql('SELECT count(*) FROM t'),
-		1900, "round $round: each key is inserted once");
+	is(join('', map { ($_->result)[1] } @racers) . $node->sql('SELECT count(*) - max(k) FROM t'),
+		0, "round $round: each key is inserted once");
 	$node->pool_of('t_k');
 }
 $_->quit for @racers;

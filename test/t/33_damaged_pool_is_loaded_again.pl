@@ -57,7 +57,7 @@ while (my ($number, $accident) = each @accidents)
 		SQL
 	$rows++;
 	$node->sql(add_items($rows, $rows));
-	$node->wait_for_pool($index);
+	$node->load_pool($index);
 	$node->index_is_sound($index, $name);
 	like(join("\n", $node->loads), qr/\A.*$reason.*\z/, "$name: one load is logged");
 }
@@ -81,7 +81,7 @@ $node->sql(<<~'SQL');
 	CREATE INDEX large_k ON large USING dash (rpad(k::text, 1900)) WITH (store_keys = on);
 	INSERT INTO large SELECT generate_series(1, 40000);
 	SQL
-my @parts = parts_of($node->pool_of('large_k'));
+my @parts = parts_of($node->load_pool('large_k'));
 cmp_ok(scalar @parts, '>', 1, 'a pool has several parts');
 $node->stop;
 unlink $parts[-1];
@@ -90,7 +90,7 @@ is( $node->sql(<<~'SQL'), 40000, 'its last part is lost: the newest row is found
 	SET enable_seqscan = off;
 	SELECT k FROM large WHERE rpad(k::text, 1900) = rpad('40000', 1900)
 	SQL
-$node->wait_for_pool('large_k');
+$node->load_pool('large_k');
 is($node->error_of("SELECT dash_verify('large_k')"), '', 'the index verifies');
 is(scalar $node->loads('large_k'), 1, 'after one load');
 

@@ -44,6 +44,7 @@ for my $round (1 .. $ENV{DASH_ROUNDS} // 4)
 	my $flips = 3**($round % 4);
 
 	$node->sql('REINDEX TABLE items');
+	wait_for_item_pools($node);
 	flip_bits($_, $flips) for @ITEM_INDEXES;
 	$node->restart;
 	for my $index (@ITEM_INDEXES)
@@ -59,7 +60,7 @@ for my $round (1 .. $ENV{DASH_ROUNDS} // 4)
 		unlike($discrepancy, qr/timeout|connection/, "round $round: lookups in $index end");
 		like($fault, qr/\A\z|ERROR:  XX002/, "round $round: so does dash_verify");
 		isnt($fault, '', "round $round: it reports what changed an answer") if $unnoticed;
-		$node->wait_for_pool($index);
+		$node->load_pool($index);
 		$node->index_matches_heap($index, "round $round: $index is right afterwards");
 	}
 

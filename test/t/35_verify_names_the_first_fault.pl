@@ -22,6 +22,7 @@ sub start_afresh
 		DROP TABLE IF EXISTS t;
 		CREATE TABLE t AS SELECT generate_series(1, $rows)::$layout->{type} AS k;
 		CREATE INDEX t_k ON t USING dash (k) WITH ($layout->{options}, fillfactor = 50);
+		SELECT dash_prewarm('t_k');
 		SQL
 	return;
 }
@@ -99,7 +100,7 @@ for (
 		unnoticed_by_pool($sql);
 		like($node->error_of($VERIFY), qr/ERROR:  XX002: .*"t_k"/,
 			"$layout->{options}, in the pool: $what is reported");
-		$node->wait_for_pool('t_k');
+		$node->load_pool('t_k');
 		$node->index_is_sound('t_k', 'and a load mends it');
 		like(join("\n", $node->loads), qr/\A.*damaged\z/, 'which is logged');
 	}
@@ -111,7 +112,7 @@ my %accidents = (
 	'a zeroed page' => [ qr/ERROR:  XX002: .*"t_k".*REINDEX/s, sub { overwrite($_, 8192, "\0" x 8192) } ],
 	'a lost last page' => [ qr/ERROR:  XX00[12]: /, sub { truncate $_, (-s) - 8192 } ]);
 
-# A small index, and one whose pool has to be loaded.
+# A small index, and one that has lost its pool.
 for my $rows (100, 5000)
 {
 	for my $what (sort keys %accidents)

@@ -14,7 +14,9 @@ $node->sql(<<~'SQL');
 	CREATE TABLE t AS SELECT generate_series(1, 10000) AS k, generate_series(1, 10000) AS other;
 	CREATE INDEX t_k ON t USING dash (k);
 	CREATE INDEX t_other ON t USING dash (other);
+	SELECT dash_prewarm('t_k');
 	SQL
+my $other = $node->load_pool('t_other');
 
 # A cursor keeps the pool pinned, as a lookup has it when a bad sector raises the signal.
 my $reader = $node->session;
@@ -24,10 +26,10 @@ kill 'BUS', $reader->pid;
 $node->wait_for_restart;
 $reader->quit;
 
-$node->wait_for_pool('t_k');
+$node->load_pool('t_k');
 is_deeply([ $node->loads('t_k') ], ['the pool is damaged'], 'the pool that raised SIGBUS is loaded again');
 $node->index_is_sound($_, 'after the crash') for qw(t_k t_other);
-is(scalar $node->loads('t_other'), 0, 'and the other is kept');
+is($node->pool_of('t_other'), $other, 'and the other is kept');
 
 my ($part) = parts_of($node->pool_of('t_k'));
 $node->stop;

@@ -7,14 +7,15 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 use DashFiles;
+use DashHooks;
 use DashNode qw(wait_until);
 
 my $volume = small_volume(1);
 my $pools = $volume // PostgreSQL::Test::Utils::tempdir;
-my $node = DashNode->create('main', disk => 1, conf => <<~"CONF");
-	dash.pool_directory = '$pools'
-	restart_after_crash = on
-	CONF
+
+# Builds then make pools, however few the rows.
+$ENV{DASH_POOL_ALWAYS} = 1;
+my $node = create_hooked_node('main', disk => 1, conf => "dash.pool_directory = '$pools'");
 my ($home) = homes_in($pools);
 
 my $PROMISED_SECONDS = 10;
@@ -50,7 +51,7 @@ for (
 	[ 'DROP EXTENSION dash CASCADE', 0 ],
 	[ 'ALTER TABLE s.t DROP COLUMN k', 0 ],
 	[ 'TRUNCATE s.t', 0 ],
-	[ 'TRUNCATE s.t; INSERT INTO s.t SELECT generate_series(1, 2000)', 1 ],
+	[ "TRUNCATE s.t; INSERT INTO s.t SELECT generate_series(1, 2000); $LOOKUP", 1 ],
 	[ 'REINDEX INDEX s.t_k', 1 ],
 	[ 'REINDEX INDEX CONCURRENTLY s.t_k', 1 ],
 	[ 'VACUUM FULL s.t', 1 ],
@@ -64,7 +65,9 @@ for (
 	$idle->sql($LOOKUP);
 	$node->sql($statement);
 	space_returns($indexes_left, $statement);
-	$node->index_matches_heap('s.t_k', "$statement: the index that is left works") if $indexes_left;
+	next unless $indexes_left;
+	is_deeply([ pools_of($home) ], [ $node->pool_of('s.t_k') ], "$statement: the pool in use is spared");
+	$node->index_matches_heap('s.t_k', "$statement: the index that is left works");
 }
 
 like(
@@ -105,6 +108,6 @@ for my $ending (sort keys %endings)
 	$session->quit;
 }
 $idle->quit;
-is(scalar $node->loads, 0, 'no pool that was in use was removed');
+is(scalar $node->loads, 0, 'no pool that was in use went missing');
 
 done_testing();

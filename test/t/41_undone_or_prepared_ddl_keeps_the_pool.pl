@@ -7,9 +7,12 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 use DashFiles;
+use DashHooks;
 use DashNode qw(wait_until);
 
-my $node = DashNode->create('main', conf => 'restart_after_crash = on');
+# Builds then make pools, however few the rows.
+$ENV{DASH_POOL_ALWAYS} = 1;
+my $node = create_hooked_node('main', disk => 1);
 my $tablespace = PostgreSQL::Test::Utils::tempdir;
 
 # Returns once a sweep has run that began after this call.
@@ -26,7 +29,7 @@ sub await_sweep
 my %statements = (
 	drop_index => 'DROP INDEX %s_k',
 	drop_table => 'DROP TABLE %s',
-	truncated => 'TRUNCATE %1$s; INSERT INTO %1$s SELECT generate_series(501, 2500)',
+	truncated => q{TRUNCATE %1$s; INSERT INTO %1$s SELECT generate_series(501, 2500); SELECT dash_prewarm('%1$s_k')},
 	reindexed => 'REINDEX TABLE %s',
 	rewritten => 'ALTER TABLE %s ALTER k TYPE bigint USING k + 500',
 	retyped => 'ALTER TABLE %s ALTER k TYPE int',
@@ -39,9 +42,12 @@ sub all_are_whole
 	my ($name, @survivors) = @_;
 
 	await_sweep();
-	$node->indexes_are_sound({ map { ("${_}_k" => 'SELECT generate_series(1, 2500)') } @survivors }, $name);
 
 	# A pool belongs to one file, so the copy in another tablespace needs its own.
+	is($node->sql(<<~'SQL'), '', "$name: no pool is lost");
+		SELECT "index" FROM dash_indexes WHERE pool_path IS NULL AND "index"::text <> 'moved_k'
+		SQL
+	$node->indexes_are_sound({ map { ("${_}_k" => 'SELECT generate_series(1, 2500)') } @survivors }, $name);
 	is($node->loads - $node->loads('moved_k'), 0, "$name: no load");
 	return;
 }

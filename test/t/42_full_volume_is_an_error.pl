@@ -34,7 +34,11 @@ sub insert_until_error
 
 create_items($node, $rows);
 $node->sql('CREATE TABLE empty (k int); CREATE INDEX empty_k ON empty USING dash (k)');
-my @pools = item_pools($node);
+
+# Only the build of a large index makes a pool.
+$node->sql('CREATE TABLE large AS SELECT generate_series(1, 40000) AS k;
+	CREATE INDEX large_k ON large USING dash (k)');
+my @pools = (item_pools($node), $node->pool_of('large_k'));
 
 my $session = $node->session;
 $session->sql(<<~'SQL');
@@ -43,6 +47,7 @@ $session->sql(<<~'SQL');
 	SET enable_seqscan = off;
 	BEGIN;
 	INSERT INTO scratch SELECT generate_series(1, 2000);
+	SELECT dash_prewarm('scratch_k_idx');
 	SQL
 fill_volume($volume);
 
@@ -52,7 +57,7 @@ is(($session->result)[0], '', 'and the former pool does not answer for the new r
 
 like(insert_until_error(), $FULL, 'growing a pool fails');
 is($node->error_of('INSERT INTO empty VALUES (1)'), '', 'a small index needs none');
-like($node->error_of('REINDEX INDEX items_linear'), $FULL, 'a build fails');
+like($node->error_of('REINDEX INDEX large_k'), $FULL, 'a build fails');
 $session->quit;
 items_are_sound($node, 'while full', up_to => $rows);
 
@@ -67,7 +72,7 @@ free_volume($volume);
 $node->sql(add_items($rows + 1, $rows + 10_000) . 'INSERT INTO empty VALUES (1)');
 items_are_sound($node, 'with room again', up_to => $rows);
 $node->index_is_sound('empty_k', 'with room again');
-is_deeply([ item_pools($node) ], \@pools, 'no pool was lost');
+is_deeply([ item_pools($node), $node->pool_of('large_k') ], \@pools, 'no pool was lost');
 
 # The volume comes back empty of pools, and with no room for them.
 $node->stop;
@@ -76,6 +81,7 @@ remove_tree($_) for @pools;
 fill_volume($volume);
 $node->start;
 is($node->error_of(add_items(0, 0)), '', 'with no pools, a writer needs no room');
+$node->sql(look_up_items());
 wait_until('a load has failed', sub { $node->recent_log =~ /No space left on device/ });
 is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7'),
 	'item 7', 'queries are answered meanwhile');

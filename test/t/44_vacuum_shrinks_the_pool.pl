@@ -7,7 +7,7 @@ use Test::More;
 
 use DashFiles;
 use DashLoad;
-use DashNode;
+use DashNode qw(wait_until);
 
 my $node = DashNode->create('main');
 
@@ -24,7 +24,8 @@ for (
 		CREATE INDEX t_k ON t USING dash (k) WITH ($options);
 		SQL
 	my $pool = $node->pool_of('t_k');
-	my $before = disk_bytes($pool);
+	wait_until('there is no other pool', sub { pools_in_memory($node) == 1 });
+	my $before = bytes_in_memory($node);
 
 	$node->sql('DELETE FROM t WHERE n % 20 <> 0');
 
@@ -40,15 +41,15 @@ for (
 	$node->sql('VACUUM t; VACUUM t');
 	is($readers->stop, '', "$options: readers missed nothing meanwhile");
 
-	my $after = disk_bytes($pool);
+	my $after = bytes_in_memory($node);
 	cmp_ok($after, '<', $before / 4, "$options: $before bytes shrink to $after, under a quarter");
 	cmp_ok(abs($node->index_info('t_k', 'pool_bytes') - $after),
-		'<', 65_536, "$options: dash_indexes agrees with du");
+		'<', 65_536, "$options: dash_indexes agrees with the kernel");
 
 	$node->sql("INSERT INTO t SELECT n, $key FROM generate_series(1, $rows / 20) n");
 	$node->index_is_sound('t_k', "$options: shrunk and grown again");
+	is($node->pool_of('t_k'), $pool, "$options: it is still the same pool");
 	$node->sql('DROP TABLE t');
 }
-is(scalar $node->loads, 0, 'no pool had to be loaded');
 
 done_testing();

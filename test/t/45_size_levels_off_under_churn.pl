@@ -15,6 +15,7 @@ my $ROUNDS = 16;
 my %sizes;
 
 create_items($node, $LIVE);
+my @pools = item_pools($node);
 for my $round (1 .. $ROUNDS)
 {
 	my $oldest = $round * $LIVE;
@@ -37,6 +38,6 @@ for my $what (sort keys %sizes)
 	cmp_ok(max(@{ $sizes{$what} }), '<', 1.1 * max(@early), "$what has stopped growing");
 }
 items_are_sound($node, 'after the churn');
-is(scalar $node->loads, 0, 'no pool had to be loaded');
+is_deeply([ item_pools($node) ], \@pools, 'no pool was lost');
 
 done_testing();

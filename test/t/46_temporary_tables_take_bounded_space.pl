@@ -12,7 +12,6 @@ use DashNode qw(wait_until);
 my $SESSIONS = 16;
 
 my $node = DashNode->create('main');
-my $home = home_of($node);
 my @sessions = map { $node->session } 1 .. $SESSIONS;
 
 # Throughout, another index of the database has no settled file.
@@ -42,7 +41,7 @@ for my $round (1 .. 8)
 		SQL
 	$answers{ ($_->result)[0] }++ for @sessions;
 
-	my @pools = pools_of($home);
+	my @pools = pools_in_memory($node);
 	push @counts, scalar @pools;
 	$pools{$_} = 1 for @pools;
 }
@@ -51,7 +50,7 @@ cmp_ok(scalar keys %pools, '>=', 8 * $SESSIONS, 'each had a pool');
 cmp_ok(max(@counts), '<=', 2 * $SESSIONS, "they do not pile up: @counts");
 
 $_->sql('COMMIT') for @sessions;
-ok(eval { wait_until('no pool is left', sub { !pools_of($home) }); 1 }, 'idle sessions keep none');
+ok(eval { wait_until('no pool is left', sub { !pools_in_memory($node) }); 1 }, 'idle sessions keep none');
 $_->quit for @sessions, $undecided;
 
 done_testing();

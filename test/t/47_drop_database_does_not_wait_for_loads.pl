@@ -1,5 +1,5 @@
-# An owner who is no superuser drops a fresh copy of a database with 2,000 indexes, while a
-# worker is loading their pools.
+# An owner who is no superuser drops a fresh copy of a database, while a worker is loading
+# one of its pools and others are waiting for their turn.
 
 use strict;
 use warnings FATAL => 'all';
@@ -7,25 +7,15 @@ use warnings FATAL => 'all';
 use Test::More;
 
 use DashHooks;
-use DashNode qw(wait_until);
 
-my $node = create_hooked_node('main', conf => 'log_statement = none');
+my $node = create_hooked_node('main');
+my @TABLES = qw(t1 t2 t3);
 
 $node->sql('CREATE ROLE owner CREATEDB; CREATE DATABASE origin IS_TEMPLATE true');
-
-# The indexes of one table in ten have pools.
-$node->sql(<<~'SQL', db => 'origin');
-	CREATE EXTENSION dash;
-	DO $$ BEGIN
-		FOR t IN 1 .. 100 LOOP
-			EXECUTE format('CREATE TABLE t%s AS SELECT generate_series(1, %s) k', t,
-				CASE t % 10 WHEN 1 THEN 2000 ELSE 1 END);
-			FOR i IN 1 .. 20 LOOP
-				EXECUTE format('CREATE INDEX i%s_%s ON t%1$s USING dash (k)', t, i);
-			END LOOP;
-			COMMIT;
-		END LOOP;
-	END $$
+$node->sql('CREATE EXTENSION dash', db => 'origin');
+$node->sql(<<~"SQL", db => 'origin') for @TABLES;
+	CREATE TABLE $_ AS SELECT generate_series(1, 4000) k;
+	CREATE INDEX ${_}_k ON $_ USING dash (k)
 	SQL
 
 my $owner = $node->session;
@@ -38,7 +28,7 @@ for my $drop ('DROP DATABASE copy', 'DROP DATABASE copy WITH (FORCE)')
 		'load-chunk',
 		sub {
 			$owner->sql('CREATE DATABASE copy TEMPLATE origin STRATEGY file_copy');
-			$node->sql('SELECT count(*) FROM dash_indexes', db => 'copy');
+			$node->want_pool("${_}_k", "SELECT FROM $_ WHERE k = 1", db => 'copy') for @TABLES;
 		});
 	is($node->sql("SELECT datname FROM pg_stat_activity WHERE pid = $worker"),
 		'copy', 'a worker is in the copy');

@@ -11,7 +11,7 @@ use DashTickets;
 
 my $primary = DashNode->create('primary', conf => 'allow_in_place_tablespaces = on');
 create_tickets($primary, 4000);
-my $standby = DashStandby->follow('standby', $primary);
+my $standby = DashStandby->follow('standby', $primary, disk => 1);
 my $session = $standby->session;
 
 # The same session asks every time, so it must let go of each pool that is replaced.
@@ -20,10 +20,9 @@ sub standby_follows
 	my ($name) = @_;
 
 	$standby->catch_up;
-	wait_for_tickets($standby);
+	load_ticket_pools($standby);
 	add_tickets($primary, 900, 1100);
 	$standby->catch_up;
-	wait_for_tickets($standby);
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
 	return tickets_match($session, $name);
 }
@@ -77,7 +76,7 @@ $primary->sql(<<~'SQL');
 standby_follows('SET TABLESPACE');
 
 pools_are_removed('TRUNCATE', 'TRUNCATE tickets');
-wait_for_tickets($standby);
+$standby->catch_up;
 tickets_match($session, 'an empty table');
 standby_follows('the first rows after TRUNCATE');
 is(scalar(grep { $_ } pool_paths()), 0, 'which need no pool');
@@ -110,7 +109,7 @@ for my $strategy (qw(wal_log file_copy))
 		SQL
 	$standby->sql('SELECT pg_wal_replay_resume()');
 	$standby->catch_up;
-	wait_for_tickets($standby, 'ready', db => 'copy');
+	load_ticket_pools($standby, db => 'copy');
 	tickets_match($standby, "a database copied by $strategy", db => 'copy');
 	$primary->sql('UPDATE tickets SET k = k % 2000 + 1; VACUUM tickets', db => 'copy');
 	$standby->catch_up;

@@ -12,8 +12,8 @@ use DashTickets;
 my $primary = DashNode->create('primary');
 create_tickets($primary, 4000);
 create_documents($primary);
-my $standby = DashStandby->follow('standby', $primary, conf => 'restart_after_crash = on');
-my $cascade = DashStandby->follow('cascade', $standby);
+my $standby = DashStandby->follow('standby', $primary, disk => 1, conf => 'restart_after_crash = on');
+my $cascade = DashStandby->follow('cascade', $standby, conf => 'dash.memory_limit = -1');
 
 sub change_tickets
 {
@@ -31,7 +31,7 @@ sub standbys_match
 	my ($name) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	wait_for_tickets($_) for $standby, $cascade;
+	load_ticket_pools($_) for $standby, $cascade;
 	change_tickets();
 	for my $node ($standby, $cascade)
 	{

@@ -67,10 +67,13 @@ for my $round (1 .. $ROUNDS)
 	if ($round == $ROUNDS / 2)
 	{
 		is(scalar $_->loads, 5, $_->name . ': each pool was loaded once') for @standbys;
-		$writer->start('REINDEX TABLE tickets;' . $churn x 8);
+		$writer->sql('REINDEX TABLE tickets');
+		$_->catch_up for @standbys;
+		$writer->start($churn x 8);
+		load_ticket_pools($_) for @standbys;
 		is(($writer->result)[1], '', 'the primary churns after REINDEX');
 	}
-	wait_for_tickets($_) for @standbys;
+	load_ticket_pools($_) for @standbys;
 	run_round();
 }
 $writer->quit;

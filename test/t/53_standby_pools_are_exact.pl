@@ -27,7 +27,7 @@ $copier->start("COPY tickets (serial, k) FROM '$file'");
 $primary->wait_until_blocked($copier);
 $standby->catch_up;
 $standby->restart;
-wait_for_tickets($standby, 'ready');
+load_ticket_pools($standby);
 $rival->sql('COMMIT');
 like(($copier->result)[1], qr/duplicate key/, 'the COPY fails');
 $_->quit for $rival, $copier;
@@ -72,7 +72,7 @@ for my $rows (600, 3000)
 		DELETE FROM t WHERE ctid >= '(1,0)' AND n < $rows;
 		SQL
 	$standby->catch_up;
-	$standby->wait_for_state('t_k', 'ready');
+	$standby->sql("SELECT dash_prewarm('t_k')");
 
 	my $reader = $standby->session;
 	like($reader->sql(<<~'SQL'), qr/Index Only Scan/, "$rows rows: a cursor is open");

@@ -26,10 +26,12 @@ $primary->sql(<<~'SQL');
 	CREATE UNIQUE INDEX empty_k ON empty USING dash (k)
 	SQL
 create_tickets($primary, 4000);
-my $node = DashStandby->follow('standby', $primary);
-$node->wait_for("SELECT count(pool_path) = 6 FROM dash_indexes WHERE state = 'ready'");
+my $node = DashStandby->follow('standby', $primary, disk => 1);
+load_ticket_pools($node);
+my @pools = ($node->load_pool('accounts_k'), $node->pools_of_table('tickets'));
 my $worker =
   stop_at($node, 'load-chunk', sub { $primary->sql('CREATE UNIQUE INDEX late_k ON late USING dash (k)') });
+push @pools, $node->pool_of('late_k');
 $primary->sql("BEGIN; INSERT INTO accounts VALUES (-1); PREPARE TRANSACTION 'in doubt'");
 add_tickets($primary, 500, 1500);
 $node->catch_up;
@@ -73,13 +75,13 @@ for my $table (qw(unreplicated unlogged empty late))
 
 resume($worker) unless $waits_for_all;
 $node->index_is_sound($_, 'promoted') for qw(accounts_k unreplicated_k unlogged_k empty_k late_k);
-is(scalar(map { $node->loads($_) } qw(accounts_k tickets_linear late_k)), 0, 'no pool was lost');
+is_deeply([ map { $node->pools_of_table($_) } qw(accounts tickets late) ], \@pools, 'no pool was lost');
 $session->quit;
 
 $node->kill_backend;
 tickets_match($node, "after a backend's crash on the new primary");
 $node->restart;
 tickets_match($node, 'and after a clean restart');
-is(scalar $node->loads('tickets_linear'), 0, 'neither needs a load');
+is_deeply([ map { $node->pools_of_table($_) } qw(accounts tickets late) ], \@pools, 'neither costs one');
 
 done_testing();

@@ -8,7 +8,7 @@ use File::Find;
 use File::Path qw(remove_tree);
 
 use DashFiles;
-use DashNode;
+use DashNode qw(wait_until);
 use DashStandby;
 
 my $primary = DashNode->create('primary');
@@ -21,7 +21,7 @@ my $volume = small_volume(3);
 my $directory = ($volume || $primary->basedir) . '/pools';
 mkdir $directory or die "could not create $directory: $!";
 my $standby = DashStandby->follow('standby', $primary, disk => 1, conf => "dash.pool_directory = '$directory'");
-$standby->wait_for_pool('t_k');
+$standby->load_pool('t_k');
 
 my $session;
 my $last_key = 2000;
@@ -64,8 +64,12 @@ sub pool_comes_back
 	my ($name) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$standby->wait_for_pool('t_k');
-	$standby->index_matches_heap('t_k', "$name: the pool comes back by itself");
+	wait_until('lookups have had the pool loaded', sub { $standby->sql(<<~'SQL') eq 't' });
+		SET enable_seqscan = off;
+		SELECT sum((SELECT count(*) FROM t WHERE k = n)) FROM generate_series(1, 100) n \gset
+		SELECT state = 'ready' AND pool_path IS NOT NULL FROM dash_indexes
+		SQL
+	$standby->index_matches_heap('t_k', "$name: the pool comes back");
 	return;
 }
 

@@ -34,7 +34,7 @@ sub needs_library
 
 	$node->configure($PRELOAD);
 	$node->start;
-	wait_for_tickets($node);
+	load_ticket_pools($node);
 	return tickets_match($node, 'and recovers once it is back');
 }
 

@@ -8,7 +8,7 @@ use Test::More;
 use DashItems;
 use DashNode;
 
-my $node = DashNode->create('main');
+my $node = DashNode->create('main', disk => 1);
 
 create_items($node, 4000);
 $node->sql('CREATE TABLE doomed AS SELECT 1 AS k; CREATE INDEX ON doomed USING dash (k)');

@@ -15,6 +15,9 @@ my $node = DashNode->create('main', disk => 1);
 my $parent = PostgreSQL::Test::Utils::tempdir;
 
 create_items($node, 4000);
+
+# Only the build of a large index makes a pool.
+$node->sql('CREATE TABLE large AS SELECT generate_series(1, 40000) AS k');
 append_to_file("$parent/file", '');
 mkdir "$parent/read-only", oct 500;
 
@@ -23,10 +26,11 @@ for my $kind (qw(missing file read-only))
 	my $hint = qr{^HINT: .*"\Q$parent/$kind\E".*dash\.pool_directory}m;
 
 	$node->restart_with("dash.pool_directory = '$parent/$kind'");
-	like($node->error_of('CREATE INDEX ON items USING dash (hot)'), $hint, "$kind: a build fails");
+	like($node->error_of('CREATE INDEX ON large USING dash (k)'), $hint, "$kind: a build fails");
 	is($node->error_of(add_items(4001, 4001)), '', "$kind: an insert needs no pool");
 	is($node->sql('SET enable_seqscan = off; SELECT stored FROM items WHERE linear = 7'),
 		'item 7', "$kind: nor does a query");
+	is($node->error_of(look_up_items()), '', "$kind: nor do enough lookups to want one");
 }
 
 chmod oct 700, "$parent/read-only";

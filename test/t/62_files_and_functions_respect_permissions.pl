@@ -14,18 +14,18 @@ for ([ 'private', oct 700, oct 600 ], [ 'group_readable', oct 750, oct 640 ])
 {
 	my ($name, $directory_mode, $file_mode) = @$_;
 	my $pools = PostgreSQL::Test::Utils::tempdir;
-	my $node = DashNode->create($name, conf => "dash.pool_directory = '$pools'", start => 0);
+	my $node = DashNode->create($name, disk => 1, conf => "dash.pool_directory = '$pools'", start => 0);
 
 	chmod $directory_mode, $node->data_dir;
 	$node->start;
 	$node->sql('CREATE EXTENSION dash');
-	create_items($node, 0);
-	$node->sql(add_items(1, 4000) . 'REINDEX INDEX items_linear');
-	my @homes = homes_in($pools);
-	my @in_memory = grep { !/^\Q$pools\E/ } map { $node->wait_for_pool($_) } @ITEM_INDEXES;
-	ok(check_mode_recursive($_, oct 700, oct 600), "$name: a pool in memory is private") for @in_memory;
+
+	# Four pools are loaded, and one is made by a build.
+	create_items($node, 4000);
+	$node->sql('CREATE TABLE large AS SELECT generate_series(1, 40000) AS k; CREATE INDEX ON large USING dash (k)');
 	$node->stop;
-	is(scalar @homes, 1, "$name: the pools are in their directory");
+	my @homes = homes_in($pools);
+	is(scalar(map { pools_of($_) } @homes), 5, "$name: the pools are in their directory");
 	ok(check_mode_recursive($_, $directory_mode, $file_mode), "$name: the files have its modes")
 	  for @homes, $node->data_dir . '/pg_dash';
 }

@@ -8,6 +8,8 @@ use Test::More;
 use DashHooks;
 use DashItems;
 
+# Builds then make pools, however few the rows.
+$ENV{DASH_POOL_ALWAYS} = 1;
 my $node = create_hooked_node('main');
 
 srand 1;
