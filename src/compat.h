@@ -179,8 +179,8 @@
 #define DASH_RUN_HOOK_ARGUMENTS	 query, direction, count, once
 #endif
 
-/* 18 split these off from commands/explain.h. */
-#if PG_VERSION_NUM >= 180000
+/* 18 split these off from commands/explain.h, which only some of our files include. */
+#if PG_VERSION_NUM >= 180000 && defined(EXPLAIN_H)
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
 #endif

@@ -7,6 +7,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "commands/explain.h"
 #include "executor/executor.h"
 #include "lib/ilist.h"
 #include "nodes/extensible.h"
