@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from ..harness import Bench
-from . import (headline, joins, load, plans, recovery, scale, shapes, small, standby, storage,
-               writes)
+from . import (headline, joins, load, outage, plans, recovery, scale, shapes, small, standby,
+               storage, writes)
 
 SUITES: dict[str, Callable[[Bench], None]] = {
     "bigint": headline.bigint,
@@ -21,6 +21,8 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "writers": load.writers,
     "standby": standby.standby,
     "recovery": recovery.recovery,
+    "outage": outage.outage,
+    "outage_at_scale": outage.outage_at_scale,
     "stop": recovery.stop,
     "duplicates": shapes.duplicates,
     "plans": plans.plans,
