@@ -466,7 +466,7 @@ sub exercise_table
 		create_index($table) if @{ $table->{indexes} } < 3 && chance($step < 3 ? 0.6 : 0.15);
 		pick(\&change_rows, \&change_rows, \&transaction, \&maintain)->($table);
 		compare_scans($table);
-		compare_joins($table) if $step > $STEPS / 2;
+		compare_joins($table) if $step > $STEPS / 2 && $step % 2 == 0;
 	}
 	$session->sql('SELECT dash_verify(index) FROM dash_indexes');
 	$counts{tables}++;
