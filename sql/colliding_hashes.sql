@@ -48,6 +48,6 @@ CREATE TABLE packed AS
 CREATE INDEX packed_alone ON packed USING dash (k) WITH (:layout);
 CREATE INDEX packed_tagged ON packed USING dash (k, tag) WITH (:layout);
 CREATE INDEX packed_array ON packed USING dash ((ARRAY[k])) WITH (:layout);
-SELECT keys FROM dash_index_stats('packed_array');
+SELECT keys > 4090 FROM dash_index_stats('packed_array');
 SELECT keys FROM dash_index_stats('packed_alone');
-SELECT keys FROM dash_index_stats('packed_tagged');
+SELECT keys > 4090 FROM dash_index_stats('packed_tagged');

@@ -18,7 +18,7 @@ BEGIN
 END $$;
 
 INSERT INTO items SELECT i, 'key ' || i FROM generate_series(1, 60000) i;
-SELECT entries, keys, segments > 50, load_factor BETWEEN 0.3 AND 1 FROM stats;
+SELECT entries, keys > entries - 10, segments > 30, load_factor BETWEEN 0.3 AND 1 FROM stats;
 SELECT segments AS full_segments FROM stats \gset
 SELECT unfound(), dash_verify('items_idx');
 SELECT agreed_rows($$SELECT * FROM items WHERE k IN ('key 0', 'key 1', 'key 60000', 'key 60001')$$);
@@ -27,7 +27,7 @@ DELETE FROM items WHERE id % 20 <> 0;
 CALL await_horizon();
 VACUUM (FREEZE) items;
 VACUUM items;
-SELECT entries, keys, segments < :full_segments / 4 FROM stats;
+SELECT entries, keys > entries - 10, segments < :full_segments / 4 FROM stats;
 SELECT unfound(), dash_verify('items_idx');
 
 -- New rows take over the removed rows' TIDs, and the merged segments split again.

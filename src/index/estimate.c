@@ -8,8 +8,9 @@
 #include "postgres.h"
 
 #include "index/estimate.h"
+#include "index/layout.h"
 #include "pool/pool.h"
-#include "table/segment/segment.h"
+#include "table/operations/lifecycle.h"
 
 #define SAMPLE_PAGES 128
 
@@ -77,6 +78,7 @@ dash_estimate_pool(const DashIndex *index, int fillfactor)
 	double		share = (double) nsampled / npages;
 	Sample		sample = {.seen =
 							  seen_create(CurrentMemoryContext, nsampled * DASH_MAX_PAGE_ENTRIES, NULL)};
+	DashLayout	layout = dash_index_layout(index, 0);
 	double		keys = 0;
 	double		bytes = FIXED_BYTES;
 
@@ -90,9 +92,10 @@ dash_estimate_pool(const DashIndex *index, int fillfactor)
 		/* The estimator that ANALYZE uses, with sightings as its rows. */
 		keys = sample.sightings * sample.seen->members /
 			   (sample.sightings - sample.singles * (1 - share));
-		bytes += keys * 100 / fillfactor * DASH_BLOCK_BYTES / dash_segment_slots(DASH_WIDE) +
+		bytes += keys * 100 / fillfactor * DASH_BLOCK_BYTES /
+					 dash_segment_slots(dash_layout_width(&layout)) +
 				 (sample.entries / share - keys) * TID_BYTES;
-		if (dash_stores_keys(&index->meta))
+		if (layout.store_keys)
 			bytes += keys * (STORED_KEY_BYTES + sample.key_bytes / sample.entries);
 	}
 	seen_destroy(sample.seen);

@@ -14,6 +14,7 @@
 #include "compat.h"
 #include "index/create.h"
 #include "index/fill.h"
+#include "index/layout.h"
 #include "poolmgr/ring.h"
 #include "table/builder.h"
 

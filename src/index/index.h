@@ -50,16 +50,6 @@ dash_index_table(DashIndex *index)
 /* After a failed call on that table.  If this returns, get the table anew and try again. */
 extern void dash_index_failed(DashIndex *index, DashStatus status, const char *action);
 
-static inline DashLayout
-dash_index_layout(const DashIndex *index, size_t annex_bytes)
-{
-	return (DashLayout){.scheme = index->meta.scheme,
-						.stash_buckets = index->meta.stash_buckets,
-						.store_keys = dash_stores_keys(&index->meta),
-						.seed = index->meta.key.seed,
-						.annex_bytes = annex_bytes};
-}
-
 /* Rises before VACUUM frees the TIDs of entries that it has removed.  Read it before them. */
 static inline uint64
 dash_index_vacuums(const DashIndex *index)

@@ -18,6 +18,7 @@
 #include "utils/timestamp.h"
 
 #include "index/create.h"
+#include "index/layout.h"
 #include "index/loader.h"
 #include "pool/hooks.h"
 #include "poolmgr/directory.h"
