@@ -5,6 +5,7 @@ CREATE TABLE jobs (k int, s numeric) WITH (autovacuum_enabled = off);
 INSERT INTO jobs SELECT i, i FROM generate_series(1, 10000) i;
 INSERT INTO jobs SELECT 0, 0 FROM generate_series(1, 10000);
 CREATE INDEX ON jobs USING dash (k) WITH (:layout);
+SELECT dash_prewarm('jobs_k_idx') \gset
 CREATE INDEX ON jobs USING dash (s) WITH (:layout);
 DELETE FROM jobs WHERE k = 0;
 CALL await_horizon();
@@ -30,6 +31,7 @@ INSERT INTO few_locks SELECT 0 FROM generate_series(1, 600);
 DELETE FROM many_locks;
 DELETE FROM few_locks;
 CREATE UNIQUE INDEX ON many_locks USING dash (k) WITH (:layout);
+SELECT dash_prewarm('many_locks_k_idx') \gset
 CREATE UNIQUE INDEX ON few_locks USING dash (k) WITH (:layout);
 COMMIT;
 CALL await_horizon();
@@ -47,6 +49,7 @@ SELECT dash_verify('many_locks_k_idx'), dash_verify('few_locks_k_idx');
 TRUNCATE many_locks, few_locks;
 BEGIN;
 INSERT INTO many_locks SELECT generate_series(1, 10000);
+SELECT dash_prewarm('many_locks_k_idx') \gset
 INSERT INTO few_locks SELECT generate_series(1, 600);
 ROLLBACK;
 CREATE VIEW searches AS

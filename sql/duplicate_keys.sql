@@ -4,6 +4,7 @@
 CREATE TABLE votes (id int, choice int) WITH (autovacuum_enabled = off);
 INSERT INTO votes SELECT i, i % 3 FROM generate_series(1, 15000) i;
 CREATE INDEX votes_idx ON votes USING dash (choice) WITH (:layout);
+SELECT dash_prewarm('votes_idx') \gset
 INSERT INTO votes SELECT i, i % 3 FROM generate_series(15001, 30000) i;
 SELECT entries, keys, segments < 5 FROM dash_index_stats('votes_idx');
 SELECT agreed_rows('SELECT * FROM votes WHERE choice = 1');

@@ -17,7 +17,9 @@ BEGIN
     RETURN result;
 END $$;
 
-INSERT INTO items SELECT i, 'key ' || i FROM generate_series(1, 60000) i;
+INSERT INTO items SELECT i, 'key ' || i FROM generate_series(1, 5000) i;
+SELECT dash_prewarm('items_idx') \gset
+INSERT INTO items SELECT i, 'key ' || i FROM generate_series(5001, 60000) i;
 SELECT entries, keys > entries - 10, segments > 30, load_factor BETWEEN 0.3 AND 1 FROM stats;
 SELECT segments AS full_segments FROM stats \gset
 SELECT unfound(), dash_verify('items_idx');

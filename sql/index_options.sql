@@ -39,6 +39,7 @@ BEGIN
     CREATE TABLE grown AS SELECT generate_series(1, 4000) AS k;
     EXECUTE format('CREATE INDEX grown_idx ON grown USING dash (k) WITH (%s, %s)',
                    options, current_setting('test.layout'));
+    PERFORM dash_prewarm('grown_idx');
     INSERT INTO grown SELECT generate_series(4001, 12000);
     PERFORM dash_verify('grown_idx');
     SELECT entries INTO result FROM dash_index_stats('grown_idx');

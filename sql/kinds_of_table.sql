@@ -59,6 +59,7 @@ CREATE TABLE probes WITH (parallel_workers = 2) AS SELECT generate_series(1, 500
 ANALYZE probes;
 CREATE TABLE targets AS SELECT generate_series(2, 20000, 2) AS k;
 CREATE INDEX ON targets USING dash (k) WITH (:layout);
+SELECT dash_prewarm('targets_k_idx') \gset
 ANALYZE targets;
 SET parallel_setup_cost = 0;
 SET parallel_leader_participation = off;

@@ -72,6 +72,7 @@ CREATE INDEX ON pairs USING dash (k, id) WITH (:layout);
 SELECT wander('SELECT id FROM pairs WHERE k = 1');
 
 -- The pool grows under an open cursor, and so does the key that it is on.
+SELECT count(dash_prewarm(index)) FROM dash_indexes \gset
 BEGIN;
 DECLARE c SCROLL CURSOR FOR SELECT id FROM rows WHERE k = 1;
 MOVE 700 c;

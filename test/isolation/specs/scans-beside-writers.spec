@@ -10,6 +10,7 @@ setup
                    coalesce(current_setting('test.layout', true), 'scheme = extendible'));
   END $$;
   INSERT INTO t SELECT CASE WHEN i % 5 = 0 THEN 0 ELSE i END, i FROM generate_series(1, 10000) i;
+  DO $$ BEGIN PERFORM dash_prewarm('t_idx'); END $$;
 
   CREATE FUNCTION drain(c refcursor, OUT rows int, OUT total int) LANGUAGE plpgsql AS $$
   DECLARE
