@@ -9,7 +9,6 @@ import random
 import sys
 import time
 from collections import Counter
-from pathlib import Path
 
 from .check import check
 from .faults import FAST, FAULTS, IMMEDIATE
@@ -29,6 +28,7 @@ def strike(pair: Pair, number: int, chooser: random.Random) -> str | None:
         pair.busy_tables = chooser.sample(TABLES, 2)
     if chooser.random() < 0.3:
         chooser.choice(pair.nodes).set_memory_limit(chooser.choice(MEMORY_LIMITS))
+    target.will_shun_pools = chooser.random() < 0.25
     # A pool counts as busy after three of the launcher's rounds.
     time.sleep(2 if chooser.random() < 0.06 else chooser.random() * 0.1)
 
@@ -37,7 +37,7 @@ def strike(pair: Pair, number: int, chooser: random.Random) -> str | None:
         node.note(f"fault {number}: {name}; the primary is {pair.primary.name}")
     struck = fault(pair, target, chooser)
 
-    # The checks come at once, so that they often meet a pool that is still being loaded.
+    # The checks come at once, so that they often meet an index with no pool, or with a load.
     pair.primary.wait_until_up()
     check(pair.primary, False, chooser)
     pair.wait_for_writes()
@@ -74,10 +74,8 @@ def soak(pair: Pair, faults: int, seed: int) -> None:
     else:
         raise Failure("most faults found no victim")
 
+    pair.drop_tables()
     pair.stop(FAST)
-    pair.raise_client_failure()
-    if left := [path.name for path in pair.memory.iterdir()]:
-        raise Failure(f"the stopped servers still hold memory: {left}")
     counts = events(pair)
     if not all(counts.values()):
         raise Failure(f"the pools did not keep moving: {listing(counts)}")
@@ -95,7 +93,7 @@ def main() -> int:
     if options.faults < 1:
         parser.error("there must be at least one fault")
 
-    pair = Pair(Path(os.environ["DASH_MEMORY_DIRECTORY"]), random.Random(options.seed))
+    pair = Pair(random.Random(options.seed))
     try:
         pair.start(os.environ["DASH_HOOKS_LIBDIR"])
         soak(pair, options.faults, options.seed)

@@ -1,21 +1,27 @@
 """The faults.  Each returns whether it struck, and leaves both nodes up or starting."""
 
+import math
 import os
 import random
-import shutil
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from signal import SIGINT, SIGKILL, SIGQUIT, SIGTERM, Signals
 
-from .node import Node, Session, happens, wait_until
+import psycopg2.errors
+
+from .node import Disconnected, Node, Session, happens, wait_until
 from .pair import MEMORY_LIMITS, Pair
+from .schema import LARGE, TABLES
 
 FAST, IMMEDIATE = SIGINT, SIGQUIT
 
-WRITE_POINTS = ["page-appended", "insert", "append", "commit", "delete", "vacuum-page"]
-LOAD_POINTS = ["load-chunk", "load-switch", "insert"]
-MOVE_POINTS = ["load-chunk", "load-switch", "seal"]
+WRITE_POINTS = ["unique-searched", "page-appended", "insert", "append", "commit", "delete",
+                "vacuum-page"]
+MOVE_POINTS = ["load-format", "load-chunk", "load-switch"]
+LOAD_POINTS = [*MOVE_POINTS, "map-read", "insert"]
+
+LARGE_INDEX = LARGE.index(LARGE.id)
 
 
 def signal_process(node: Node, title: str, number: Signals) -> bool:
@@ -90,8 +96,11 @@ def disarm(node: Node, point: str) -> bool:
     return False
 
 
-def kill_at(node: Node, point: str) -> bool:
+def kill_at(node: Node, point: str, cause: Callable[[], object] | None = None) -> bool:
     (node.kill_points / point).touch()
+    if cause:
+        with suppress(Disconnected):
+            cause()
     happens(lambda: not (node.kill_points / point).exists(), 1)
     return disarm(node, point) and see_crash_through(node)
 
@@ -106,12 +115,67 @@ def kill_in_load(pair: Pair, node: Node, chooser: random.Random) -> bool:
     return kill_at(node, point)
 
 
-def kill_in_move(pair: Pair, node: Node, chooser: random.Random) -> bool:
+def kill_in_build(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    def build() -> None:
+        with Session(pair.primary, "admin") as session, suppress(psycopg2.errors.DeadlockDetected):
+            session.rows(f"REINDEX INDEX {LARGE_INDEX}")
+
+    return kill_at(pair.primary, "build", build)
+
+
+def large_pool_gets_to(node: Node, location: str, seconds: float) -> bool:
+    query = f"""SELECT state = 'ready' AND location = '{location}'
+                FROM dash_index_details('{LARGE_INDEX}')"""
+    with Session(node, "admin") as session:
+        return happens(lambda: session.value(query), seconds)
+
+
+def load_on_disk(pair: Pair, node: Node, chooser: random.Random) -> None:
+    """Leaves the large pool there, with the writers keeping it busy."""
+    pair.busy_tables = [LARGE, chooser.choice(TABLES)]
     node.set_memory_limit(0)
-    struck = kill_at(node, chooser.choice(MOVE_POINTS))
-    node.wait_until_up()
+    happens(lambda: node.value("SELECT used_bytes = 0 FROM dash_memory"), 1)
+    with suppress(psycopg2.errors.SerializationFailure, psycopg2.errors.DeadlockDetected):
+        node.value(f"SELECT dash_prewarm('{LARGE_INDEX}')")
+
+
+def move_to_memory(node: Node) -> bool:
     node.set_memory_limit(max(MEMORY_LIMITS))
-    return struck
+    return large_pool_gets_to(node, "memory", 4)
+
+
+def move_to_disk(node: Node) -> bool:
+    """Only a limit just above what is used moves a pool.  It may take small ones first."""
+    for _ in range(8):
+        node.set_memory_limit(math.ceil(node.value("SELECT used_bytes FROM dash_memory") / 2**20))
+        if large_pool_gets_to(node, "disk", 0.15):
+            return True
+    return False
+
+
+def move_pools(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    load_on_disk(pair, node, chooser)
+    return move_to_memory(node) and move_to_disk(node)
+
+
+def kill_in_move(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    move = chooser.choice([move_to_memory, move_to_disk])
+    load_on_disk(pair, node, chooser)
+    if move is move_to_disk:
+        move_to_memory(node)
+    return kill_at(node, chooser.choice(MOVE_POINTS), lambda: move(node))
+
+
+def drop_pools(pair: Pair, node: Node, chooser: random.Random) -> bool:
+    """Takes all memory away from under the clients, and gives it back."""
+    if node.value("SELECT used_bytes = 0 FROM dash_memory"):
+        node.set_memory_limit(max(MEMORY_LIMITS))
+        return False
+    node.set_memory_limit(0)
+    wait_until(f"{node.name} has no pool in memory",
+               lambda: node.value("SELECT used_bytes = 0 FROM dash_memory"))
+    node.set_memory_limit(chooser.choice(MEMORY_LIMITS))
+    return True
 
 
 def kill_postmaster(pair: Pair, node: Node, chooser: random.Random) -> bool:
@@ -144,14 +208,6 @@ def killed_stop(pair: Pair, node: Node, chooser: random.Random) -> bool:
     struck = disarm(pair.primary, "seal")
     pair.primary.start()
     return struck
-
-
-def empty_memory(pair: Pair, node: Node, chooser: random.Random) -> bool:
-    """What systemd's RemoveIPC does at a logout."""
-    entries = list(pair.memory.iterdir())
-    for entry in entries:
-        shutil.rmtree(entry, ignore_errors=True)
-    return bool(entries)
 
 
 def promote(pair: Pair, how: Signals, rejoin: Callable[[Node, Node], None] | None) -> bool:
@@ -199,13 +255,15 @@ FAULTS: dict[Callable[[Pair, Node, random.Random], bool], int] = {
     kill_replay: 4,
     kill_in_write: 12,
     kill_in_load: 6,
+    kill_in_build: 2,
     kill_in_move: 4,
     kill_postmaster: 3,
     immediate_stop: 8,
     stop_in_recovery: 3,
     restart: 12,
     killed_stop: 3,
-    empty_memory: 14,
+    drop_pools: 8,
+    move_pools: 6,
     switch_over: 3,
     fail_over_and_rewind: 2,
     fail_over_and_copy: 2,

@@ -24,6 +24,7 @@ ALARMING = re.compile(r"PANIC:|TRAP:| XX00\d |terminated by signal (?!9:)|leak|"
 # Lines that are counted.  A soak without any one of them has not tested what it should.
 EVENTS = {
     "loads": "loaded the pool of dash index",
+    "loads after a drop": "loading the pool of dash index .* memory was needed elsewhere",
     "moves to memory": "moved the pool of dash index .* to memory",
     "moves to disk": "moved the pool of dash index .* to disk",
 }
@@ -102,6 +103,9 @@ class Node:
         self.log.touch()
         self.log_offset = 0
         self.events = Counter({event: 0 for event in EVENTS})
+        # Whether lookups leave indexes without pools: from the next start, and now.
+        self.will_shun_pools = False
+        self.shuns_pools = False
         self.postmaster: subprocess.Popen[bytes] | None = None
 
     def create(self, settings: dict[str, str]) -> None:
@@ -133,10 +137,14 @@ class Node:
 
     def start(self) -> None:
         """Returns at once, so that the next fault can strike during recovery."""
+        hooks = {"DASH_KILL_DIR": str(self.kill_points), "DASH_IDLE_MS": "300"}
+        self.shuns_pools = self.will_shun_pools
+        if self.shuns_pools:
+            hooks["DASH_SEARCH_FOR_FREE"] = "1"
         with open(self.log, "ab") as log:
             self.postmaster = subprocess.Popen(
                 ["postgres", "-D", self.data, "-k", self.directory], stdout=log, stderr=log,
-                env=os.environ | {"DASH_KILL_DIR": str(self.kill_points), "DASH_IDLE_MS": "300"})
+                env=os.environ | hooks)
 
     def answers(self) -> bool:
         if not self.running:
@@ -163,6 +171,21 @@ class Node:
         with Session(self, "admin") as session:
             session.rows(f"ALTER SYSTEM SET dash.memory_limit = {megabytes}")
             session.rows("SELECT pg_reload_conf()")
+
+    def value(self, sql: str) -> Any:
+        with Session(self, "admin") as session:
+            return session.value(sql)
+
+    def holds_pools(self) -> bool:
+        """Whether any pool takes memory or disk, going by the kernel and by dash's accounts."""
+        assert self.postmaster
+        blocks = 0
+        for descriptor in Path(f"/proc/{self.postmaster.pid}/fd").iterdir():
+            with suppress(FileNotFoundError):
+                if descriptor.readlink().name.startswith("memfd:dash"):
+                    blocks = descriptor.stat().st_blocks
+        return bool(blocks or self.value("SELECT used_bytes FROM dash_memory")
+                    or any(self.data.glob("pg_dash/*/*/pool.*")))
 
     def processes(self, title: str = "") -> list[int]:
         """The processes that work in the data directory, and whose titles contain a text."""

@@ -2,7 +2,6 @@
 
 import random
 import signal
-from pathlib import Path
 
 from .clients import READER, WRITER, Client
 from .node import PATIENCE, Failure, Node, Session, wait_until
@@ -10,17 +9,15 @@ from .schema import TABLES
 
 WRITERS = 3
 
-# In MB.  The pools together take about 5.
-MEMORY_LIMITS = [1, 2, 4, 4, 8, 16]
+# In MB.  The pools together take about 12.
+MEMORY_LIMITS = [1, 4, 8, 12, 16, 32]
 
 
-def settings(memory: Path, hooks: str) -> dict[str, str]:
+def settings(hooks: str) -> dict[str, str]:
     return {
         "shared_preload_libraries": "dash",
         "dynamic_library_path": f"{hooks}:$libdir",
-        # Both nodes have the one directory, as two clusters on a machine do by default.
-        "dash.memory_directory": str(memory),
-        "dash.memory_limit": "4MB",
+        "dash.memory_limit": "16MB",
         "listen_addresses": "",
         "log_line_prefix": "%m [%p] %a %e ",
         "log_min_error_statement": "panic",
@@ -45,8 +42,7 @@ def settings(memory: Path, hooks: str) -> dict[str, str]:
 
 
 class Pair:
-    def __init__(self, memory: Path, chooser: random.Random) -> None:
-        self.memory = memory
+    def __init__(self, chooser: random.Random) -> None:
         self.primary = Node("one")
         self.standby = Node("two")
         self.busy_tables = TABLES
@@ -65,7 +61,7 @@ class Pair:
         return [*self.writers, self.reader]
 
     def start(self, hooks: str) -> None:
-        self.primary.create(settings(self.memory, hooks))
+        self.primary.create(settings(hooks))
         self.primary.start()
         self.primary.wait_until_up()
         with Session(self.primary, "setup") as session:
@@ -102,6 +98,18 @@ class Pair:
             position = primary.value("SELECT pg_current_wal_flush_lsn()")
             wait_until("the standby has caught up",
                        lambda: standby.value(f"SELECT pg_last_wal_replay_lsn() >= '{position}'"))
+
+    def drop_tables(self) -> None:
+        """Ends the load, and waits until the nodes have given all their pools' space back."""
+        for client in self.clients:
+            client.stopping = True
+        for client in self.clients:
+            client.join(PATIENCE)
+        self.raise_client_failure()
+        with Session(self.primary, "check") as session:
+            session.rows(f"DROP TABLE {', '.join(table.name for table in TABLES)}")
+        for node in self.nodes:
+            wait_until(f"{node.name} holds no pool", lambda: not node.holds_pools())
 
     def stop(self, number: signal.Signals) -> None:
         for client in self.clients:

@@ -21,9 +21,11 @@ class Column:
     type: str
     keys: int
     options: str = "scheme = extendible"
+    width: int = 0  # To which a text is padded.
 
     def key(self, number: str) -> str:
-        return KEYS[self.type].format(number)
+        key = KEYS[self.type].format(number)
+        return f"lpad({key}, {self.width})" if self.width else key
 
     @property
     def index_only(self) -> bool:
@@ -67,11 +69,16 @@ class Table:
         return statements
 
 
+# Its indexes have slices, and get pools from a build and from replay.  The first pool is sparse,
+# and so large enough that a shortage of memory moves it, where it drops the others.
+LARGE = Table("large", Column("id", "bigint", 80_000, "fillfactor = 10"),
+              Column("tag", "bigint", 1_000))
+
 TABLES = [
-    Table("plain", Column("id", "bigint", 16_000), Column("tag", "bigint", 1_000)),
+    LARGE,
     Table("linear", Column("id", "bigint", 10_000, "scheme = linear"),
           Column("tag", "text", 20, "scheme = linear")),
-    Table("stored", Column("id", "text", 8_000, "store_keys = on"),
+    Table("stored", Column("id", "text", 8_000, "store_keys = on", width=100),
           Column("tag", "text", 2_000, "store_keys = on")),
     Table("hashed", Column("id", "uuid", 6_000),
           Column("tag", "bigint", 3_000, "replicated = off")),
