@@ -32,7 +32,7 @@ typedef struct Addition
 } Addition;
 
 /* Where this process keeps the tail for the entry's slice. */
-static inline BlockNumber *
+static inline DashTail *
 tail_of(const Addition *addition)
 {
 	DashRelCache *cache = addition->index->rd_amcache;
@@ -67,7 +67,7 @@ takes_hash(const Addition *addition, Buffer buffer)
 	return dash_slice_has(dash_page_header(BufferGetPage(buffer))->slice, addition->hash);
 }
 
-/* Returns false if the page has no room. */
+/* Returns false if the page has no room.  Otherwise it is now the tail. */
 static bool
 add_to_page(Addition *addition, Buffer buffer)
 {
@@ -86,6 +86,9 @@ add_to_page(Addition *addition, Buffer buffer)
 	if (RelationNeedsWAL(addition->index))
 		addition->lsn = dash_log_append(addition->meta, buffer, addition->key, addition->tid, fit);
 	END_CRIT_SECTION();
+
+	*tail_of(addition) =
+		(DashTail){BufferGetBlockNumber(buffer), ((PageHeader) page)->pd_lower, page};
 	return true;
 }
 
@@ -121,53 +124,43 @@ try_hinted_block(Addition *addition, BlockNumber block, DashRoom room)
 	return added;
 }
 
-/* These return the block that took the entry, or InvalidBlockNumber. */
-static BlockNumber
+static bool
 try_hinted_blocks(Addition *addition, BlockNumber from, BlockNumber to, DashRoom room)
 {
-	for (;;)
-	{
-		BlockNumber block = dash_map_find_room(addition->index, addition->meta, &addition->extent,
-											   from, to, room, addition->hash);
+	BlockNumber block;
 
-		if (block == InvalidBlockNumber || try_hinted_block(addition, block, room))
-			return block;
+	while ((block = dash_map_find_room(addition->index, addition->meta, &addition->extent, from, to,
+									   room, addition->hash)) != InvalidBlockNumber)
+	{
+		if (try_hinted_block(addition, block, room))
+			return true;
 		from = block + 1;
 	}
+	return false;
 }
 
-static BlockNumber
-try_whole_map(Addition *addition, BlockNumber start, DashRoom room)
+static bool
+try_whole_map(Addition *addition, DashRoom room)
 {
-	BlockNumber block = try_hinted_blocks(addition, start, addition->extent.nblocks, room);
+	BlockNumber start = Max(tail_of(addition)->block, DASH_FIRST_ENTRY_BLOCK);
 
-	if (block == InvalidBlockNumber)
-		block = try_hinted_blocks(addition, DASH_FIRST_ENTRY_BLOCK, start, room);
-	return block;
+	return try_hinted_blocks(addition, start, addition->extent.nblocks, room) ||
+		   try_hinted_blocks(addition, DASH_FIRST_ENTRY_BLOCK, start, room);
 }
 
-/* A small index should stay small, so it uses any room at all, and keeps no hints. */
-static BlockNumber
-try_all_blocks(Addition *addition)
+static bool
+try_existing_blocks(Addition *addition)
 {
+	if (!dash_is_small(addition->meta, addition->extent.nblocks))
+		return try_whole_map(addition, DASH_ROOM_SOME) || try_whole_map(addition, DASH_ROOM_ALL);
+
+	/* A small index should stay small, so it uses any room at all, whatever the map says. */
 	for (BlockNumber block = addition->extent.nblocks - 1; block >= DASH_FIRST_ENTRY_BLOCK; block--)
 	{
 		if (try_block(addition, block))
-			return block;
+			return true;
 	}
-	return InvalidBlockNumber;
-}
-
-static BlockNumber
-try_existing_blocks(Addition *addition)
-{
-	BlockNumber start = Max(*tail_of(addition), DASH_FIRST_ENTRY_BLOCK);
-	BlockNumber block;
-
-	if (dash_is_small(addition->meta, addition->extent.nblocks))
-		return try_all_blocks(addition);
-	block = try_whole_map(addition, start, DASH_ROOM_SOME);
-	return block != InvalidBlockNumber ? block : try_whole_map(addition, start, DASH_ROOM_ALL);
+	return false;
 }
 
 static void
@@ -182,41 +175,52 @@ read_extent(Addition *addition)
 }
 
 /* If others have added pages since we counted, one of those may be what we need. */
-static BlockNumber
+static bool
 try_new_block(Addition *addition)
 {
-	BlockNumber block = addition->extent.nblocks;
-	Buffer		buffer = dash_map_extend(addition->index, addition->meta, block, addition->slice);
+	BlockNumber counted = addition->extent.nblocks;
+	Buffer		buffer = dash_map_extend(addition->index, addition->meta, counted, addition->slice);
 
 	if (!BufferIsValid(buffer))
 	{
 		read_extent(addition);
-		return try_hinted_blocks(addition, block, addition->extent.nblocks, DASH_ROOM_SOME);
+		return try_hinted_blocks(addition, counted, addition->extent.nblocks, DASH_ROOM_SOME);
 	}
-	block = BufferGetBlockNumber(buffer);
 	if (!add_to_page(addition, buffer))
 		elog(ERROR, "entry does not fit on an empty page of a dash index");
 	UnlockReleaseBuffer(buffer);
-	return block;
+	return true;
 }
 
 static pg_noinline void
 append_elsewhere(Addition *addition)
 {
-	BlockNumber block;
+	bool added;
 
 	read_extent(addition);
-	block = try_existing_blocks(addition);
-	while (block == InvalidBlockNumber)
-		block = try_new_block(addition);
-	*tail_of(addition) = block;
+	added = try_existing_blocks(addition);
+	while (!added)
+		added = try_new_block(addition);
+}
+
+/* Hundreds of tails do not stay in the CPU's cache.  This one's arrives while we find its buffer.
+ */
+static bool
+try_tail(Addition *addition)
+{
+	const DashTail *tail = tail_of(addition);
+
+	if (tail->block == 0)
+		return false;
+	__builtin_prefetch(tail->page, 1);
+	__builtin_prefetch(tail->page + tail->end + sizeof(uint64), 1);
+	return try_block(addition, tail->block);
 }
 
 XLogRecPtr
 dash_append(Relation index, const DashMeta *meta, const DashKey *key, uint64 tid)
 {
-	Addition	addition = {index, meta, key, tid, .hash = dash_word_hash(meta, key->word)};
-	BlockNumber tail;
+	Addition addition = {index, meta, key, tid, .hash = dash_word_hash(meta, key->word)};
 
 	/*
 	 * An invalidation may have dropped the cache since the index was opened.  None is processed
@@ -226,8 +230,7 @@ dash_append(Relation index, const DashMeta *meta, const DashKey *key, uint64 tid
 		dash_meta_read(index, &(DashMeta){0}) != DASH_META_CURRENT)
 		dash_report_damage(index, DASH_META_BLOCK);
 
-	tail = *tail_of(&addition);
-	if (unlikely(tail == 0 || !try_block(&addition, tail)))
+	if (unlikely(!try_tail(&addition)))
 		append_elsewhere(&addition);
 	return addition.lsn;
 }

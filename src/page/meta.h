@@ -76,6 +76,16 @@ typedef enum DashMetaStatus
 
 extern DashMetaStatus dash_meta_read(Relation index, DashMeta *meta);
 
+/* The page that this process last appended to, for one slice. */
+typedef struct DashTail
+{
+	BlockNumber block; /* 0 if there is none */
+
+	/* Where it was in memory then, and where its entries ended.  Only for prefetching. */
+	LocationIndex end;
+	const char	 *page;
+} DashTail;
+
 /*
  * What rd_amcache points to, once dash_meta_read() has found the index current.  The version in
  * it may be out of date, as nothing invalidates it when an index gets its map.
@@ -84,12 +94,11 @@ typedef struct DashRelCache
 {
 	DashMeta meta;
 
-	/* For each slice of so many bits, the page that this process last appended to, or 0. */
-	int			bits;
-	BlockNumber tails[FLEXIBLE_ARRAY_MEMBER];
+	int		 bits;
+	DashTail tails[FLEXIBLE_ARRAY_MEMBER]; /* for each slice of so many bits */
 } DashRelCache;
 
-#define DASH_REL_CACHE_SIZE(bits) (offsetof(DashRelCache, tails) + (sizeof(BlockNumber) << (bits)))
+#define DASH_REL_CACHE_SIZE(bits) (offsetof(DashRelCache, tails) + (sizeof(DashTail) << (bits)))
 
 /* Drop the relcache's copy.  TRUNCATE may empty the file with no invalidation. */
 extern void dash_meta_forget(Relation index);
