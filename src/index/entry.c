@@ -43,7 +43,7 @@ dash_entry_insert(DashIndex *index, const DashKey *key, uint64 tid)
 
 		LWLockAcquire(key_lock.lock, LW_EXCLUSIVE);
 		add_entry(index, key, tid);
-		dash_key_count_addition(key_lock);
+		dash_key_count_addition(&key_lock);
 		LWLockRelease(key_lock.lock);
 	}
 	else
@@ -99,19 +99,19 @@ has_only(DashLookup *lookup, const DashKey *key, uint64 own, const DashCandidate
 
 /* Add the entry, unless another may have been added for its key since "additions" was read. */
 static bool
-add_if_unchanged(DashIndex *index, const DashKey *key, uint64 tid, DashKeyLock key_lock,
+add_if_unchanged(DashIndex *index, const DashKey *key, uint64 tid, const DashKeyLock *key_lock,
 				 uint32 additions)
 {
 	bool unchanged;
 
-	LWLockAcquire(key_lock.lock, LW_EXCLUSIVE);
-	unchanged = dash_key_additions(key_lock) == additions;
+	LWLockAcquire(key_lock->lock, LW_EXCLUSIVE);
+	unchanged = !dash_key_may_have_been_added(key_lock, additions);
 	if (unchanged)
 	{
 		add_entry(index, key, tid);
 		dash_key_count_addition(key_lock);
 	}
-	LWLockRelease(key_lock.lock);
+	LWLockRelease(key_lock->lock);
 	return unchanged;
 }
 
@@ -133,11 +133,11 @@ dash_entry_insert_unless(DashIndex *index, const DashKey *key, uint64 tid,
 
 	for (;;)
 	{
-		uint32 additions = dash_key_additions(key_lock);
+		uint32 additions = dash_key_additions(&key_lock);
 
 		allowed = has_only(&lookup, key, tid, known);
 		dash_kill_point("unique-searched");
-		if (!allowed || add_if_unchanged(index, key, tid, key_lock, additions))
+		if (!allowed || add_if_unchanged(index, key, tid, &key_lock, additions))
 			break;
 		CHECK_FOR_INTERRUPTS();
 	}

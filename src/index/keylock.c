@@ -24,7 +24,7 @@
 #define NCOUNTERS		  (NLOCKS * COUNTERS_PER_LOCK)
 
 static LWLockPadded			  *locks;
-static pg_atomic_uint32		  *counters;
+static DashKeyCounter		  *counters;
 static shmem_request_hook_type next_request_hook;
 static shmem_startup_hook_type next_startup_hook;
 
@@ -33,7 +33,7 @@ request_memory(void)
 {
 	if (next_request_hook)
 		next_request_hook();
-	RequestAddinShmemSpace(sizeof(pg_atomic_uint32[NCOUNTERS]));
+	RequestAddinShmemSpace(sizeof(DashKeyCounter[NCOUNTERS]));
 	RequestNamedLWLockTranche(TRANCHE, NLOCKS);
 }
 
@@ -45,9 +45,12 @@ start_up(void)
 	if (next_startup_hook)
 		next_startup_hook();
 	locks = GetNamedLWLockTranche(TRANCHE);
-	counters = ShmemInitStruct("dash key counters", sizeof(pg_atomic_uint32[NCOUNTERS]), &found);
+	counters = ShmemInitStruct("dash key counters", sizeof(DashKeyCounter[NCOUNTERS]), &found);
 	for (int i = 0; i < NCOUNTERS && !found; i++)
-		pg_atomic_init_u32(&counters[i], 0);
+	{
+		counters[i] = (DashKeyCounter){0};
+		pg_atomic_init_u32(&counters[i].additions, 0);
+	}
 }
 
 void
@@ -62,7 +65,12 @@ dash_key_locks_install(void)
 DashKeyLock
 dash_key_lock_for(uint64 index_id, uint64 word)
 {
-	uint64 counter = dash_position(dash_hash(word, index_id), (uint64) NCOUNTERS);
+	uint64 key = dash_hash(word, index_id);
+	uint64 counter = dash_position(key, (uint64) NCOUNTERS);
 
-	return (DashKeyLock){&locks[counter / COUNTERS_PER_LOCK].lock, &counters[counter]};
+#ifdef DASH_TEST_HOOKS
+	if (getenv("DASH_ONE_KEY_COUNTER") != NULL)
+		counter = 0;
+#endif
+	return (DashKeyLock){&locks[counter / COUNTERS_PER_LOCK].lock, &counters[counter], key};
 }

@@ -3,7 +3,7 @@
  *	  Write all the pages of an index that nobody else reads or writes.
  *
  * New pages get the slices that they would get if the rows were inserted.  Starting with the
- * slices of the final size would save lookups a third of their pages, but that size can only be
+ * slices of the final size would save lookups most of their pages, but that size can only be
  * guessed, and too high a guess would leave the index with hundreds of nearly empty pages.
  */
 #include "postgres.h"

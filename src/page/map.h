@@ -12,8 +12,8 @@
  * throughout.  Room is only a hint.
  *
  * A process may lock the metapage or a map page while it holds an entry page, and a map page
- * while it holds the metapage.  Redo locks all three the other way round, so on a standby only
- * the first of these is allowed.
+ * while it holds the metapage.  Redo locks the entry page, the map page and then the metapage, so
+ * on a standby nobody else may hold the last two together.
  */
 #ifndef DASH_PAGE_MAP_H
 #define DASH_PAGE_MAP_H
