@@ -27,7 +27,7 @@
 #define ROUND_MS 500
 
 /* How soon DDL on a database gets its way, or a machine that is short of memory. */
-#define HASTY_NAP_MS 50
+#define SHORT_NAP_MS 50
 
 /* Thousands of pools may need the same chore, and there are other things to do. */
 #define CHORE_MS 100
@@ -58,9 +58,9 @@ dash_launcher_install(void)
 			errhint("Raise max_worker_processes."));
 }
 
-/* The passes over a whole pool that no statement should make, nor redo. */
+/* Each takes a pass over the whole pool, for which neither a statement nor redo should wait. */
 static void
-make_passes(bool standby)
+recover_or_shrink_pools(bool standby)
 {
 	TimestampTz began = GetCurrentTimestamp();
 
@@ -98,7 +98,7 @@ dash_launcher_main(Datum arg)
 	{
 		TimestampTz now = GetCurrentTimestamp();
 		bool		standby = RecoveryInProgress();
-		bool		hasty;
+		bool		wake_soon;
 
 		if (round_began_at == 0 || standby != was_standby)
 		{
@@ -107,20 +107,20 @@ dash_launcher_main(Datum arg)
 			dash_plan_surveys();
 			was_standby = standby;
 		}
-		hasty = dash_direct_workers();
+		wake_soon = dash_direct_workers();
 		if (now < round_began_at || TimestampDifferenceExceeds(round_began_at, now, ROUND_MS))
 		{
 			round_began_at = now;
-			dash_watch_writeback();
+			dash_watch_writeback(true);
 			dash_discard_dropped();
 			dash_review_pools();
-			make_passes(standby);
+			recover_or_shrink_pools(standby);
 		}
-		hasty |= dash_relieve_memory();
-		hasty |= !dash_remove_discarded(CHORE_MS);
+		wake_soon |= dash_relieve_memory();
+		wake_soon |= !dash_remove_discarded(CHORE_MS, true);
 
 		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
-				  hasty ? HASTY_NAP_MS : ROUND_MS, dash_wait_event("DashLauncherMain"));
+				  wake_soon ? SHORT_NAP_MS : ROUND_MS, dash_wait_event("DashLauncherMain"));
 		ResetLatch(MyLatch);
 		CHECK_FOR_INTERRUPTS();
 		if (ConfigReloadPending)

@@ -31,7 +31,9 @@
 
 PGDLLEXPORT void dash_worker_main(Datum arg);
 
-/* From when writers keep an index up, its pages are whole.  An outdated one asks to be converted.
+/*
+ * The pages of a concurrent build are whole once it has set indisready.  If the index is outdated,
+ * dash_index_is_usable() asks for its conversion.
  */
 static bool
 can_have_pool(Relation relation)

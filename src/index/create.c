@@ -38,7 +38,7 @@ typedef struct Attempt
 
 /* Returns DASH_CREATED if attempt->desc is now ours to create. */
 static DashCreation
-claim(Attempt *attempt, DashLoader loader)
+claim(Attempt *attempt, DashCaller caller)
 {
 	Relation			relation = attempt->index->relation;
 	const DashIndexTag *tag = &attempt->index->handle->tag;
@@ -54,9 +54,7 @@ claim(Attempt *attempt, DashLoader loader)
 		result = DASH_CREATION_TAKEN;
 	else if (pools.ready != NULL && (pools.next == NULL || !pools.next->wanted))
 		result = DASH_CREATION_NEEDLESS;
-	else if ((desc = dash_plan_next_pool(tag)) == NULL)
-		result = DASH_CREATION_FAILED;
-	else if (!dash_may_load(desc, loader))
+	else if ((desc = dash_plan_next_pool(tag)) == NULL || !dash_may_load(desc, caller))
 		result = DASH_CREATION_REFUSED;
 	else
 	{
@@ -91,6 +89,18 @@ choose_place(Attempt *attempt, int64 bytes)
 	return in_memory || attempt->place != IN_MEMORY;
 }
 
+/* Deleting a large file takes long, so that is left to the launcher unless we need the space. */
+static bool
+make_directory(const DashPoolDesc *desc, bool for_load)
+{
+	if (dash_make_pool_directory(desc, for_load))
+		return true;
+	if (!dash_out_of_space())
+		return false;
+	dash_remove_discarded(BUILD_REMOVAL_MS, true);
+	return dash_make_pool_directory(desc, for_load);
+}
+
 static DashCreation
 create_storage(Attempt *attempt)
 {
@@ -105,11 +115,11 @@ create_storage(Attempt *attempt)
 	dash_tag_flush(attempt->index->relation, &desc->tag);
 	if (!dash_has_launcher)
 		dash_discard_dropped();
-	dash_remove_discarded(for_load ? LOAD_REMOVAL_MS : BUILD_REMOVAL_MS);
+	dash_remove_discarded(for_load ? LOAD_REMOVAL_MS : BUILD_REMOVAL_MS, !dash_has_launcher);
 
 	if (!choose_place(attempt, estimate.bytes))
 		return DASH_CREATION_REFUSED;
-	if ((!dash_pool_is_in_memory(desc) && !dash_make_pool_directory(desc, for_load)) ||
+	if ((!dash_pool_is_in_memory(desc) && !make_directory(desc, for_load)) ||
 		(attempt->pool = dash_mapping_begin(desc)) == NULL)
 		return DASH_CREATION_FAILED;
 	status = creator->create_table(attempt->pool, dash_pool_files(desc, path).directory, estimate,
@@ -130,8 +140,11 @@ static void
 give_up_on_error(int code, Datum arg)
 {
 	const Attempt *attempt = (const Attempt *) DatumGetPointer(arg);
+	bool		   wanted = attempt->desc->wanted;
 
 	give_up(attempt, attempt->desc->reason);
+	if (wanted)
+		dash_want_pool(&attempt->index->handle->tag);
 }
 
 static DashCreation
@@ -172,7 +185,7 @@ learn_from_failure(const Attempt *attempt)
 }
 
 DashCreation
-dash_create_pool(DashIndex *index, DashLoader loader, const DashCreator *creator)
+dash_create_pool(DashIndex *index, DashCaller caller, const DashCreator *creator)
 {
 	Attempt		 attempt;
 	DashCreation result;
@@ -180,11 +193,8 @@ dash_create_pool(DashIndex *index, DashLoader loader, const DashCreator *creator
 	do
 	{
 		attempt = (Attempt){index, .creator = creator};
-		if ((result = claim(&attempt, loader)) != DASH_CREATED)
-		{
-			errno = ENOSPC; /* for want of a descriptor */
+		if ((result = claim(&attempt, caller)) != DASH_CREATED)
 			return result;
-		}
 		result = create_or_clean_up(&attempt);
 	} while (result == DASH_CREATION_FAILED && learn_from_failure(&attempt));
 
@@ -201,7 +211,7 @@ dash_publish_pool(DashPoolDesc *desc, uint64 entries)
 	bool published;
 
 	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
-	published = desc->phase < DASH_POOL_READY;
+	published = desc->phase == DASH_POOL_CREATING || desc->phase == DASH_POOL_LOADING;
 	if (published)
 	{
 		const DashPoolDesc *old = dash_find_pools(&desc->tag).ready;

@@ -24,11 +24,12 @@ typedef enum DashCreation
 	DASH_CREATED, /* the handle has it mapped as "loading"; now move it on from CREATING */
 	DASH_CREATION_NEEDLESS, /* the index has a pool, and no other is wanted */
 	DASH_CREATION_TAKEN,	/* another process got there first */
-	DASH_CREATION_REFUSED,	/* it is too soon after a failure, or a move has found no room */
+	DASH_CREATION_REFUSED,	/* it is too soon after a failure, or there is no room or no descriptor
+							 */
 	DASH_CREATION_FAILED,	/* errno says why */
 } DashCreation;
 
-extern DashCreation dash_create_pool(DashIndex *index, DashLoader loader,
+extern DashCreation dash_create_pool(DashIndex *index, DashCaller caller,
 									 const DashCreator *creator);
 
 /* Put a whole pool in use.  Returns false if it has been discarded, or is in use already. */

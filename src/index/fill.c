@@ -192,14 +192,17 @@ dash_fill_end(DashFill *fill)
 uint64
 dash_fill_pool(DashFill *fill)
 {
-	DashIndex  *index = fill->index;
-	DashCreator creator = {create_filled, fill, false, index->meta.fillfactor};
+	DashIndex	*index = fill->index;
+	DashCreator	 creator = {create_filled, fill, false, index->meta.fillfactor};
+	DashCreation result;
 
 	/* These entries are not in the ring.  If the file is new, a crash takes it with them. */
 	if (RelationNeedsWAL(index->relation) && !dash_file_is_new(index->relation))
 		dash_rely_on_all();
-	if (dash_create_pool(index, DASH_FOR_REQUEST, &creator) != DASH_CREATED)
+	if ((result = dash_create_pool(index, DASH_FOR_REQUEST, &creator)) == DASH_CREATION_FAILED)
 		dash_index_error(index, "create");
+	if (result != DASH_CREATED)
+		return 0;
 	index->handle->loading->desc->reason = DASH_REASON_NONE;
 	dash_publish_pool(index->handle->loading->desc, fill->entries);
 	return fill->keys;

@@ -19,7 +19,8 @@ typedef struct DashFill DashFill;
 extern DashFill *dash_fill_begin(DashIndex *index, bool eager);
 extern void		 dash_fill_offer(void *arg, const DashKey *key, uint64 tid);
 
-/* Once the pages are complete, and if the index is not small.  Returns the number of keys. */
+/* Once the pages are complete, and if the index is not small.  Returns the number of keys, or 0 if
+ * there is no descriptor left for a pool. */
 extern uint64 dash_fill_pool(DashFill *fill);
 
 extern void dash_fill_end(DashFill *fill);

@@ -12,6 +12,7 @@
 #include "index/load.h"
 #include "index/loader.h"
 #include "index/pause.h"
+#include "poolmgr/state.h"
 
 /*
  * Loading a page takes some twenty times as long as searching it.  So when lookups have searched
@@ -106,9 +107,9 @@ name_index(void *index)
 			   RelationGetRelationName((Relation) index));
 }
 
-/* Returns false if the load has failed.  Only its first step is taken for that kind of loader. */
+/* Returns false if the load has failed.  Only its first step is taken for that kind of caller. */
 static bool
-finish_load(DashIndex *index, DashLoader loader, bool even_a_move)
+finish_load(DashIndex *index, DashCaller caller, bool even_a_move)
 {
 	ErrorContextCallback context = {error_context_stack, name_index, index->relation};
 	DashLoadStatus		 status = DASH_LOAD_ADVANCED;
@@ -117,13 +118,13 @@ finish_load(DashIndex *index, DashLoader loader, bool even_a_move)
 	while (status != DASH_LOAD_DONE && status != DASH_LOAD_FAILED &&
 		   (even_a_move || dash_index_table(index) == NULL))
 	{
-		if ((status = dash_load_step(index, loader)) == DASH_LOAD_BLOCKED)
+		if ((status = dash_load_step(index, caller)) == DASH_LOAD_BLOCKED)
 		{
 			WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, BLOCKED_POLL_MS,
 					  dash_wait_event("DashLoad"));
 			ResetLatch(MyLatch);
 		}
-		loader = DASH_FOR_LOOKUP;
+		caller = DASH_FOR_LOOKUP;
 		dash_index_pause(index->relation);
 	}
 	error_context_stack = context.previous;
@@ -140,13 +141,13 @@ lacks_pool(DashIndex *index)
 
 /* Workers may help, and finish the load if we are cancelled. */
 static bool
-load_at_once(DashIndex *index, DashLoader loader)
+load_at_once(DashIndex *index, DashCaller caller)
 {
 	if (!dash_index_is_followed(index))
 		return false;
 	if (dash_count_blocks(index->relation) > DASH_EAGER_POOL_BLOCKS)
 		dash_want_pool(&index->handle->tag);
-	return finish_load(index, loader, false);
+	return finish_load(index, caller, false);
 }
 
 bool
@@ -161,10 +162,13 @@ dash_require_table(DashIndex *index)
 	while (lacks_pool(index))
 	{
 		if (!load_at_once(index, DASH_FOR_REQUEST))
-			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-					errmsg("index \"%s\" has no pool on this server",
-						   RelationGetRelationName(index->relation)),
-					errhint("The server's log says why none can be made."));
+			ereport(
+				ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("index \"%s\" has no pool on this server",
+					   RelationGetRelationName(index->relation)),
+				errhint(
+					"The server's log says why none can be made, unless there are %d pools already.",
+					DASH_MAX_POOLS));
 	}
 	return index->handle->ready != NULL ? index->handle->ready->table : NULL;
 }

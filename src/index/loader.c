@@ -100,11 +100,11 @@ begin_table(DashMapping *pool, const char *directory, DashEstimate estimate, voi
 }
 
 static DashLoadStatus
-begin_load(DashIndex *index, DashLoader loader)
+begin_load(DashIndex *index, DashCaller caller)
 {
 	DashCreator	 creator = {begin_table, index, true, Min(index->meta.fillfactor, LOAD_FILLFACTOR)};
 	bool		 is_old = dash_tag_is_older_than(&index->handle->tag, dash_state->started_at);
-	DashCreation result = dash_create_pool(index, loader, &creator);
+	DashCreation result = dash_create_pool(index, caller, &creator);
 	DashPoolDesc *desc;
 	DashReason	  reason;
 
@@ -118,6 +118,8 @@ begin_load(DashIndex *index, DashLoader loader)
 	if (desc->reason == DASH_REASON_NONE && is_old)
 		desc->reason = dash_state->start_reason;
 	reason = dash_find_pools(&desc->tag).ready == NULL ? desc->reason : DASH_REASON_NONE;
+	Assert(desc->phase == DASH_POOL_CREATING);
+	desc->used_at = GetCurrentTimestamp();
 	dash_set_phase(desc, DASH_POOL_LOADING);
 	LWLockRelease(dash_desc_lock);
 
@@ -316,14 +318,14 @@ copy_some(DashIndex *index, DashMapping *pool)
 }
 
 DashLoadStatus
-dash_load_step(DashIndex *index, DashLoader loader)
+dash_load_step(DashIndex *index, DashCaller caller)
 {
 	DashMapping	  *pool;
 	DashLoadStatus status;
 
 	dash_index_table(index);
 	if ((pool = index->handle->loading) == NULL)
-		status = begin_load(index, loader);
+		status = begin_load(index, caller);
 	else if (!dash_table_formatted(pool->table))
 		status = format_some(index, pool);
 	else

@@ -19,6 +19,6 @@ typedef enum DashLoadStatus
 } DashLoadStatus;
 
 /* Take the next step, which lasts about a millisecond.  The first begins the load. */
-extern DashLoadStatus dash_load_step(DashIndex *index, DashLoader loader);
+extern DashLoadStatus dash_load_step(DashIndex *index, DashCaller caller);
 
 #endif /* DASH_INDEX_LOADER_H */

@@ -37,6 +37,17 @@ dash_pool_release(const DashPool *pool, uint64_t bytes)
 		pool->medium.release(pool->medium.context, bytes);
 }
 
+/* A process may have a limit on the size of its files.  This leaves room for all but the blocks. */
+static uint64_t
+most_blocks_in_part(void)
+{
+	struct rlimit file_size;
+
+	if (getrlimit(RLIMIT_FSIZE, &file_size) != 0)
+		return MAX_PART_BLOCKS;
+	return dash_min(MAX_PART_BLOCKS, file_size.rlim_cur / 2 / DASH_BLOCK_BYTES);
+}
+
 static DashStatus
 create_part(DashPool *pool, uint64_t needed_blocks, uint64_t wanted_blocks)
 {
@@ -58,7 +69,7 @@ create_part(DashPool *pool, uint64_t needed_blocks, uint64_t wanted_blocks)
 		header.root_bytes = pool->root_bytes;
 		header.heap_start = DASH_BLOCK_BYTES + DASH_LOG_BYTES + whole_blocks(pool->root_bytes);
 	}
-	blocks = dash_min(blocks, MAX_PART_BLOCKS);
+	blocks = dash_max(dash_min(blocks, most_blocks_in_part()), needed_blocks);
 
 #ifdef DASH_TEST_HOOKS
 	if (dash_hooks.part_blocks != 0)

@@ -33,7 +33,7 @@ is_idle(DashPoolDesc *desc, TimestampTz now)
 		   !dash_is_pinned(desc);
 }
 
-/* Returns whether the pool is on its way, which a temporary index's cannot be. */
+/* Returns false if it cannot move.  Only its own session could load a temporary index's pool. */
 static bool
 ask_for_move(const DashPoolDesc *desc)
 {
@@ -53,15 +53,16 @@ compare_by_use(const ListCell *a, const ListCell *b)
 	return (left > right) - (left < right);
 }
 
-/* The pools that are ready in memory, those first that were used longest ago. */
+/* The pools in memory, those first that were used longest ago.  The caller holds the lock. */
 static List *
 list_victims(void)
 {
 	List *victims = NIL;
 
+	Assert(LWLockHeldByMe(dash_desc_lock));
 	dash_foreach_desc(desc)
 	{
-		if (desc->phase == DASH_POOL_READY && dash_pool_is_in_memory(desc))
+		if (dash_pool_is_in_use(desc) && dash_pool_is_in_memory(desc))
 			victims = lappend(victims, desc);
 	}
 	list_sort(victims, compare_by_use);
@@ -93,16 +94,16 @@ dash_relieve_memory(void)
 	if (dash_memory_excess(use) <= 0)
 		return use.scarce && use.used > 0;
 
-	victims = list_victims();
 	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
+	victims = list_victims();
 	foreach(cell, victims)
 	{
 		DashPoolDesc *desc = lfirst(cell);
 
-		if (dash_memory_excess(use) <= 0 || desc->phase != DASH_POOL_READY)
+		/* Only beyond the limit itself is there no time for a load to end, or for a move. */
+		if (dash_memory_excess(use) <= 0 ||
+			(desc->phase == DASH_POOL_LOADING && use.used <= use.limit))
 			continue;
-
-		/* Beyond the limit itself there is no time for a move. */
 		if (use.used > use.limit || dash_pool_size(desc) < Min(SMALL_POOL_BYTES, use.limit / 4) ||
 			is_idle(desc, now) || !ask_for_move(desc))
 			dash_discard_locked(desc, DASH_REASON_EVICTED);
@@ -115,32 +116,34 @@ dash_relieve_memory(void)
 
 /* Discard idle pools, but only if that frees so much.  Returns what it has freed. */
 static int64
-evict_idle(List *victims, int64 bytes, TimestampTz now)
+evict_idle(int64 bytes, TimestampTz now)
 {
+	List	 *victims = list_victims();
 	int64	  freed = 0;
-	int		  needed = 0;
 	ListCell *cell;
 
-	for (; freed < bytes && needed < list_length(victims); needed++)
-	{
-		DashPoolDesc *desc = list_nth(victims, needed);
-
-		if (desc->phase == DASH_POOL_READY && is_idle(desc, now))
-			freed += dash_pool_size(desc);
-	}
-	if (freed < bytes)
-		return 0;
 	foreach(cell, victims)
 	{
-		if (foreach_current_index(cell) < needed && is_idle(lfirst(cell), now))
+		DashPoolDesc *desc = lfirst(cell);
+
+		if (freed < bytes && desc->phase == DASH_POOL_READY && is_idle(desc, now))
+			freed += dash_pool_size(desc);
+		else
+			victims = foreach_delete_current(victims, cell);
+	}
+	foreach(cell, victims)
+	{
+		if (freed >= bytes)
 			dash_discard_locked(lfirst(cell), DASH_REASON_EVICTED);
 	}
-	return freed;
+	list_free(victims);
+	return freed >= bytes ? freed : 0;
 }
 
-/* Returns whether the pool is busy, and was written in this round too. */
+/* Read and clear its flags.  Returns whether the pool is busy, and was written in this round too.
+ */
 static bool
-take_stock(DashPoolDesc *desc, TimestampTz now)
+record_use(DashPoolDesc *desc, TimestampTz now)
 {
 	bool written = desc->written;
 
@@ -161,21 +164,26 @@ dash_review_pools(void)
 	DashMemoryUse use = lasting_use();
 	int64		  room = dash_memory_room(use);
 	TimestampTz	  now = GetCurrentTimestamp();
-	List		 *victims = list_victims();
 
 	LWLockAcquire(dash_desc_lock, LW_EXCLUSIVE);
 	dash_foreach_desc(desc)
 	{
 		/* A load leaves more slots free than a build. */
-		int64 needed = dash_pool_size(desc) + dash_pool_size(desc) / 4;
+		int64		  needed = dash_pool_size(desc) + dash_pool_size(desc) / 4;
+		DashPoolDesc *next;
 
-		if (desc->phase != DASH_POOL_READY || !take_stock(desc, now) ||
+		if (desc->phase != DASH_POOL_READY || !record_use(desc, now) ||
 			dash_pool_is_in_memory(desc) || needed > use.limit)
 			continue;
-		room += evict_idle(victims, needed - room, now);
+
+		/* A move that is under way has its memory already. */
+		next = dash_find_pools(&desc->tag).next;
+		if (next != NULL && next->phase != DASH_POOL_PLANNED)
+			continue;
+		if (needed > room)
+			room += evict_idle(needed - room, now);
 		if (needed <= room && ask_for_move(desc))
 			room -= needed;
 	}
 	LWLockRelease(dash_desc_lock);
-	list_free(victims);
 }

@@ -115,6 +115,10 @@ dash_postpone_load(DashPoolDesc *desc, int64 wasted_us)
 	desc->postponements = MAX_DOUBLINGS;
 	desc->wanted = false;
 	dash_announce_change(desc->index_id);
+
+	/* Sessions can finish any other load, but would keep up both pools of a move for ever. */
+	if (desc->phase == DASH_POOL_LOADING && dash_find_pools(&desc->tag).ready != NULL)
+		dash_discard_locked(desc, DASH_REASON_NONE);
 }
 
 /*
@@ -122,12 +126,12 @@ dash_postpone_load(DashPoolDesc *desc, int64 wasted_us)
  * lock or see the index, which is no reason to keep a session from loading its pool.
  */
 bool
-dash_may_load(const DashPoolDesc *next, DashLoader loader)
+dash_may_load(const DashPoolDesc *next, DashCaller caller)
 {
-	if (loader == DASH_FOR_WORKER && (!next->wanted || next->tag.backend != -1))
+	if (caller == DASH_FOR_WORKER && (!next->wanted || next->tag.backend != -1))
 		return false;
-	return loader == DASH_FOR_REQUEST ||
-		   (loader == DASH_FOR_LOOKUP && next->reason != DASH_REASON_LOAD_FAILED) ||
+	return caller == DASH_FOR_REQUEST ||
+		   (caller == DASH_FOR_LOOKUP && next->reason != DASH_REASON_LOAD_FAILED) ||
 		   next->retry_at <= GetCurrentTimestamp();
 }
 

@@ -128,14 +128,14 @@ extern void			dash_discard_all(const DashIndexTag *tag, DashReason reason);
 /* Have a worker load a pool for the index, unless it has one. */
 extern void dash_want_pool(const DashIndexTag *tag);
 
-typedef enum DashLoader
+typedef enum DashCaller
 {
 	DASH_FOR_WORKER,
 	DASH_FOR_LOOKUP,
 	DASH_FOR_REQUEST, /* a build, dash_prewarm() and its kin, or a worker once it has started */
-} DashLoader;
+} DashCaller;
 
 /* May the load of this pool be tried now? */
-extern bool dash_may_load(const DashPoolDesc *next, DashLoader loader);
+extern bool dash_may_load(const DashPoolDesc *next, DashCaller caller);
 
 #endif /* DASH_POOLMGR_DESC_H */

@@ -191,8 +191,10 @@ remove_if_former(const char *directory, const Token *token)
 	fd = BasicOpenFile(path, O_RDONLY);
 	ours = dash_close_after(fd, fd >= 0 && was_ours(fd, token));
 
-	/* One that came with a copy of the data directory is garbage too, but the original's memory is
-	 * not. */
+	/*
+	 * One that was copied along with the data directory is garbage too.  But the cluster that it
+	 * was copied from may be running, so what it names in memory is left alone.
+	 */
 	if ((!ours && !path_is_prefix_of_path(DataDir, directory)) ||
 		(fd = lock_state(directory, 0)) < 0)
 		return;

@@ -309,7 +309,7 @@ dash_handle_refresh(DashHandle *handle)
 	}
 }
 
-/* No pool is sealed while the server runs, so one that has replaced this one needs nothing. */
+/* The pool may be replaced meanwhile.  Its successor needs no unsealing, as only a stop seals. */
 void
 dash_handle_mark_written(DashHandle *handle)
 {

@@ -16,16 +16,16 @@ typedef struct Text
 } Text;
 
 /* How one version of control groups names things. */
-typedef struct Dialect
+typedef struct GroupFiles
 {
 	const char *line; /* what precedes our group in /proc/self/cgroup */
 	const char *mount;
 	const char *limit;
 	const char *usage;
 	const char *cache[2]; /* in memory.stat */
-} Dialect;
+} GroupFiles;
 
-static const Dialect dialects[] = {
+static const GroupFiles versions[] = {
 	{"\n0::", "", "memory.max", "memory.current", {"\nactive_file ", "\ninactive_file "}},
 	{":memory:",
 	 "/memory",
@@ -73,7 +73,7 @@ apply_limit(DashMachineMemory *memory, int64 limit, int64 available)
 
 /* Apply the limits of a control group and those above it.  A container sees its own as the root. */
 static void
-apply_groups(DashMachineMemory *memory, const Dialect *dialect, char *group)
+apply_groups(DashMachineMemory *memory, const GroupFiles *files, char *group)
 {
 	const char *root = "/sys/fs/cgroup";
 	const int64 machine = (int64) sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE);
@@ -90,14 +90,13 @@ apply_groups(DashMachineMemory *memory, const Dialect *dialect, char *group)
 		int64 taken;
 
 		*end = '\0';
-		snprintf(path, sizeof(path), "%s%s%s", root, dialect->mount, group);
-		if ((limit = figure_after(read_text(&text, path, dialect->limit), "\n", machine)) >=
-			machine)
+		snprintf(path, sizeof(path), "%s%s%s", root, files->mount, group);
+		if ((limit = figure_after(read_text(&text, path, files->limit), "\n", machine)) >= machine)
 			continue;
-		taken = figure_after(read_text(&text, path, dialect->usage), "\n", 0);
+		taken = figure_after(read_text(&text, path, files->usage), "\n", 0);
 		read_text(&text, path, "memory.stat");
-		for (size_t i = 0; i < lengthof(dialect->cache); i++)
-			taken -= figure_after(text.bytes, dialect->cache[i], 0);
+		for (size_t i = 0; i < lengthof(files->cache); i++)
+			taken -= figure_after(text.bytes, files->cache[i], 0);
 		apply_limit(memory, limit, limit - taken);
 	}
 }
@@ -111,12 +110,12 @@ dash_measure_machine(void)
 
 	read_text(&text, "/proc", "meminfo");
 	apply_limit(&memory, total, figure_after(text.bytes, "\nMemAvailable:", total / 1024) * 1024);
-	for (size_t i = 0; i < lengthof(dialects); i++)
+	for (size_t i = 0; i < lengthof(versions); i++)
 	{
-		char *line = strstr(read_text(&text, "/proc/self", "cgroup"), dialects[i].line);
+		char *line = strstr(read_text(&text, "/proc/self", "cgroup"), versions[i].line);
 
 		if (line != NULL)
-			apply_groups(&memory, &dialects[i], line + strlen(dialects[i].line));
+			apply_groups(&memory, &versions[i], line + strlen(versions[i].line));
 	}
 	return memory;
 }

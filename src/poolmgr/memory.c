@@ -95,6 +95,7 @@ dash_arena_open(void)
 {
 	struct rlimit file_size;
 
+	dash_state->last_arena_start = 0;
 	if (dash_directory_is_memory())
 		return;
 
@@ -212,7 +213,8 @@ release_space(void *desc, uint64_t bytes)
 	pg_atomic_fetch_sub_u64(&((DashPoolDesc *) desc)->bytes, (int64) bytes);
 }
 
-/* Each adds before it looks, so two cannot both take the last room. */
+/* A process charges its growth before it adds up the total, so two cannot both get the last room.
+ */
 static bool
 reserve_space(void *context, uint64_t bytes)
 {

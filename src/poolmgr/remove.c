@@ -58,7 +58,7 @@ remove_storage(const DashPoolDesc *desc, TimestampTz deadline)
 }
 
 bool
-dash_remove_discarded(int budget_ms)
+dash_remove_discarded(int budget_ms, bool files_too)
 {
 	TimestampTz deadline = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), budget_ms);
 
@@ -67,7 +67,7 @@ dash_remove_discarded(int budget_ms)
 	{
 		DashPoolDesc seen;
 
-		if (desc->phase != DASH_POOL_DISCARDED)
+		if (desc->phase != DASH_POOL_DISCARDED || (!files_too && !dash_pool_is_in_memory(desc)))
 			continue;
 		seen = dash_copy_desc(desc);
 		if (seen.phase == DASH_POOL_DISCARDED && !dash_is_pinned(desc) &&
@@ -108,7 +108,7 @@ void
 dash_discard_dropped(void)
 {
 	static uint32	   next;
-	static uint32	   owed;
+	static uint32	   unchecked;
 	static XLogRecPtr  position_seen;
 	static TimestampTz moved_at;
 	XLogRecPtr position = RecoveryInProgress() ? GetXLogReplayRecPtr(NULL) : GetXLogInsertRecPtr();
@@ -119,21 +119,21 @@ dash_discard_dropped(void)
 		moved_at = GetCurrentTimestamp();
 	position_seen = position;
 	if (!TimestampDifferenceExceeds(moved_at, GetCurrentTimestamp(), DROP_DELAY_MS))
-		owed = ndescs;
+		unchecked = ndescs;
 
-	files = owed > 0 ? FILES_PER_CALL : 1;
+	files = unchecked > 0 ? FILES_PER_CALL : 1;
 	for (uint32 i = 0; i < ndescs && files > 0; i++)
 	{
-		if (owed > 0)
-			owed--;
+		if (unchecked > 0)
+			unchecked--;
 		files -= check_index(&dash_state->descs[next++ % ndescs]);
 	}
 }
 
 /*
- * A file that an unfinished transaction was making stays behind, whole, with no index.  A pool of
- * a later epoch has come through a crash, so no running transaction can be hiding its index.  A
- * prepared one can, which costs that index a load.
+ * After a crash, a file that an unfinished transaction was making stays behind, whole, with no
+ * index.  A pool whose epoch has risen is older than that crash, so its index cannot be one that a
+ * running transaction has yet to commit.  It can be that of a prepared one, which costs a load.
  */
 void
 dash_discard_orphans(void)
@@ -158,7 +158,7 @@ dash_stand_in_for_launcher(void)
 	if (done_at == 0)
 		dash_discard_orphans();
 	done_at = GetCurrentTimestamp();
-	dash_watch_writeback();
+	dash_watch_writeback(false);
 	dash_discard_dropped();
-	dash_remove_discarded(STAND_IN_MS);
+	dash_remove_discarded(STAND_IN_MS, true);
 }

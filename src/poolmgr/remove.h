@@ -14,10 +14,10 @@ extern void dash_discard_dropped(void);
 extern void dash_discard_orphans(void);
 
 /*
- * Remove the discarded pools that nobody has pinned, for about so long at most.  Returns false
- * if time ran out.  This ends our own pin, and can be cancelled.
+ * Remove the discarded pools that nobody has pinned, for about so long.  Returns false if time ran
+ * out.  This ends our own pin.  It can be cancelled, but not in the midst of deleting a file.
  */
-extern bool dash_remove_discarded(int budget_ms);
+extern bool dash_remove_discarded(int budget_ms, bool files_too);
 
 /* Without a launcher, sessions do all that now and then, and watch for failed writes. */
 extern void dash_stand_in_for_launcher(void);

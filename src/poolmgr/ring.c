@@ -54,7 +54,7 @@ slot_at(uint64 position)
 	return &dash_state->ring.slots[position % DASH_RING_SLOTS];
 }
 
-/* It does no harm if others have lapped us since the claim. */
+/* Others may have gone round the ring since we took our positions; each slot is checked anyway. */
 static uint64
 next_position(void)
 {
@@ -91,7 +91,7 @@ dash_ring_add(uint64 index_id, DashEntry entry, XLogRecPtr lsn)
 			dash_rely_on(later != DASH_SLOT_BUSY ? Max(old, later) : old);
 		}
 
-		/* The mark keeps a writer that laps us from sharing the slot. */
+		/* A writer that is a whole round ahead could want this slot too, and will skip it. */
 		if (pg_atomic_compare_exchange_u64(&slot->lsn, &old, DASH_SLOT_BUSY))
 		{
 			slot->index_id = index_id;

@@ -60,7 +60,7 @@ starts_archive_recovery(const ControlFileData *control)
 }
 
 static DashReason
-object_to_earlier_run(DashStateOrigin origin, const ControlFileData *control)
+reason_to_distrust(DashStateOrigin origin, const ControlFileData *control)
 {
 	bool stopped_cleanly = control->state == DB_SHUTDOWNED;
 
@@ -87,7 +87,7 @@ object_to_earlier_run(DashStateOrigin origin, const ControlFileData *control)
 
 /* The state outlives a backend's crash, and so does the memory that its descriptors account for. */
 static void
-discard_all(DashReason reason)
+distrust_all(DashReason reason)
 {
 	dash_foreach_desc(desc)
 	{
@@ -154,7 +154,7 @@ dash_startup(void)
 	ControlFileData control;
 	bool			first = dash_state == NULL;
 	DashStateOrigin origin = DASH_STATE_SURVIVED;
-	DashReason		objection = DASH_REASON_NONE;
+	DashReason		distrust = DASH_REASON_NONE;
 
 	if (!read_control_file(&control))
 		ereport(FATAL, errcode(ERRCODE_DATA_CORRUPTED),
@@ -162,21 +162,21 @@ dash_startup(void)
 	if (first)
 	{
 		origin = dash_claim_directory(control.system_identifier);
-		objection = object_to_earlier_run(origin, &control);
-		if (objection != DASH_REASON_NONE)
+		distrust = reason_to_distrust(origin, &control);
+		if (distrust != DASH_REASON_NONE)
 			dash_state->ndescs = 0;
 		dash_arena_open();
 		on_proc_exit(at_exit, 0);
 	}
 
 	if (starts_archive_recovery(&control))
-		objection = DASH_REASON_RECOVERY;
-	else if (objection == DASH_REASON_NONE && origin == DASH_STATE_SURVIVED &&
+		distrust = DASH_REASON_RECOVERY;
+	else if (distrust == DASH_REASON_NONE && origin == DASH_STATE_SURVIVED &&
 			 !dash_ring_await_proof(control.checkPoint))
-		objection = DASH_REASON_WAL_LOST;
+		distrust = DASH_REASON_WAL_LOST;
 
-	if (objection != DASH_REASON_NONE)
-		discard_all(objection);
+	if (distrust != DASH_REASON_NONE)
+		distrust_all(distrust);
 	else if (origin == DASH_STATE_SAVED)
 		resume_after_shutdown();
 	else

@@ -126,7 +126,7 @@ dash_state_map(int fd)
 	origin = read_state(persistent, unsafe_shutdowns);
 	if (origin < DASH_STATE_SAVED)
 	{
-		/* First, or a crash could leave lost stores vouched for by the device's new count. */
+		/* Forget the pools before we store the device's count, which would make them look sound. */
 		dash_state->ndescs = 0;
 		if (persistent)
 			dash_state_flush(&dash_state->ndescs, sizeof(dash_state->ndescs));

@@ -39,8 +39,9 @@ has_failed(int fd)
 		   errno != EINTR;
 }
 
+/* If it was watching another pool, close that one's files. */
 static void
-point_watch(Watch *watch, uint64 pool_id)
+switch_watch(Watch *watch, uint64 pool_id)
 {
 	ListCell *cell;
 
@@ -57,7 +58,7 @@ point_watch(Watch *watch, uint64 pool_id)
 
 /* The watch may be NULL. */
 static bool
-ask(const DashPoolDesc *desc, Watch *watch)
+any_part_has_failed(const DashPoolDesc *desc, Watch *watch)
 {
 	char		 path[MAXPGPATH];
 	DashPartName part = dash_pool_files(desc, path);
@@ -66,7 +67,7 @@ ask(const DashPoolDesc *desc, Watch *watch)
 
 	if (watch != NULL)
 	{
-		point_watch(watch, desc->pool_id);
+		switch_watch(watch, desc->pool_id);
 		foreach(cell, watch->fds)
 		{
 			if (has_failed(lfirst_int(cell)))
@@ -94,7 +95,7 @@ ask(const DashPoolDesc *desc, Watch *watch)
 bool
 dash_writeback_has_failed(const DashPoolDesc *desc)
 {
-	return ask(desc, NULL);
+	return any_part_has_failed(desc, NULL);
 }
 
 static void
@@ -102,14 +103,14 @@ watch_pool(DashPoolDesc *desc, Watch *watch)
 {
 	DashPoolDesc seen = dash_copy_desc(desc);
 
-	if (!dash_awaits_writeback(&seen) || !ask(&seen, watch))
+	if (!dash_awaits_writeback(&seen) || !any_part_has_failed(&seen, watch))
 		return;
 	dash_discard(desc, seen.pool_id, DASH_REASON_WRITE_FAILED);
 	dash_report_pool_error(LOG, "write back", NameStr(seen.index_name));
 }
 
 void
-dash_watch_writeback(void)
+dash_watch_writeback(bool keep_open)
 {
 	if (watches == NULL)
 		watches = calloc(DASH_MAX_POOLS, sizeof(Watch));
@@ -120,8 +121,8 @@ dash_watch_writeback(void)
 	for (uint32 i = 0; i < nwatches; i++)
 	{
 		if (i < dash_state->ndescs && dash_awaits_writeback(&dash_state->descs[i]))
-			watch_pool(&dash_state->descs[i], &watches[i]);
+			watch_pool(&dash_state->descs[i], keep_open ? &watches[i] : NULL);
 		else
-			point_watch(&watches[i], 0);
+			switch_watch(&watches[i], 0);
 	}
 }

@@ -17,7 +17,10 @@ extern bool dash_awaits_writeback(const DashPoolDesc *desc);
 /* Ask about one pool, through new file descriptors. */
 extern bool dash_writeback_has_failed(const DashPoolDesc *desc);
 
-/* Keep file descriptors of all such pools, ask each, and discard those that fail.  Sets no pin. */
-extern void dash_watch_writeback(void);
+/*
+ * Ask about all such pools, and discard those that fail.  The launcher keeps their files open; a
+ * session needs its file descriptors for other things.
+ */
+extern void dash_watch_writeback(bool keep_open);
 
 #endif /* DASH_POOLMGR_WRITEBACK_H */

@@ -64,7 +64,7 @@ is($node->sql("SELECT entries FROM dash_index_stats('long_k')"), 35_000, 'growth
 is(place_of($node, 'long'), 'disk', 'growth: the pool goes to disk');
 $session->quit;
 
-limit_file_size($$, 1 << 32);
+limit_file_size($$, 32 * $MB);
 start_afresh();
 limit_file_size($$, 'unlimited');
 pools_go_to_disk('a limit on the server', $REFUSED);
