@@ -1,6 +1,5 @@
 """The faults.  Each returns whether it struck, and leaves both nodes up or starting."""
 
-import math
 import os
 import random
 import time
@@ -123,9 +122,8 @@ def kill_in_build(pair: Pair, node: Node, chooser: random.Random) -> bool:
     return kill_at(pair.primary, "build", build)
 
 
-def large_pool_gets_to(node: Node, location: str, seconds: float) -> bool:
-    query = f"""SELECT state = 'ready' AND location = '{location}'
-                FROM dash_index_details('{LARGE_INDEX}')"""
+def large_pool_comes_to(node: Node, condition: str, seconds: float) -> bool:
+    query = f"SELECT {condition} FROM dash_index_details('{LARGE_INDEX}')"
     with Session(node, "admin") as session:
         return happens(lambda: session.value(query), seconds)
 
@@ -141,21 +139,24 @@ def load_on_disk(pair: Pair, node: Node, chooser: random.Random) -> None:
 
 def move_to_memory(node: Node) -> bool:
     node.set_memory_limit(max(MEMORY_LIMITS))
-    return large_pool_gets_to(node, "memory", 4)
+    return large_pool_comes_to(node, "state = 'ready' AND location = 'memory'", 4)
 
 
 def move_to_disk(node: Node) -> bool:
-    """Only a limit just above what is used moves a pool.  It may take small ones first."""
-    for _ in range(8):
-        node.set_memory_limit(math.ceil(node.value("SELECT used_bytes FROM dash_memory") / 2**20))
-        if large_pool_gets_to(node, "disk", 0.15):
-            return True
-    return False
+    """A pool moves only while the last eighth of the limit is in use.  Small ones may go first."""
+    for _ in range(5):
+        used = node.value("SELECT used_bytes FROM dash_memory")
+        node.set_memory_limit(int(used * 1.13 / 2**20))
+        if large_pool_comes_to(node, "load_progress IS NOT NULL OR location = 'disk'", 0.4):
+            break
+    return happens(lambda: f'"{LARGE_INDEX}" to disk' in node.unread_log(), 2)
 
 
 def move_pools(pair: Pair, node: Node, chooser: random.Random) -> bool:
     load_on_disk(pair, node, chooser)
-    return move_to_memory(node) and move_to_disk(node)
+    struck = move_to_memory(node) and move_to_disk(node)
+    node.set_memory_limit(chooser.choice(MEMORY_LIMITS))
+    return struck
 
 
 def kill_in_move(pair: Pair, node: Node, chooser: random.Random) -> bool:
