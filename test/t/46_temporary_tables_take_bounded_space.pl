@@ -37,6 +37,7 @@ for my $round (1 .. 8)
 		COMMIT;
 		BEGIN;
 		INSERT INTO batch SELECT generate_series($round, $round + 2500);
+		SELECT dash_prewarm('batch_k_idx') \\gset
 		SELECT count(*) FROM batch WHERE k IN ($round - 1, $round, $round + 2500)
 		SQL
 	$answers{ ($_->result)[0] }++ for @sessions;
