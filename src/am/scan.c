@@ -489,6 +489,10 @@ dash_get_bitmap(IndexScanDesc desc, TIDBitmap *bitmap)
 	if (count_earlier_arms(bitmap) > MAX_RECHECK_LENGTH)
 		scan->cheap_recheck = false;
 
+	/* A bitmap's recheck would run the predicate, even on rows that the user may not see. */
+	if (dash_is_partial(&cursor->index->keys))
+		scan->cheap_recheck = false;
+
 	while (next_batch(desc))
 	{
 		ItemPointerData tids[DASH_CURSOR_BATCH];

@@ -105,6 +105,14 @@ for my $method (qw(btree dash))
 		gained_nothing("$name: a predicate");
 	}
 
+	# A bitmap scan's recheck would include the predicate.
+	start_with("CREATE INDEX t_idx ON t USING $method (note) WHERE filled(note)");
+	my $query = "SELECT note FROM t WHERE note IN ('Open', 'Secret') AND filled(note)";
+	$guest->sql('SET enable_indexscan = off');
+	like($guest->sql("EXPLAIN $query"), qr/Bitmap Index Scan on t_idx/, "$method, a bitmap: is used");
+	is($guest->sql($query), 'Open', "$method, a bitmap: finds the row");
+	gained_nothing("$method, a bitmap");
+
 	# The shadows leave the guest's own keys as they should be, and change only the rival's.
 	for my $case ([ "(tenant) WHERE filled(note) AND note <> 'Open'", "1, 'mine'" ],
 		[ '(norm(note))', "3, 'secret'" ],
