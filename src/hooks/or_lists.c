@@ -6,6 +6,9 @@
  * arrives at a whole key.  So we let it make the index paths of such a relation
  * once more, from conditions in which the ORs are lists.  Those mean exactly what
  * the ORs do, so a plan may enforce either.
+ *
+ * From 18 core makes lists of plain ORs itself, but not of "a IN (x, y) OR a = z",
+ * so every version needs this.
  */
 #include "postgres.h"
 
