@@ -127,6 +127,16 @@ def time_cancels(subject: Subject, size: str) -> None:
     subject.record(f"{size}, longest overrun of a timeout in a load", "ms", longest)
 
 
+def time_stop(subject: Subject, size: str) -> None:
+    server = subject.bench.server
+    subject.session.execute("CHECKPOINT")
+    start = time.perf_counter()
+    server.stop()
+    subject.record(f"{size}, a clean stop", "ms", (time.perf_counter() - start) * 1e3)
+    server.start()
+    subject.reconnect()
+
+
 @contextmanager
 def unique_index(bench: Bench, dataset: Dataset, method: str) -> Iterator[Subject]:
     subject = Subject(bench, dataset, method, DATABASE)
@@ -153,6 +163,7 @@ def measure(bench: Bench, rows: int) -> None:
                 for cached, work in ((True, f"{size}, cached"), (False, f"{size}, cold")):
                     for _ in range(bench.options.runs):
                         windows[work] = serve_after_start(subject, work, cached, windows.get(work))
+                time_stop(subject, size)
 
 
 def outage(bench: Bench) -> None:

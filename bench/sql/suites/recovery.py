@@ -8,7 +8,7 @@ from pathlib import Path
 from ..datasets import bigint_key
 from ..disk import bytes_read, evict
 from ..harness import DATABASE, Bench
-from ..server import BenchError, Server, Session, run
+from ..server import BenchError, Server, Session, run, wait_until
 
 INDEXES_ON_A_TABLE = 50
 ROWS_FOR_A_POOL = 2500
@@ -96,22 +96,18 @@ def recovery(bench: Bench) -> None:
             start_cold(bench, primary, method, "Power loss")
 
 
-def timed_stop(bench: Bench, method: str, work: str) -> None:
+def prewarm_all(bench: Bench, method: str) -> None:
     Session(bench.server, DATABASE).execute(
         "SELECT count(dash_prewarm(index)) FROM dash_indexes" if method == "dash" else
-        "SELECT count(pg_prewarm(indexrelid)) FROM pg_stat_user_indexes")
-    bench.server.execute("CHECKPOINT")
-    start = time.perf_counter()
-    bench.server.stop()
-    bench.results.record(method, work, "ms", (time.perf_counter() - start) * 1e3)
+        "SELECT count(pg_prewarm(indexrelid)) FROM pg_stat_user_indexes", "CHECKPOINT")
 
 
 def stop(bench: Bench) -> None:
-    """A clean stop, just after a checkpoint, of a server with many indexes that are each large
-    enough for a pool.  Before each stop, every index is prewarmed, so dash has all its pools to
-    give up.  The first stop is made once, and no index changes after it.
+    """A server with many indexes that are each large enough for a pool, and all prewarmed.  Each
+    stop follows a checkpoint.  Before the crash, an immediate stop, dash.memory_limit is 0 and all
+    files are written back; the start is timed until a connection is accepted.
     """
-    tables = max(1, min(100, bench.rows // 100_000))
+    tables = max(1, min(40, bench.rows // 100_000))
     count = f"{tables * INDEXES_ON_A_TABLE:,}"
     with ExitStack() as cleanup:
         benches = {method: cleanup.enter_context(bench.own_server(f"many-{method}", 0))
@@ -123,9 +119,24 @@ def stop(bench: Bench) -> None:
                 session.execute(
                     f"CREATE TABLE t{n} AS SELECT generate_series(1, {ROWS_FOR_A_POOL}) AS k;"
                     + f"CREATE INDEX ON t{n} USING {method} (k);" * INDEXES_ON_A_TABLE)
-            timed_stop(own, method, f"Stop with {count} new indexes")
+            own.server.stop()
 
         for method in bench.turns(list(benches)):
-            own = benches[method]
-            own.server.start()
-            timed_stop(own, method, f"Stop with {count} unchanged indexes")
+            server = benches[method].server
+            server.start()
+            prewarm_all(benches[method], method)
+            start = time.perf_counter()
+            server.stop()
+            bench.results.record(method, f"Clean stop with {count} indexes, pools in memory", "ms",
+                                 (time.perf_counter() - start) * 1e3)
+
+            server.start(**{"dash.memory_limit": "0"})
+            prewarm_all(benches[method], method)
+            server.stop("immediate")
+            bench.writeback.now()
+            start = time.perf_counter()
+            server.start()
+            bench.results.record(method, f"Start after a crash with {count}, pools on disk", "ms",
+                                 (time.perf_counter() - start) * 1e3)
+            wait_until("the old pools to go", lambda: not any(server.data.glob("pg_dash/*/*/*")))
+            server.stop()
