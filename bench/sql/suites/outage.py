@@ -88,7 +88,7 @@ def count_pages(subject: Subject, size: str) -> None:
     fetched = "SELECT pg_stat_get_xact_blocks_fetched('t_k'::regclass)"
     most = 0
     subject.session.execute("BEGIN")
-    for row in range(1, 21):
+    for row in range(1, 11):
         before = subject.session.value(fetched)
         subject.session.execute(f"SELECT FROM t WHERE k = {bigint_key(row)}")
         most = max(most, subject.session.value(fetched) - before)
