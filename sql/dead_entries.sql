@@ -5,8 +5,8 @@ CREATE TABLE jobs (k int, s numeric) WITH (autovacuum_enabled = off);
 INSERT INTO jobs SELECT i, i FROM generate_series(1, 10000) i;
 INSERT INTO jobs SELECT 0, 0 FROM generate_series(1, 10000);
 CREATE INDEX ON jobs USING dash (k) WITH (:layout);
-SELECT dash_prewarm('jobs_k_idx') \gset
 CREATE INDEX ON jobs USING dash (s) WITH (:layout);
+SELECT count(dash_prewarm(index)) FROM dash_indexes \gset
 DELETE FROM jobs WHERE k = 0;
 CALL await_horizon();
 SET enable_seqscan = off;

@@ -53,8 +53,8 @@ isnt($node->index_info('t_k', 'pool_path'), '', 'from here on, one row gets a po
 $node->sql('TRUNCATE t; INSERT INTO t VALUES (1); SET enable_seqscan = off; SELECT FROM t WHERE k = 1');
 isnt($node->index_info('t_k', 'pool_path'), '', 'from its build or from its first lookup');
 
-# Those that look at a pool's path know which of their indexes have one.
-my %looks_at_pools = map { $_ => 1 } tests_with(qr/pool_path/, 'sql/*.sql');
+# Those that look at a pool's path, or expect to do without a pool, know which indexes have one.
+my %looks_at_pools = map { $_ => 1 } tests_with(qr/pool_path|without a pool/, 'sql/*.sql');
 my @tests = grep { !$looks_at_pools{$_} } tests_with(qr/./, 'sql/*.sql');
 my %has_layout = map { $_ => 1 } tests_with(qr/:layout|equal_samples/, 'sql/*.sql');
 
