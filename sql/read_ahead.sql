@@ -100,6 +100,7 @@ SELECT ahead(query), query FROM (VALUES
     ('SELECT set_config(''test.most'', n::text, true) FROM wanted w JOIN items i ON i.id = w.id WHERE n < coalesce(nullif(current_setting(''test.most'', true), '''')::int + 2, 99)'),
     ('SELECT next FROM (SELECT id FROM wanted FOR UPDATE) w JOIN items i ON i.id = w.id'),
     ('SELECT w.xmax = ''0'' FROM wanted w JOIN items i ON i.id = w.id'),
+    ('SELECT nextval(''calls''), last_value FROM wanted w LEFT JOIN calls ON n > 0 LEFT JOIN items i ON i.id = w.id'),
     ('SELECT next FROM wanted w JOIN items i ON i.tags = w.tags'),
     ('INSERT INTO items (id) SELECT nextval(''calls'') FROM wanted')) v (query);
 

@@ -14,9 +14,11 @@
 
 #include "access/sysattr.h"
 #include "access/transam.h"
+#include "catalog/pg_class.h"
 #include "catalog/pg_proc.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
+#include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
@@ -135,10 +137,23 @@ are_harmless_operators(const Oid *operators, int count)
 	return true;
 }
 
+/* Being stable is not enough: pg_current_xact_id_if_assigned() changes at the first row lock. */
 static bool
-is_not_built_in(Oid function, void *context)
+function_may_vary(Oid function, void *context)
 {
-	return function >= FirstGenbkiObjectId || func_volatile(function) == PROVOLATILE_VOLATILE;
+	switch (function)
+	{
+		case F_CURRENT_SETTING_TEXT:
+		case F_CURRENT_SETTING_TEXT_BOOL:
+		case F_DATE_TRUNC_TEXT_TIMESTAMPTZ:
+		case F_NOW:
+		case F_TIMESTAMPTZ_MI_INTERVAL:
+		case F_TIMESTAMPTZ_PL_INTERVAL:
+			return false;
+		default:
+			return function >= FirstGenbkiObjectId ||
+				   func_volatile(function) != PROVOLATILE_IMMUTABLE;
+	}
 }
 
 /* Could this differ from one row to the next, with the settings fixed? */
@@ -159,7 +174,7 @@ may_vary(Node *node, void *context)
 		case T_Param:
 		case T_RelabelType:
 		case T_SQLValueFunction:
-			return check_functions_in_node(node, is_not_built_in, NULL) ||
+			return check_functions_in_node(node, function_may_vary, NULL) ||
 				   expression_tree_walker(node, may_vary, NULL);
 		default:
 			return true;
@@ -252,7 +267,9 @@ does_harmless_work(DashScrutiny *scrutiny, Plan *plan, bool leading)
 	switch (nodeTag(plan))
 	{
 		case T_SeqScan:
-			return true;
+			/* A sequence's row changes whatever the snapshot. */
+			return rt_fetch(((Scan *) plan)->scanrelid, scrutiny->statement->rtable)->relkind !=
+				   RELKIND_SEQUENCE;
 		case T_IndexScan:
 			return castNode(IndexScan, plan)->indexorderby == NIL &&
 				   are_harmless_conditions(scrutiny, castNode(IndexScan, plan)->indexqualorig,

@@ -14,6 +14,7 @@
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/datum.h"
+#include "utils/expandeddatum.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
@@ -242,7 +243,10 @@ keep_row(ReadAhead *node, Size *bytes)
 
 		if (column->by_value || node->isnull[first + column->position])
 			continue;
-		*bytes += datumGetSize(*value, false, column->length);
+		if (column->length == -1 && VARATT_IS_EXTERNAL_EXPANDED(DatumGetPointer(*value)))
+			*bytes += EOH_get_flat_size(DatumGetEOHP(*value));
+		else
+			*bytes += datumGetSize(*value, false, column->length);
 		if (*bytes > MAX_BATCH_BYTES)
 			return false;
 		*value = datumCopy(*value, false, column->length);
