@@ -209,7 +209,8 @@ def memory(bench: Bench) -> Iterator[str]:
             strays = (f"{count:,.0f}" for count in found["strays"].values())
             rows.append([f"{name}, {width}", *(f"{size:.1f}" for size in summary), *strays])
     yield f"While inserts double a table to {bench.keys:,} keys. Strays are counted at the end.\n"
-    yield table(["Bytes a key", "Least", "Mean", "Most", "Strays in a million hits", "misses"], rows)
+    strays_in = (f"Strays in a million {searches}" for searches in ("hits", "misses"))
+    yield table(["Bytes a key", "Least", "Mean", "Most", *strays_in], rows)
 
 
 def latency(bench: Bench) -> Iterator[str]:

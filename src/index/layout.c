@@ -50,7 +50,12 @@ dash_index_layout(const DashIndex *index, size_t annex_bytes)
 						 .seed = index->meta.key.seed,
 						 .annex_bytes = annex_bytes};
 
-	if (index->meta.key.kind == DASH_KEY_HASHED && suits_narrow_slots(index->relation))
+	/*
+	 * To tell a stray row from a match, an index's expressions would have to be run on it.  The
+	 * user may have no right to see that row, and can choose what the expressions call.
+	 */
+	if (index->meta.key.kind == DASH_KEY_HASHED && !dash_has_expressions(&index->keys) &&
+		suits_narrow_slots(index->relation))
 	{
 		layout.narrow = true;
 		layout.payload_gap = unused_offset_bits();

@@ -134,6 +134,12 @@ for my $mode (qw(IMMEDIATE DEFERRED))
 		qr/23P01/, "$mode: but not one twice");
 }
 
+# A recheck would hand a stray row, which may be hidden from the user, to the expression.
+($x, $y) = create_table('f', 'CREATE INDEX f_k ON f USING dash (coalesce(k, k))');
+$node->sql("INSERT INTO f VALUES ($x, 1)");
+unlike($node->sql("EXPLAIN ANALYZE SELECT * FROM f WHERE coalesce(k, k) = $y"),
+	qr/Rows Removed/, 'an index on an expression meets no strays');
+
 # Each key has several batches of rows, and they alternate in the heap.
 ($x, $y) = create_table('c', 'CREATE INDEX c_k ON c USING dash (k)');
 $node->sql("INSERT INTO c SELECT CASE n % 2 WHEN 0 THEN $x ELSE $y END, n FROM generate_series(1, 1600) n");
@@ -173,7 +179,7 @@ is( $node->sql(<<~'SQL'), 't', 'a unique build takes keys that its pool confuses
 	CREATE UNIQUE INDEX many_k ON many USING dash (n, zero);
 	SELECT entries - keys BETWEEN 1 AND 50 AND pool_bytes < 12.5 * entries FROM dash_index_stats('many_k');
 	SQL
-like($node->error_of('INSERT INTO many VALUES (7, 1); CREATE UNIQUE INDEX ON many USING dash (n, (zero * 0))'),
+like($node->error_of('DROP INDEX many_k; INSERT INTO many VALUES (7, 0); CREATE UNIQUE INDEX ON many USING dash (n, zero)'),
 	qr/23505.*\(7, 0\) is duplicated/s, 'and finds the one true duplicate among them');
 
 # Holes make the heap a terabyte long, so that new rows have TIDs that no narrow slot can hold.

@@ -9,7 +9,7 @@
 #include "pool/hooks.h"
 #include "support/build.h"
 #include "support/files.h"
-#include "table/hash.h"
+#include "table/segment/segment.h"
 
 /* Of tuple IDs whose offsets are below 512. */
 #define TID_GAP UINT64_C(0xfe00)
@@ -53,6 +53,26 @@ words_are_one_key_if_35_bits_of_their_hashes_agree(Fixture *fixture)
 		telling += !alike;
 	}
 	assert_int_equal(telling, 35);
+}
+
+/* Or a reader could take another key's slot for its own, and its version would not tell. */
+static void
+the_tag_alone_decides_the_target(Fixture *fixture)
+{
+	static DashSegment segment;
+	uint64_t		   torn = 0;
+
+	/* The target depends on the low 24 bits of a tag, and few of those lie at a bucket's edge. */
+	fixture_create(fixture);
+	for (uint64_t tag = 0; tag < 1 << 24; tag++)
+	{
+		uint64_t first = dash_short_hash(tag << (64 - DASH_TAG_BITS));
+		uint64_t last = dash_short_hash(first | ~DASH_TAG_MASK);
+
+		torn += dash_place_in(fixture->table, DASH_NARROW, &segment, 0, first).target !=
+				dash_place_in(fixture->table, DASH_NARROW, &segment, 0, last).target;
+	}
+	assert_int_equal(torn, 0);
 }
 
 static void
@@ -182,6 +202,7 @@ main(void)
 {
 	static const Test tests[] = {
 		TEST(words_are_one_key_if_35_bits_of_their_hashes_agree),
+		TEST(the_tag_alone_decides_the_target),
 		TEST(lookalikes_share_a_list_and_leave_it_one_by_one),
 		TEST(a_build_counts_whole_words),
 		TEST(a_payload_that_does_not_fit_takes_a_list),

@@ -78,8 +78,12 @@ DASH_INLINE DashPlace
 dash_place_in(const DashTable *table, DashWidth width, DashSegment *segment, uint64_t word,
 			  uint64_t hash)
 {
-	return (DashPlace){width, width == DASH_NARROW ? hash : word, hash, segment,
-					   dash_opaque(&segment->buckets[dash_target_bucket(hash, table->ntargets)])};
+	/* At the edge between two targets, even the low byte would decide; see table/hash.h. */
+	uint64_t chooser = width == DASH_NARROW ? hash & ~(uint64_t) UINT8_MAX : hash;
+
+	return (DashPlace){
+		width, width == DASH_NARROW ? hash : word, hash, segment,
+		dash_opaque(&segment->buckets[dash_target_bucket(chooser, table->ntargets)])};
 }
 
 DASH_INLINE uint64_t
@@ -169,6 +173,9 @@ dash_place_candidate(const DashPlace *place, uint64_t matches)
 	size_t		bit = (uint32_t) __builtin_ctzll(matches);
 	DashBucket *shifted = dash_opaque((char *) place->target + bit * dash_slot_bytes(width));
 
+	/* The static analyzer cannot see that through dash_opaque(). */
+	if (place->target == NULL)
+		__builtin_unreachable();
 	return (DashSpot){.bucket = place->target + bit / dash_bucket_stride(width),
 					  .cell = dash_bucket_cell(width, shifted, 0)};
 }
