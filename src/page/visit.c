@@ -30,8 +30,10 @@ dash_page_scan_begin(DashPageScan *scan, Relation index, const DashMeta *meta, D
 static void
 take_batch(DashPageScan *scan)
 {
+	DashExtent extent = scan->extent;
+
 	scan->position = 0;
-	scan->count = dash_map_list(scan->index, scan->meta, &scan->extent, scan->range, &scan->next,
+	scan->count = dash_map_list(scan->index, scan->meta, &extent, scan->range, &scan->next,
 								scan->batch, DASH_SCAN_BATCH);
 	dash_kill_point("map-read");
 	for (int i = 1; i < scan->count; i++)
