@@ -63,7 +63,9 @@ survey_index(Relation relation)
 	dash_want_pool(&tag);
 }
 
-/* Only its own session can read a temporary index.  One that is locked is seen to when it is used.
+/*
+ * Only its own session can read a temporary index.  One that is locked is seen to when it is
+ * used.
  */
 static void
 survey_database(void)

@@ -13,20 +13,20 @@
 #include "am/am.h"
 #include "am/gather.h"
 #include "am/unique.h"
-#include "index/fill.h"
 #include "index/load.h"
 #include "index/options.h"
+#include "index/pool_build.h"
 #include "page/bulk.h"
 #include "page/wal.h"
 #include "poolmgr/files.h"
 
 /* A smaller table's index may need no pool, and its pages are soon read again. */
-#define EAGER_FILL_BLOCKS 1024
+#define EAGER_BUILD_BLOCKS 1024
 
 typedef struct Build
 {
-	DashBulk  pages;
-	DashFill *fill;
+	DashBulk	   pages;
+	DashPoolBuild *pool;
 } Build;
 
 typedef enum BuildPhase
@@ -117,7 +117,7 @@ add_entry(void *arg, const DashKey *key, uint64 tid)
 	Build *build = arg;
 
 	dash_bulk_add(&build->pages, key, tid);
-	dash_fill_offer(build->fill, key, tid);
+	dash_pool_build_offer(build->pool, key, tid);
 }
 
 IndexBuildResult *
@@ -137,7 +137,8 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SCAN);
 	dash_bulk_begin(&build.pages, relation, &meta);
-	build.fill = dash_fill_begin(index, RelationGetNumberOfBlocks(heap) >= EAGER_FILL_BLOCKS);
+	build.pool =
+		dash_pool_build_begin(index, RelationGetNumberOfBlocks(heap) >= EAGER_BUILD_BLOCKS);
 	result->heap_tuples = dash_gather_entries(heap, &index->keys, info, add_entry, &build);
 	dash_bulk_end(&build.pages);
 	result->index_tuples = (double) build.pages.entries;
@@ -146,9 +147,9 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 	{
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) build.pages.entries);
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_FILL);
-		keys = dash_fill_pool(build.fill);
+		keys = dash_pool_build_finish(build.pool);
 	}
-	dash_fill_end(build.fill);
+	dash_pool_build_end(build.pool);
 	if (info->ii_Unique && keys < build.pages.entries)
 	{
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_CHECK_UNIQUE);

@@ -36,8 +36,7 @@
 
 #define BLOCKED_POLL_MS 2
 
-/* Count the session's searches against the index, and see whether they have made its pool wanted.
- */
+/* Add the session's searches to the index's count, and see whether its pool is now wanted. */
 static bool
 is_worth_loading(DashIndex *index)
 {

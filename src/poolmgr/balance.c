@@ -140,7 +140,9 @@ evict_idle(int64 bytes, TimestampTz now)
 	return freed >= bytes ? freed : 0;
 }
 
-/* Read and clear its flags.  Returns whether the pool is busy, and was written in this round too.
+/*
+ * Read and clear its flags.  Returns whether the pool is busy, and was written in this round
+ * too.
  */
 static bool
 record_use(DashPoolDesc *desc, TimestampTz now)

@@ -349,7 +349,9 @@ seems_in_use(const DashMapping *pool)
 		   (dash_pool_is_in_use(pool->desc) && pool->desc->pool_id == pool->pool_id);
 }
 
-/* Nothing tells us when an index that has no pool is dropped, so the number of handles counts too.
+/*
+ * Nothing tells us when an index that has no pool is dropped, so the number of handles
+ * counts too.
  */
 void
 dash_handles_tidy(void)

@@ -213,7 +213,9 @@ release_space(void *desc, uint64_t bytes)
 	pg_atomic_fetch_sub_u64(&((DashPoolDesc *) desc)->bytes, (int64) bytes);
 }
 
-/* A process charges its growth before it adds up the total, so two cannot both get the last room.
+/*
+ * A process charges its growth before it adds up the total, so two cannot both get the last
+ * room.
  */
 static bool
 reserve_space(void *context, uint64_t bytes)

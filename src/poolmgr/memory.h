@@ -55,8 +55,7 @@ dash_memory_room(DashMemoryUse use)
 /* Should a new pool of this size go into memory?  The first refusal is logged. */
 extern bool dash_memory_admits(int64 bytes);
 
-/* A pool in memory could not be made or grown.  Log errno, if that is the kernel's first refusal.
- */
+/* A pool in memory could not be made or grown.  Log errno, if this is the first refusal. */
 extern void dash_complain_of_memory(const DashPoolDesc *desc);
 
 #endif /* DASH_POOLMGR_MEMORY_H */

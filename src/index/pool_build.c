@@ -1,6 +1,6 @@
 /*
- * fill.c
- *	  Make the pool of a new index, a segment at a time.
+ * pool_build.c
+ *	  Build the pool of a new index, a segment at a time.
  */
 #include "postgres.h"
 
@@ -13,12 +13,12 @@
 
 #include "compat.h"
 #include "index/create.h"
-#include "index/fill.h"
 #include "index/layout.h"
+#include "index/pool_build.h"
 #include "poolmgr/ring.h"
 #include "table/builder.h"
 
-struct DashFill
+struct DashPoolBuild
 {
 	DashIndex	 *index;
 	DashBuilder	 *builder; /* if it has been given the entries, or is being */
@@ -34,77 +34,77 @@ static List		  *concurrent_builds;
 static TimestampTz concurrent_statement;
 
 static void *
-allocate(void *fill, size_t bytes)
+allocate(void *build, size_t bytes)
 {
-	return MemoryContextAllocHuge(((DashFill *) fill)->context, bytes);
+	return MemoryContextAllocHuge(((DashPoolBuild *) build)->context, bytes);
 }
 
 static void
-release(void *fill, void *memory)
+release(void *build, void *memory)
 {
 	pfree(memory);
 }
 
 static void
-close_scratch(DashFill *fill)
+close_scratch(DashPoolBuild *build)
 {
-	if (fill->scratch != NULL)
-		BufFileClose(fill->scratch);
-	fill->scratch = NULL;
-	fill->scratch_bytes = 0;
+	if (build->scratch != NULL)
+		BufFileClose(build->scratch);
+	build->scratch = NULL;
+	build->scratch_bytes = 0;
 }
 
 static void
-seek_scratch(const DashFill *fill, uint64 offset)
+seek_scratch(const DashPoolBuild *build, uint64 offset)
 {
-	if (BufFileSeek(fill->scratch, 0, (off_t) offset, SEEK_SET) != 0)
+	if (BufFileSeek(build->scratch, 0, (off_t) offset, SEEK_SET) != 0)
 		ereport(ERROR, errcode_for_file_access(), errmsg("could not seek in temporary file"));
 }
 
 static void
 spill(void *arg, const void *data, size_t bytes)
 {
-	DashFill *fill = arg;
+	DashPoolBuild *build = arg;
 
-	if (fill->scratch == NULL)
+	if (build->scratch == NULL)
 	{
-		MemoryContext caller = MemoryContextSwitchTo(fill->context);
+		MemoryContext caller = MemoryContextSwitchTo(build->context);
 
-		fill->scratch = BufFileCreateTemp(false);
+		build->scratch = BufFileCreateTemp(false);
 		MemoryContextSwitchTo(caller);
 	}
-	seek_scratch(fill, fill->scratch_bytes);
-	BufFileWrite(fill->scratch, (void *) data, bytes);
-	fill->scratch_bytes += bytes;
+	seek_scratch(build, build->scratch_bytes);
+	BufFileWrite(build->scratch, (void *) data, bytes);
+	build->scratch_bytes += bytes;
 }
 
 static void
-unspill(void *fill, uint64_t offset, void *data, size_t bytes)
+unspill(void *build, uint64_t offset, void *data, size_t bytes)
 {
-	seek_scratch(fill, offset);
-	if (BufFileRead(((DashFill *) fill)->scratch, data, bytes) != bytes)
+	seek_scratch(build, offset);
+	if (BufFileRead(((DashPoolBuild *) build)->scratch, data, bytes) != bytes)
 		ereport(ERROR, errcode_for_file_access(), errmsg("unexpected end of temporary file"));
 }
 
 static void
-report_progress(void *fill, uint64_t entries_done)
+report_progress(void *build, uint64_t entries_done)
 {
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) entries_done);
 	CHECK_FOR_INTERRUPTS();
 }
 
 static void
-begin_builder(DashFill *fill)
+begin_builder(DashPoolBuild *build)
 {
-	DashLayout		layout = dash_index_layout(fill->index, 0);
-	DashBuilderHost host = {fill,			(size_t) Max(maintenance_work_mem, 1024) * 1024,
+	DashLayout		layout = dash_index_layout(build->index, 0);
+	DashBuilderHost host = {build,			(size_t) Max(maintenance_work_mem, 1024) * 1024,
 							allocate,		release,
 							spill,			unspill,
 							report_progress};
 
-	close_scratch(fill);
-	fill->entries = 0;
-	fill->builder = dash_builder_begin(&host, &layout);
+	close_scratch(build);
+	build->entries = 0;
+	build->builder = dash_builder_begin(&host, &layout);
 }
 
 /* A concurrent build that fails leaves an invalid index, and a file that nobody will drop soon. */
@@ -136,64 +136,64 @@ remember_concurrent_build(const DashIndexTag *tag)
 	MemoryContextSwitchTo(caller);
 }
 
-DashFill *
-dash_fill_begin(DashIndex *index, bool eager)
+DashPoolBuild *
+dash_pool_build_begin(DashIndex *index, bool eager)
 {
-	DashFill *fill = palloc(sizeof(DashFill));
+	DashPoolBuild *build = palloc(sizeof(DashPoolBuild));
 
-	*fill = (DashFill){.index = index,
-					   .context = AllocSetContextCreate(CurrentMemoryContext, "dash fill",
-														ALLOCSET_DEFAULT_SIZES)};
+	*build = (DashPoolBuild){.index = index,
+							 .context = AllocSetContextCreate(
+								 CurrentMemoryContext, "dash pool build", ALLOCSET_DEFAULT_SIZES)};
 	if (!index->relation->rd_index->indisready)
 		remember_concurrent_build(&index->handle->tag);
 	if (eager)
-		begin_builder(fill);
-	return fill;
+		begin_builder(build);
+	return build;
 }
 
 void
-dash_fill_offer(void *arg, const DashKey *key, uint64 tid)
+dash_pool_build_offer(void *arg, const DashKey *key, uint64 tid)
 {
-	DashFill *fill = arg;
+	DashPoolBuild *build = arg;
 
-	if (fill->builder == NULL)
+	if (build->builder == NULL)
 		return;
-	dash_builder_add(fill->builder, key, tid);
-	fill->entries++;
+	dash_builder_add(build->builder, key, tid);
+	build->entries++;
 }
 
 /* An attempt uses its builder up, so another, in another place, reads the pages. */
 static DashStatus
-create_filled(DashMapping *pool, const char *directory, DashEstimate estimate, void *arg)
+create_built(DashMapping *pool, const char *directory, DashEstimate estimate, void *arg)
 {
-	DashFill	*fill = arg;
-	DashIndex	*index = fill->index;
-	DashBuilder *builder;
+	DashPoolBuild *build = arg;
+	DashIndex	  *index = build->index;
+	DashBuilder	  *builder;
 
-	if (fill->builder == NULL)
+	if (build->builder == NULL)
 	{
-		begin_builder(fill);
-		dash_visit_pages(index->relation, &index->meta, dash_fill_offer, fill);
+		begin_builder(build);
+		dash_visit_pages(index->relation, &index->meta, dash_pool_build_offer, build);
 	}
-	builder = fill->builder;
-	fill->builder = NULL;
+	builder = build->builder;
+	build->builder = NULL;
 	return dash_builder_finish(builder, directory, &pool->host, index->meta.fillfactor,
-							   &pool->table, &fill->keys);
+							   &pool->table, &build->keys);
 }
 
 void
-dash_fill_end(DashFill *fill)
+dash_pool_build_end(DashPoolBuild *build)
 {
-	close_scratch(fill);
-	MemoryContextDelete(fill->context);
-	pfree(fill);
+	close_scratch(build);
+	MemoryContextDelete(build->context);
+	pfree(build);
 }
 
 uint64
-dash_fill_pool(DashFill *fill)
+dash_pool_build_finish(DashPoolBuild *build)
 {
-	DashIndex	*index = fill->index;
-	DashCreator	 creator = {create_filled, fill, false, index->meta.fillfactor};
+	DashIndex	*index = build->index;
+	DashCreator	 creator = {create_built, build, false, index->meta.fillfactor};
 	DashCreation result;
 
 	/* These entries are not in the ring.  If the file is new, a crash takes it with them. */
@@ -204,6 +204,6 @@ dash_fill_pool(DashFill *fill)
 	if (result != DASH_CREATED)
 		return 0;
 	index->handle->loading->desc->reason = DASH_REASON_NONE;
-	dash_publish_pool(index->handle->loading->desc, fill->entries);
-	return fill->keys;
+	dash_publish_pool(index->handle->loading->desc, build->entries);
+	return build->keys;
 }
