@@ -10,7 +10,7 @@ use Fcntl qw(SEEK_SET);
 use File::Path qw(remove_tree);
 use PostgreSQL::Test::Utils;
 
-our @EXPORT = qw($POOL_HEADER_OFFSET homes_in home_of pools_of pools_in_memory bytes_in_memory
+our @EXPORT = qw($POOL_HEADER_OFFSET cluster_dirs_in cluster_dir_of pools_of pools_in_memory bytes_in_memory
   parts_of read_start overwrite replace_tree small_volume fill_volume free_volume used_bytes
   disk_bytes);
 
@@ -22,29 +22,29 @@ my $RANGE_BITS = 42;
 my $SEEK_DATA = 3;
 
 # The directories that clusters have made in a pool directory.
-sub homes_in
+sub cluster_dirs_in
 {
 	my ($pool_directory) = @_;
-	my @homes = map { "$pool_directory/$_" } grep { /^pgsql_tmp/ } slurp_dir($pool_directory);
+	my @cluster_dirs = map { "$pool_directory/$_" } grep { /^pgsql_tmp/ } slurp_dir($pool_directory);
 
-	return @homes;
+	return @cluster_dirs;
 }
 
 # The one in a node's default pool directory.
-sub home_of
+sub cluster_dir_of
 {
 	my ($node) = @_;
-	my @homes = homes_in($node->data_dir . '/pg_dash');
+	my @cluster_dirs = cluster_dirs_in($node->data_dir . '/pg_dash');
 
-	croak "expected one home, found: @homes" unless @homes == 1;
-	return $homes[0];
+	croak "expected one directory, found: @cluster_dirs" unless @cluster_dirs == 1;
+	return $cluster_dirs[0];
 }
 
-# The directories of the pools of the cluster that has this home.
+# The directories of the pools in a cluster's directory.
 sub pools_of
 {
-	my ($home) = @_;
-	my @pools = sort grep { /[0-9a-f]{16}\z/ } glob "'$home'/*";
+	my ($cluster_dir) = @_;
+	my @pools = sort grep { /[0-9a-f]{16}\z/ } glob "'$cluster_dir'/*";
 
 	return @pools;
 }

@@ -10,7 +10,7 @@ use DashFiles;
 use DashNode qw(wait_until);
 
 my $node = DashNode->create('main', disk => 1);
-my $home = home_of($node);
+my $cluster_dir = cluster_dir_of($node);
 
 sub keys_between
 {
@@ -65,8 +65,8 @@ for my $how (sort keys %BYTES_A_ROW)
 # Making and removing files is what would make these slow.
 $node->sql('DROP TABLE t');
 $node->restart;
-wait_until('no pool is left', sub { !pools_of($home) });
-my $changed = (stat $home)[9];
+wait_until('no pool is left', sub { !pools_of($cluster_dir) });
+my $changed = (stat $cluster_dir)[9];
 $node->sql(<<~'SQL');
 	CREATE TABLE truncated (k int);
 	CREATE TEMP TABLE batch (k int) ON COMMIT DELETE ROWS;
@@ -81,7 +81,7 @@ $node->sql(<<~'SQL');
 		END LOOP;
 	END $$
 	SQL
-is((stat $home)[9],
+is((stat $cluster_dir)[9],
 	$changed, 'neither TRUNCATE nor ON COMMIT DELETE ROWS touches the pool directory');
 
 done_testing();

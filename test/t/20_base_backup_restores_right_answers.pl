@@ -34,7 +34,7 @@ $origin->stop;
 
 command_ok([ 'pg_checksums', '--check', $origin->data_dir ], 'pg_checksums passes');
 command_ok([ 'pg_verifybackup', $origin->backup_dir . '/plain' ], 'pg_verifybackup passes');
-is_deeply([ homes_in($origin->backup_dir . '/plain/pg_dash') ], [], 'the backup has no pools');
+is_deeply([ cluster_dirs_in($origin->backup_dir . '/plain/pg_dash') ], [], 'the backup has no pools');
 
 sub restore
 {

@@ -12,12 +12,12 @@ use DashNode qw(wait_until);
 
 my $pools = PostgreSQL::Test::Utils::tempdir;
 my $origin = DashNode->create('origin', disk => 1, conf => "dash.pool_directory = '$pools'");
-my ($home) = homes_in($pools);
+my ($cluster_dir) = cluster_dirs_in($pools);
 
 # The name, size and time of change of each of the origin's files.
 sub listing
 {
-	return (run_command([ 'find', $home, '-printf', '%p %s %C@\n' ]))[0];
+	return (run_command([ 'find', $cluster_dir, '-printf', '%p %s %C@\n' ]))[0];
 }
 
 # Have a clone diverge, and then drop everything.
@@ -31,7 +31,7 @@ sub exercise
 	items_are_sound($clone, $name, up_to => 5500);
 
 	my @own = item_pools($clone);
-	my %foreign = map { $_ => 1 } pools_of($home);
+	my %foreign = map { $_ => 1 } pools_of($cluster_dir);
 	is_deeply([ grep { $foreign{$_} } @own ], [], "$name has pools of its own");
 	$clone->sql('DROP TABLE items CASCADE');
 	wait_until("$name has removed its pools", sub { !grep { -e } @own });

@@ -27,7 +27,7 @@ sub all_are_converted
 sub former_pools
 {
 	my ($node) = @_;
-	my @pools = map { glob "'$_'/[0-9]*.*" } homes_in($node->data_dir . '/pg_dash');
+	my @pools = map { glob "'$_'/[0-9]*.*" } cluster_dirs_in($node->data_dir . '/pg_dash');
 
 	return @pools;
 }

@@ -64,13 +64,13 @@ while (my ($number, $accident) = each @accidents)
 items_are_sound($node, 'at the end');
 
 $node->stop;
-zero(home_of($node) . '/state');
+zero(cluster_dir_of($node) . '/state');
 $node->forget_log;
 $node->start;
 items_are_loaded($node, qr/./, 'the state file is zeroed');
 
 $node->stop;
-remove_tree(home_of($node));
+remove_tree(cluster_dir_of($node));
 $node->forget_log;
 $node->start;
 items_are_loaded($node, qr/./, 'every file is lost, as on tmpfs');

@@ -16,7 +16,7 @@ my $pools = $volume // PostgreSQL::Test::Utils::tempdir;
 # Builds then make pools, however few the rows.
 $ENV{DASH_POOL_ALWAYS} = 1;
 my $node = create_hooked_node('main', disk => 1, conf => "dash.pool_directory = '$pools'");
-my ($home) = homes_in($pools);
+my ($cluster_dir) = cluster_dirs_in($pools);
 
 my $PROMISED_SECONDS = 10;
 my $SETUP = <<~'SQL';
@@ -33,7 +33,7 @@ sub space_returns
 {
 	my ($indexes_left, $name) = @_;
 	my $returned = sub {
-		return pools_of($home) == $indexes_left
+		return pools_of($cluster_dir) == $indexes_left
 		  && (!$volume || used_bytes($volume) < disk_bytes($volume) + 100_000);
 	};
 
@@ -66,7 +66,7 @@ for (
 	$node->sql($statement);
 	space_returns($indexes_left, $statement);
 	next unless $indexes_left;
-	is_deeply([ pools_of($home) ], [ $node->pool_of('s.t_k') ], "$statement: the pool in use is spared");
+	is_deeply([ pools_of($cluster_dir) ], [ $node->pool_of('s.t_k') ], "$statement: the pool in use is spared");
 	$node->index_matches_heap('s.t_k', "$statement: the index that is left works");
 }
 

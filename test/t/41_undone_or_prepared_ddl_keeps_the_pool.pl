@@ -102,6 +102,6 @@ $node->sql("COMMIT PREPARED 'creation'");
 
 my @survivors = ('running', 'prepared', grep { !/^drop/ } @tables);
 all_are_whole('prepared, and committed after a restart', @survivors);
-is(scalar pools_of(home_of($node)), scalar @survivors, 'no other pool is left');
+is(scalar pools_of(cluster_dir_of($node)), scalar @survivors, 'no other pool is left');
 
 done_testing();

@@ -13,7 +13,7 @@ system_or_bail('prlimit', "--pid=$$", '--nofile=1024');
 
 my $node =
   DashNode->create('main', disk => 1, conf => "max_locks_per_transaction = 512\nlog_statement = none");
-my $home = home_of($node);
+my $cluster_dir = cluster_dir_of($node);
 my $session = $node->session;
 my $process = '/proc/' . $session->pid;
 
@@ -31,7 +31,7 @@ $session->sql(<<~'SQL');
 	SQL
 $node->index_is_sound('churned_k', 'after 2,000 TRUNCATEs',
 	probes => 'SELECT generate_series(1, 4000)');
-wait_until('only the last pool is left', sub { pools_of($home) == 1 });
+wait_until('only the last pool is left', sub { pools_of($cluster_dir) == 1 });
 $session->sql('INSERT INTO churned VALUES (0)');
 unlike(slurp_file("$process/maps"), qr{/pool\.\d+ \(deleted\)}, 'the session maps no former pool');
 
@@ -41,7 +41,7 @@ $session->sql(<<~'SQL');
 	FROM generate_series(1, 2000) n \gexec
 	CREATE INDEX ON parted USING dash (k);
 	SQL
-is(scalar pools_of($home), 1, '2,000 empty indexes take no pool');
+is(scalar pools_of($cluster_dir), 1, '2,000 empty indexes take no pool');
 is($session->sql("SELECT count(*) FROM dash_indexes WHERE state = 'empty'"), 2000, 'and say so');
 
 $session->sql(<<~'SQL');
@@ -49,7 +49,7 @@ $session->sql(<<~'SQL');
 	FROM generate_series(20, 2000, 20) n, generate_series(0, 1999) more;
 	SELECT dash_prewarm("index") FROM dash_indexes WHERE state = 'ready'
 	SQL
-my @pools = pools_of($home);
+my @pools = pools_of($cluster_dir);
 is(scalar @pools, 101, 'a hundred partitions have pools');
 is($session->sql('SET enable_seqscan = off; SELECT count(*) FROM parted WHERE k = 0'),
 	33, 'a lookup in every partition finds the rows');
@@ -59,6 +59,6 @@ my @open_files = map { readlink "$process/fd/$_" } grep { /\d/ } slurp_dir("$pro
 is_deeply([ grep { m{/pool\.\d} } @open_files ], [], 'an open pool holds no descriptor');
 $node->index_is_sound('part_2000_k_idx', 'the last partition');
 $session->quit;
-is_deeply([ pools_of($home) ], \@pools, 'no pool was lost');
+is_deeply([ pools_of($cluster_dir) ], \@pools, 'no pool was lost');
 
 done_testing();

@@ -13,13 +13,13 @@ my $node = DashNode->create('main', disk => 1, conf => <<~'CONF');
 	allow_in_place_tablespaces = on
 	enable_seqscan = off
 	CONF
-my $home = home_of($node);
+my $cluster_dir = cluster_dir_of($node);
 
 sub pools_come_to
 {
 	my ($count, $name) = @_;
 
-	return ok(eval { wait_until("there are $count pools", sub { pools_of($home) == $count }, 20); 1 }, $name);
+	return ok(eval { wait_until("there are $count pools", sub { pools_of($cluster_dir) == $count }, 20); 1 }, $name);
 }
 
 $node->sql(<<~'SQL');
@@ -37,7 +37,7 @@ my ($writer, $builder) = map { $node->session } 1 .. 2;
 $writer->sql('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT');
 $builder->start('CREATE INDEX CONCURRENTLY cancelled ON t USING dash (k)');
 $node->wait_until_blocked($builder);
-is(scalar pools_of($home), 2, 'another has its pool, and waits');
+is(scalar pools_of($cluster_dir), 2, 'another has its pool, and waits');
 $node->sql('SELECT pg_cancel_backend(' . $builder->pid . ')');
 like(($builder->result)[1], qr/57014/, 'it is cancelled');
 pools_come_to(1, 'and that pool goes');
@@ -68,6 +68,6 @@ is($node->pool_of('t_k'), $original, 'while the index keeps its own');
 $node->restart_with('max_worker_processes = 1');
 like($node->recent_log, qr/dash has no slot for its launcher.*Raise max_worker_processes/s, 'the lack of a launcher is logged');
 $node->sql('REINDEX INDEX t_k;' x 10);
-is(scalar pools_of($home), 2, 'each build then removes the pools of those before the last');
+is(scalar pools_of($cluster_dir), 2, 'each build then removes the pools of those before the last');
 
 done_testing();

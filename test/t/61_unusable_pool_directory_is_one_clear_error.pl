@@ -38,6 +38,6 @@ $node->restart;
 wait_for_item_pools($node);
 items_are_sound($node, 'after following the hint', up_to => 4001);
 like($_, qr{^\Q$parent\E/read-only/}, 'the pool is in the directory') for item_pools($node);
-is_deeply([ homes_in($node->data_dir . '/pg_dash') ], [], 'the former pools are gone');
+is_deeply([ cluster_dirs_in($node->data_dir . '/pg_dash') ], [], 'the former pools are gone');
 
 done_testing();

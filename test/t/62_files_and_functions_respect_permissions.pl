@@ -24,10 +24,10 @@ for ([ 'private', oct 700, oct 600 ], [ 'group_readable', oct 750, oct 640 ])
 	create_items($node, 4000);
 	$node->sql('CREATE TABLE large AS SELECT generate_series(1, 40000) AS k; CREATE INDEX ON large USING dash (k)');
 	$node->stop;
-	my @homes = homes_in($pools);
-	is(scalar(map { pools_of($_) } @homes), 5, "$name: the pools are in their directory");
+	my @cluster_dirs = cluster_dirs_in($pools);
+	is(scalar(map { pools_of($_) } @cluster_dirs), 5, "$name: the pools are in their directory");
 	ok(check_mode_recursive($_, $directory_mode, $file_mode), "$name: the files have its modes")
-	  for @homes, $node->data_dir . '/pg_dash';
+	  for @cluster_dirs, $node->data_dir . '/pg_dash';
 }
 
 my $node = DashNode->create('main');

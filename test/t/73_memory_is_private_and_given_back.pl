@@ -15,7 +15,7 @@ my $node = create_memory_node('main');
 create_keys($node, 'keys', 30_000);
 is(place_of($node, 'keys'), 'memory', 'the pool is in memory');
 like(readlink arena_of($node), qr{^/memfd:dash}, 'of no file system');
-is_deeply([ pools_of(home_of($node)) ], [], 'and has no files');
+is_deeply([ pools_of(cluster_dir_of($node)) ], [], 'and has no files');
 is($node->sql(<<~'SQL'), 't|f', 'a program that the server runs does not inherit it');
 	CREATE TEMP TABLE descriptors (line text);
 	COPY descriptors FROM PROGRAM 'ls -l /proc/self/fd';
@@ -52,7 +52,7 @@ wait_until("a killed server's memory has gone", sub { !holders($inode) });
 
 # Version 1.1 kept its pools in a directory that its token names, and a killed server left them.
 my $memory = PostgreSQL::Test::Utils::tempdir;
-my $prefix = "$memory/dash." . (home_of($node) =~ s/.*\.//r);
+my $prefix = "$memory/dash." . (cluster_dir_of($node) =~ s/.*\.//r);
 my ($left, $link, $foreign) = ("$prefix.1", "$prefix.2", "$memory/dash.0123456789abcdef.1");
 for my $directory ($left, $foreign)
 {

@@ -19,7 +19,7 @@ set_memory_limit($node, 2);
 create_keys($node, $_, 10_000, with => 'fillfactor = 10') for qw(busy idle);
 is(join(' ', map { place_of($node, $_) } qw(passing busy idle)), 'memory disk disk', 'pools are in both places');
 $node->stop;
-is(scalar pools_of(home_of($node)), 2, 'a stop copies none to disk');
+is(scalar pools_of(cluster_dir_of($node)), 2, 'a stop copies none to disk');
 $node->start;
 is(join(' ', map { place_of($node, $_) } qw(passing busy idle)), ' disk disk', 'and keeps those that are there');
 like($node->error_of('INSERT INTO busy VALUES (1)'), qr/23505/, 'one refuses a duplicate');

@@ -71,7 +71,7 @@ SKIP:
 
 	$node->stop;
 	system_or_bail('dd', "if=$_", qw(iflag=nocache count=0 status=none))
-	  for map { parts_of($_) } pools_of(home_of($node));
+	  for map { parts_of($_) } pools_of(cluster_dir_of($node));
 	$node->start;
 	$node->sql(q{SELECT dash_verify('keys_k')});
 	cmp_ok(dirtied_by_a_row(), '<', 3 * $page, 'or that was read from there');
