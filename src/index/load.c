@@ -25,16 +25,30 @@
 #define PRIVATE_SEARCHES 16
 
 /*
- * The time that a session may spend on a load for each page that it has searched.  That is two to
- * four times the search itself.  So one lookup stays quick, and a long join that has to do the
+ * The time that a session may spend on a load for each page that it has searched.  That is
+ * several times the search itself.  So one lookup stays quick, and a long join that has to do the
  * whole load takes less than twice as long as that.
  */
-#define CREDIT_US_PER_PAGE 8
+#define CREDIT_US_PER_PAGE 16
 
 /* A session that was stopped or kept waiting in a step has not worked for longer than this. */
 #define MAX_DEBT_US 20000
 
-#define BLOCKED_POLL_MS 2
+#define BLOCKED_POLL_MS 1
+
+/* If only another process can go on, leave the CPU to it for a moment. */
+static DashLoadStatus
+step_or_wait(DashIndex *index, DashCaller caller)
+{
+	DashLoadStatus status = dash_load_step(index, caller);
+
+	if (status != DASH_LOAD_BLOCKED)
+		return status;
+	WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, BLOCKED_POLL_MS,
+			  dash_wait_event("DashLoad"));
+	ResetLatch(MyLatch);
+	return DASH_LOAD_ADVANCED;
+}
 
 /* Add the session's searches to the index's count, and see whether its pool is now wanted. */
 static bool
@@ -84,7 +98,7 @@ dash_load_charge(DashIndex *index, BlockNumber npages)
 
 	deadline = GetCurrentTimestamp() + credit_us;
 	while (dash_index_table(index) == NULL && credit_us > 0 &&
-		   dash_load_step(index, DASH_FOR_LOOKUP) == DASH_LOAD_ADVANCED)
+		   step_or_wait(index, DASH_FOR_LOOKUP) == DASH_LOAD_ADVANCED)
 	{
 		credit_us = Max(deadline - GetCurrentTimestamp(), -MAX_DEBT_US);
 		CHECK_FOR_INTERRUPTS();
@@ -117,12 +131,7 @@ finish_load(DashIndex *index, DashCaller caller, bool even_a_move)
 	while (status != DASH_LOAD_DONE && status != DASH_LOAD_FAILED &&
 		   (even_a_move || dash_index_table(index) == NULL))
 	{
-		if ((status = dash_load_step(index, caller)) == DASH_LOAD_BLOCKED)
-		{
-			WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, BLOCKED_POLL_MS,
-					  dash_wait_event("DashLoad"));
-			ResetLatch(MyLatch);
-		}
+		status = step_or_wait(index, caller);
 		caller = DASH_FOR_LOOKUP;
 		dash_index_pause(index->relation);
 	}
