@@ -34,25 +34,28 @@
 /* A session that was stopped or kept waiting in a step has not worked for longer than this. */
 #define MAX_DEBT_US 20000
 
-#define BLOCKED_POLL_MS 1
+/*
+ * A session uses that time itself only if nobody else has been at the load for so long, which is
+ * an eighth of a load at most.  Otherwise it waits, and so leaves them the CPU.  Every further
+ * loader would take page faults all over the pool, and hold up the others when it is preempted.
+ */
+#define PATIENCE_US_PER_PAGE 8
+#define MAX_PATIENCE_US		 100000
 
-/* If only another process can go on, leave the CPU to it for a moment. */
-static DashLoadStatus
-step_or_wait(DashIndex *index, DashCaller caller)
+#define POLL_MS 1
+
+static void
+wait_for_others(void)
 {
-	DashLoadStatus status = dash_load_step(index, caller);
-
-	if (status != DASH_LOAD_BLOCKED)
-		return status;
-	WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, BLOCKED_POLL_MS,
+	dash_unpin();
+	WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, POLL_MS,
 			  dash_wait_event("DashLoad"));
 	ResetLatch(MyLatch);
-	return DASH_LOAD_ADVANCED;
 }
 
-/* Add the session's searches to the index's count, and see whether its pool is now wanted. */
-static bool
-is_worth_loading(DashIndex *index)
+/* Add the session's searches to the index's count.  Returns its next pool, if that is wanted. */
+static DashPoolDesc *
+count_searches(DashIndex *index)
 {
 	DashHandle	 *handle = index->handle;
 	uint64		  nblocks = dash_count_blocks(index->relation);
@@ -68,39 +71,60 @@ is_worth_loading(DashIndex *index)
 
 		/* A few pages are loaded before a worker could start. */
 		if (wanted && !next->wanted && nblocks > DASH_EAGER_POOL_BLOCKS)
+		{
+			next->loader_pid = 0;
+			next->loader_seen_at = GetCurrentTimestamp();
 			dash_wake_launcher();
+		}
 		next->wanted = wanted;
 	}
 	LWLockRelease(dash_desc_lock);
 	handle->searched = 0;
-	return wanted;
+	return wanted ? next : NULL;
 }
 
 /* A step that overruns leaves the session in debt, which later searches pay off. */
 void
 dash_load_charge(DashIndex *index, BlockNumber npages)
 {
-	static int64 credit_us;
-	DashHandle	*handle = index->handle;
-	TimestampTz	 deadline;
+	static int64  credit_us;
+	DashHandle	 *handle = index->handle;
+	DashPoolDesc *desc;
+	int64		  patience_us;
+	TimestampTz	  now;
+	TimestampTz	  deadline;
 
 #ifdef DASH_TEST_HOOKS
 	if (getenv("DASH_POOL_ALWAYS") != NULL && dash_load_now(index))
 		return;
 #endif
-	if (!dash_index_is_followed(index) ||
-		(handle->loading == NULL &&
-		 ((handle->searched += npages) < PRIVATE_SEARCHES || !is_worth_loading(index))))
+	if (!dash_index_is_followed(index))
+		return;
+	if (handle->loading != NULL)
+		desc = handle->loading->desc;
+	else if ((handle->searched += npages) < PRIVATE_SEARCHES ||
+			 (desc = count_searches(index)) == NULL)
 		return;
 	credit_us = Min(credit_us, 0) + (int64) npages * CREDIT_US_PER_PAGE;
 	if (credit_us <= 0)
 		return;
 
-	deadline = GetCurrentTimestamp() + credit_us;
-	while (dash_index_table(index) == NULL && credit_us > 0 &&
-		   step_or_wait(index, DASH_FOR_LOOKUP) == DASH_LOAD_ADVANCED)
+	patience_us =
+		Min((int64) dash_count_blocks(index->relation) * PATIENCE_US_PER_PAGE, MAX_PATIENCE_US);
+	now = GetCurrentTimestamp();
+	deadline = now + credit_us;
+	while (dash_index_table(index) == NULL && credit_us > 0)
 	{
-		credit_us = Max(deadline - GetCurrentTimestamp(), -MAX_DEBT_US);
+		DashLoadStatus status = DASH_LOAD_BLOCKED;
+
+		if (desc->loader_pid == MyProcPid || llabs(now - desc->loader_seen_at) >= patience_us)
+			status = dash_load_step(index, DASH_FOR_LOOKUP);
+		if (status == DASH_LOAD_BLOCKED)
+			wait_for_others();
+		else if (status != DASH_LOAD_ADVANCED)
+			break;
+		now = GetCurrentTimestamp();
+		credit_us = Max(deadline - now, -MAX_DEBT_US);
 		CHECK_FOR_INTERRUPTS();
 	}
 }
@@ -131,7 +155,8 @@ finish_load(DashIndex *index, DashCaller caller, bool even_a_move)
 	while (status != DASH_LOAD_DONE && status != DASH_LOAD_FAILED &&
 		   (even_a_move || dash_index_table(index) == NULL))
 	{
-		status = step_or_wait(index, caller);
+		if ((status = dash_load_step(index, caller)) == DASH_LOAD_BLOCKED)
+			wait_for_others();
 		caller = DASH_FOR_LOOKUP;
 		dash_index_pause(index->relation);
 	}

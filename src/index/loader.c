@@ -326,10 +326,13 @@ dash_load_step(DashIndex *index, DashCaller caller)
 	dash_index_table(index);
 	if ((pool = index->handle->loading) == NULL)
 		status = begin_load(index, caller);
-	else if (!dash_table_formatted(pool->table))
-		status = format_some(index, pool);
 	else
-		status = copy_some(index, pool);
+	{
+		pool->desc->loader_pid = MyProcPid;
+		pool->desc->loader_seen_at = GetCurrentTimestamp();
+		status =
+			dash_table_formatted(pool->table) ? copy_some(index, pool) : format_some(index, pool);
+	}
 	dash_unpin();
 	return status;
 }

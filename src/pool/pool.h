@@ -19,8 +19,8 @@ typedef uint64_t DashRef;
 #define DASH_MAX_PARTS	 256
 #define DASH_REF_MASK	 (((uint64_t) DASH_MAX_PARTS << DASH_OFFSET_BITS) - 1)
 
-_Static_assert(DASH_ARENA_PART_BYTES == UINT64_C(1) << DASH_OFFSET_BITS &&
-				   DASH_ARENA_POOL_BYTES == DASH_MAX_PARTS * DASH_ARENA_PART_BYTES,
+_Static_assert(DASH_ARENA_POOL_BYTES / DASH_ARENA_PART_BYTES == DASH_MAX_PARTS &&
+				   DASH_ARENA_POOL_BYTES == DASH_REF_MASK + 1,
 			   "a range of an arena has room for the largest pool");
 
 #define DASH_BLOCK_BYTES  UINT64_C(16384)

@@ -59,6 +59,8 @@ typedef struct DashPoolDesc
 	uint64		searched; /* pages that lookups have read for want of it */
 	int64		expected_bytes;
 	TimestampTz retry_at;
+	TimestampTz loader_seen_at; /* when the last step of the load began, and in which process */
+	int64		loader_pid;
 	float4		progress;
 	bool		wanted; /* a worker should load it */
 	uint8		postponements;
@@ -73,7 +75,7 @@ typedef struct DashPoolDesc
 	NameData		 index_name; /* for messages; the index may have been renamed since */
 } DashPoolDesc;
 
-_Static_assert(sizeof(DashPoolDesc) == 216, "a descriptor's layout is fixed");
+_Static_assert(sizeof(DashPoolDesc) == 232, "a descriptor's layout is fixed");
 
 static inline bool
 dash_pool_is_in_use(const DashPoolDesc *desc)
