@@ -64,7 +64,10 @@ def serve_after_start(subject: Subject, work: str, cached: bool, window: float |
     server = subject.bench.server
     lose_pool(subject, cached, synchronous_commit="off")
     start = time.time()
-    statements = serve_clients(subject, max(4, subject.dataset.rows // 4_000_000))
+    seconds = max(6, subject.dataset.rows // 2_500_000)
+    if subject.method != "dash":
+        seconds = int(window or 1) + 1
+    statements = serve_clients(subject, seconds)
     if subject.method == "dash":
         # log_line_prefix is the time.
         loads = re.findall(r"^(\S+) LOG:  loaded the pool", server.log.read_text(), re.M)
