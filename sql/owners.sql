@@ -15,7 +15,7 @@ GRANT EXECUTE ON FUNCTION dash_index_status, dash_verify TO regress_dash_watcher
 GRANT EXECUTE ON FUNCTION dash_index_stats TO PUBLIC;
 
 SET ROLE regress_dash_alice;
-CREATE TABLE apples AS SELECT generate_series(1, 5000) AS k;
+CREATE TABLE apples AS SELECT generate_series(1, 50000) AS k;
 CREATE INDEX apples_k ON apples USING dash (k);
 SET ROLE regress_dash_bob;
 CREATE TABLE beans AS SELECT generate_series(1, 10) AS k;
