@@ -53,7 +53,7 @@ for my $round (1 .. $ENV{DASH_ROUNDS} // 4)
 		my $discrepancy = eval { $node->discrepancy($index) } // $@;
 
 		# A lookup that notices the damage takes the pool away before dash_verify can see it.
-		my $unnoticed = $discrepancy ne '' && -e $pool;
+		my $unnoticed = $discrepancy ne '' && $node->index_info($index, 'pool_path') eq $pool;
 		my $fault = $node->error_of("SELECT dash_verify('$index')");
 
 		$detected++ if $fault ne '';
