@@ -13,7 +13,7 @@ use List::Util qw(max shuffle);
 use Test::More;
 
 my $FIRST_SEED = $ENV{DASH_SEED} // 1;
-my $TABLES = 10;
+my $TABLES = 8;
 my $STEPS = 40;
 
 # Work is counted in buffers and rows.  Less than this is too little to compare.

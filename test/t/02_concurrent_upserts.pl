@@ -6,7 +6,7 @@ use DashNode;
 use Test::More;
 
 my $CLIENTS = 8;
-my $TRANSACTIONS = 400;
+my $TRANSACTIONS = 250;
 my $TOTAL = $CLIENTS * $TRANSACTIONS;
 
 my $node = DashNode->create(

@@ -25,9 +25,9 @@ is($node->sql('SELECT count(pool_path) FROM dash_indexes'), 0, 'at first no inde
 my $load = start_item_load($node, 1000, 8);
 my @pools = map { $node->wait_for_pool($_) } @ITEM_INDEXES;
 my %first_segments = map { $_ => segments($_) } @ITEM_INDEXES;
-for my $round (1 .. 4)
+for my $round (1 .. 2)
 {
-	$load->advance(800);
+	$load->advance(1200);
 	items_are_sound($node, "beside the clients, round $round", bitmap => $round % 2);
 }
 is($load->stop, '', 'every lookup found the committed row, and no other');

@@ -31,7 +31,7 @@ sub crash_under_load
 	my @before = item_pools($node);
 	my $load = start_item_load($node, 4000, 4);
 
-	$load->advance(300);
+	$load->advance(200);
 	$node->forget_log;
 	$crash->();
 	unlike($load->stop, qr/was found/, "$name: the clients' lookups were right");

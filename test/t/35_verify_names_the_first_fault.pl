@@ -30,15 +30,17 @@ sub start_afresh
 sub run_each
 {
 	my ($sql) = @_;
+	my $session = $node->session;
 
 	for my $statement (split /;/, $sql)
 	{
 		# The snapshot of a passing worker would keep VACUUM from removing rows.
-		$node->wait_for(<<~'SQL') if $statement =~ /VACUUM/;
+		$node->wait_for(<<~'SQL', session => $session) if $statement =~ /VACUUM/;
 			SELECT count(backend_xmin) = 0 FROM pg_stat_activity WHERE pid <> pg_backend_pid()
 			SQL
-		$node->sql($statement);
+		$session->sql($statement);
 	}
+	$session->quit;
 	return;
 }
 

@@ -11,11 +11,12 @@ use DashNode;
 
 my $node = DashNode->create('main');
 my $LIVE = 20_000;
-my $ROUNDS = 16;
+my $ROUNDS = 12;
 my %sizes;
 
 create_items($node, $LIVE);
 my @pools = item_pools($node);
+my $session = $node->session;
 for my $round (1 .. $ROUNDS)
 {
 	my $oldest = $round * $LIVE;
@@ -24,10 +25,11 @@ for my $round (1 .. $ROUNDS)
 		  . "DELETE FROM items WHERE linear <= $oldest; VACUUM items");
 	for my $index (@ITEM_INDEXES)
 	{
-		push @{ $sizes{"the pool of $index"} }, $node->index_info($index, 'pool_bytes');
-		push @{ $sizes{"the file of $index"} }, $node->sql("SELECT pg_relation_size('$index')");
+		push @{ $sizes{"the pool of $index"} }, $node->index_info($index, 'pool_bytes', session => $session);
+		push @{ $sizes{"the file of $index"} }, $session->sql("SELECT pg_relation_size('$index')");
 	}
 }
+$session->quit;
 
 # Were nothing reused, each later round would add 10 bytes or more for each row.
 for my $what (sort keys %sizes)

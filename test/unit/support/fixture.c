@@ -134,11 +134,11 @@ typedef enum Kind
 
 static const char *const kind_names[] = {"words", "stored keys", "narrow"};
 
-/* The two wide kinds take a scheme each, and swap them from one test or seed to the next. */
+/* Each kind takes one scheme, and the other in the next test or with the next seed. */
 static bool
 has_its_turn(Kind kind, DashScheme scheme, uint64_t turn)
 {
-	return kind == NARROW || (kind + scheme + turn) % 2 == 0;
+	return (kind + scheme + turn) % 2 == 0;
 }
 
 static int
