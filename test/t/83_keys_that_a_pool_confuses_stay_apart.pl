@@ -13,9 +13,9 @@ use DashStandby;
 
 my $node = DashNode->create('main', disk => 1, conf => "enable_seqscan = off\nenable_bitmapscan = off");
 
-sub big { return Math::BigInt->new("$_[0]") }
-sub low { return $_[0] % big(2)**64 }
-sub bytes_of { return pack 'Q', $_[0]->bstr }
+sub big { return Math::BigInt->new('' . shift) }
+sub low { return shift() % big(2)**64 }
+sub bytes_of { return pack 'Q', shift->bstr }
 
 # Two uuids whose hashes in this index differ only in a bit that its pool leaves out.  This runs
 # dash_hash() and the hash of a uuid backward; the first test shows that the keys do collide.
