@@ -61,7 +61,9 @@ typedef struct ReadAhead
 	bool started;	/* the child has returned a row since its last rescan */
 	bool exhausted; /* it has returned its last */
 
-	/* The batch.  The values of its last row may be in the child's slot, and the rest are copies.
+	/*
+	 * The batch.  The values of its last row may be in the child's slot, and the rest are
+	 * copies.
 	 */
 	MemoryContext context;
 	int			  nrows;

@@ -9,7 +9,9 @@
 
 typedef struct DashCreator
 {
-	/* Create pool->table.  This may raise an error, and is called again if another place is tried.
+	/*
+	 * Create pool->table.  This may raise an error, and is called again if another place is
+	 * tried.
 	 */
 	DashStatus (*create_table)(DashMapping *pool, const char *directory, DashEstimate estimate,
 							   void *arg);

@@ -147,7 +147,9 @@ dash_hash_is_portable(Oid function, Oid type, Oid collation)
 		case F_HASH_MULTIRANGE_EXTENDED:
 			return entry->rngtype != NULL && is_member_portable(entry->rngtype->type_id, collation);
 		default:
-			/* An extension's may follow the server's Unicode tables, and sort keys follow its ICU.
+			/*
+			 * An extension's may follow the server's Unicode tables, and sort keys follow its
+			 * ICU.
 			 */
 			return OidIsValid(function) && function < FirstNormalObjectId &&
 				   (!OidIsValid(collation) || get_collation_isdeterministic(collation));

@@ -203,7 +203,9 @@ append_elsewhere(Addition *addition)
 		added = try_new_block(addition);
 }
 
-/* Hundreds of tails do not stay in the CPU's cache.  This one's arrives while we find its buffer.
+/*
+ * Hundreds of tails do not stay in the CPU's cache.  This one's arrives while we find its
+ * buffer.
  */
 static bool
 try_tail(Addition *addition)

@@ -26,8 +26,10 @@ extern bool dash_parts_sync(DashPartName first);
 /* Put space behind every block that the pool takes to have some.  A copy may have holes. */
 extern bool dash_parts_back(DashPartName first);
 
-/* Bring the files into the page cache, a few MB in each call, from a zeroed cursor until it is
- * done. */
+/*
+ * Bring the files into the page cache, a few MB in each call, from a zeroed cursor until it is
+ * done.
+ */
 typedef struct DashCacheCursor
 {
 	bool	 done;

@@ -26,8 +26,10 @@ is_idle(DashPoolDesc *desc, TimestampTz now)
 	int patience_ms = (int) Min(Max(dash_pool_size(desc) / 1024, 5000), 300000);
 
 #ifdef DASH_TEST_HOOKS
-	if (getenv("DASH_IDLE_MS") != NULL)
-		patience_ms = (int) strtol(getenv("DASH_IDLE_MS"), NULL, 10);
+	const char *setting = getenv("DASH_IDLE_MS");
+
+	if (setting != NULL)
+		patience_ms = (int) strtol(setting, NULL, 10);
 #endif
 	return !desc->used && TimestampDifferenceExceeds(desc->used_at, now, patience_ms) &&
 		   !dash_is_pinned(desc);

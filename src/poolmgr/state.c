@@ -33,14 +33,19 @@ map_state(int flags, int fd)
 	return state != MAP_FAILED ? state : NULL;
 }
 
-/* Returns NULL unless the file is on persistent memory that counts its unsafe shutdowns, or is
- * trusted to have none. */
+/*
+ * Returns NULL unless the file is on persistent memory that counts its unsafe shutdowns, or is
+ * trusted to have none.
+ */
 static DashState *
 map_persistent(int fd, uint64 *unsafe_shutdowns)
 {
 	DashState			*state = map_state(MAP_SHARED_VALIDATE | MAP_SYNC, fd);
 	struct pmem2_source *source;
 	bool				 counts = false;
+#ifdef DASH_TEST_HOOKS
+	const char *pretence = getenv("DASH_PRETEND_PMEM");
+#endif
 
 	if (state != NULL && pmem2_source_from_fd(&source, fd) == 0)
 	{
@@ -48,10 +53,10 @@ map_persistent(int fd, uint64 *unsafe_shutdowns)
 		pmem2_source_delete(&source);
 	}
 #ifdef DASH_TEST_HOOKS
-	if (state == NULL && getenv("DASH_PRETEND_PMEM") != NULL)
+	if (state == NULL && pretence != NULL)
 	{
 		state = map_state(MAP_SHARED, fd);
-		counts = strcmp(getenv("DASH_PRETEND_PMEM"), "uncounted") != 0;
+		counts = strcmp(pretence, "uncounted") != 0;
 	}
 #endif
 	map_sync = state != NULL;
