@@ -38,7 +38,8 @@ typedef enum DashScheme
 	DASH_LINEAR,
 } DashScheme;
 
-/* Fixed when a table is made. */
+/* Fixed when a table is made.  New fields go last, as callers may initialize it by position. */
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding) */
 typedef struct DashLayout
 {
 	DashScheme scheme;
