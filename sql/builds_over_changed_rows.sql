@@ -1,4 +1,4 @@
--- A build indexes the right version of each row, whatever has happened to it.
+-- A build reads clean pages itself and leaves the rest to core; no row falls between.
 \i sql/include/prologue.sql
 
 CREATE TABLE mixed (id int, k int, padding char(200) DEFAULT '')
@@ -10,7 +10,7 @@ INSERT INTO mixed SELECT i, i FROM generate_series(1201, 1500) i;
 ALTER TABLE mixed ADD added int DEFAULT 7;
 
 -- Heap-only updates change the key on the first page, on a lone one, and on a
--- run of pages.
+-- run of pages longer than core is given at once.
 UPDATE mixed SET k = -k WHERE id IN (1, 100) OR id BETWEEN 200 AND 600 AND id % 5 = 0;
 DELETE FROM mixed WHERE id BETWEEN 700 AND 749;
 BEGIN;

@@ -10,7 +10,6 @@
 #include "access/genam.h"
 #include "access/parallel.h"
 #include "access/table.h"
-#include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/index.h"
 #include "commands/progress.h"
@@ -25,6 +24,7 @@
 #include "utils/wait_event.h"
 
 #include "am/gather.h"
+#include "am/heapscan.h"
 #include "compat.h"
 
 /* A queue holds the entries of a chunk of narrow rows, so that a worker can run ahead. */
@@ -181,9 +181,9 @@ dash_gather_main(dsm_segment *segment, shm_toc *toc)
 	for (uint64 start = (uint64) ParallelWorkerNumber * CHUNK_BLOCKS; start < shared->nblocks;
 		 start += stride)
 	{
-		report->rows += table_index_build_range_scan(heap, index, info, false, false, false, start,
-													 Min(CHUNK_BLOCKS, shared->nblocks - start),
-													 gather_row, &gatherer, NULL);
+		report->rows +=
+			dash_scan_for_build(heap, index, info, start,
+								Min(start + CHUNK_BLOCKS, shared->nblocks), gather_row, &gatherer);
 		if (message->used > 0)
 			send_message(message);
 		send_message(message);
@@ -311,8 +311,14 @@ dash_gather_entries(Relation heap, const DashKeyDesc *keys, IndexInfo *info, Das
 		return rows;
 
 	gatherer = make_gatherer(keys, visit, arg);
-	rows = table_index_build_scan(heap, keys->relation, info, false, true, gather_row, &gatherer,
-								  NULL);
+	rows = 0;
+	for (uint64 start = 0; start < nblocks; start += CHUNK_BLOCKS)
+	{
+		BlockNumber end = Min(start + CHUNK_BLOCKS, nblocks);
+
+		rows += dash_scan_for_build(heap, keys->relation, info, start, end, gather_row, &gatherer);
+		pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_DONE, end);
+	}
 	MemoryContextDelete(gatherer.row_context);
 	return rows;
 }
