@@ -1,5 +1,6 @@
 """Stopping and starting."""
 
+import glob
 import shutil
 import time
 from contextlib import ExitStack
@@ -138,5 +139,5 @@ def stop(bench: Bench) -> None:
             server.start()
             bench.results.record(method, f"Start after a crash with {count}, pools on disk", "ms",
                                  (time.perf_counter() - start) * 1e3)
-            wait_until("the old pools to go", lambda: not any(server.data.glob("pg_dash/*/*/*")))
+            wait_until("the old pools to go", lambda: not glob.glob(f"{server.data}/pg_dash/*/*/*"))
             server.stop()
