@@ -64,7 +64,7 @@ def serve_after_start(subject: Subject, work: str, cached: bool, window: float |
     server = subject.bench.server
     lose_pool(subject, cached, synchronous_commit="off")
     start = time.time()
-    seconds = max(6, subject.dataset.rows // 2_500_000)
+    seconds = max(7, subject.dataset.rows // 1_400_000)
     if subject.method != "dash":
         seconds = int(window or 1) + 1
     statements = serve_clients(subject, seconds)
