@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "miscadmin.h"
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
@@ -31,6 +32,13 @@
  */
 #define CREDIT_US_PER_PAGE 16
 
+/*
+ * A statement that has searched so many pages is likely to go on, and will not miss a few
+ * milliseconds.  Its further searches count several times, so that the load begins and ends sooner.
+ */
+#define BULK_SEARCHES 4096
+#define BULK_WEIGHT	  4
+
 /* A session that was stopped or kept waiting in a step has not worked for longer than this. */
 #define MAX_DEBT_US 20000
 
@@ -51,6 +59,19 @@ wait_for_others(void)
 	WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, POLL_MS,
 			  dash_wait_event("DashLoad"));
 	ResetLatch(MyLatch);
+}
+
+static BlockNumber
+weigh_search(BlockNumber npages)
+{
+	static TimestampTz statement;
+	static uint64	   searched;
+
+	if (statement != GetCurrentStatementStartTimestamp())
+		searched = 0;
+	statement = GetCurrentStatementStartTimestamp();
+	searched += npages;
+	return searched - npages >= BULK_SEARCHES ? npages * BULK_WEIGHT : npages;
 }
 
 /* Add the session's searches to the index's count.  Returns its next pool, if that is wanted. */
@@ -100,6 +121,7 @@ dash_load_charge(DashIndex *index, BlockNumber npages)
 #endif
 	if (!dash_index_is_followed(index))
 		return;
+	npages = weigh_search(npages);
 	if (handle->loading != NULL)
 		desc = handle->loading->desc;
 	else if ((handle->searched += npages) < PRIVATE_SEARCHES ||
