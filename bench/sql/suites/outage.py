@@ -1,21 +1,23 @@
 """An index that has lost its pool."""
 
-import re
-import statistics
+import os
+import random
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import psycopg2
 
+from ..clients import Client, Statement, serve
 from ..datasets import ABSENT_IDS, Dataset, bigint_key, short
 from ..disk import evict
 from ..harness import DATABASE, Bench, Subject
 from ..server import BenchError, run
+from .load import p99
 
 TIMEOUT_MS = 100
 CLIENTS = 8
+LOADED = "LOG:  loaded the pool"
 HAS_POOL = "SELECT state = 'ready' AND location IS NOT NULL FROM dash_indexes"
 
 
@@ -34,54 +36,63 @@ def lose_pool(subject: Subject, cached: bool = True, **settings: str) -> None:
     subject.session = server.connect(DATABASE)
 
 
-def serve_clients(subject: Subject, seconds: int) -> list[tuple[float, float]]:
-    """Returns when each statement of the clients ended, and its ms, in that order."""
+def connect_clients(subject: Subject) -> list[Client]:
+    """Half of them look rows up.  The others upsert, and half of their keys are there already."""
     rows = subject.dataset.rows
-    scripts = {
-        "lookup": f"\\set id random(1, {rows})\nSELECT id FROM t WHERE k = {bigint_key(':id')}",
-        "upsert": f"\\set id random({rows // 2}, {rows * 3 // 2})\n"
-                  f"INSERT INTO t VALUES (:id, {bigint_key(':id')})"
-                  " ON CONFLICT (k) DO UPDATE SET id = excluded.id",
-    }
-    commands = []
-    for name, text in scripts.items():
-        Path(name).write_text(text)
-        commands.append(" ".join(map(str, [
-            "pgbench", *subject.bench.server.client_options(), "-n", "-c", CLIENTS // 2,
-            "-T", seconds, "-f", name, "-l", f"--log-prefix={name}.log", DATABASE])))
-    run("bash", "-ec", f"{commands[0]} & {commands[1]}; wait $!")
+    chooser = random.Random()
 
-    statements = []
-    for log in Path().glob("*.log.*"):
-        for fields in map(str.split, log.read_text().splitlines()):
-            statements.append((int(fields[4]) + int(fields[5]) / 1e6, int(fields[2]) / 1e3))
-        log.unlink()
-    return sorted(statements)
+    def lookup() -> str:
+        return f"SELECT id FROM t WHERE k = {bigint_key(chooser.randint(1, rows))}"
+
+    def upsert() -> str:
+        row = chooser.randint(rows // 2, rows * 3 // 2)
+        return (f"INSERT INTO t VALUES ({row}, {bigint_key(row)})"
+                " ON CONFLICT (k) DO UPDATE SET id = excluded.id")
+
+    return [Client(subject.bench.server, DATABASE, TIMEOUT_MS, work)
+            for work in [lookup, upsert] * (CLIENTS // 2)]
 
 
-def serve_after_start(subject: Subject, work: str, cached: bool, window: float | None) -> float:
+def serve_until_loaded(subject: Subject, clients: list[Client]) -> list[Statement]:
+    """The server's log tells when, as a query that asked would hold the clients up."""
+    deadline = time.monotonic() + 60 + subject.dataset.rows / 1e6
+    logged = ""
+    with open(subject.bench.server.log) as log:
+        log.seek(0, os.SEEK_END)
+
+        def is_loaded() -> bool:
+            nonlocal logged
+            if LOADED not in logged:
+                logged = logged[-len(LOADED):] + log.read()
+            return LOADED in logged or time.monotonic() > deadline
+
+        statements = serve(clients, is_loaded)
+    if LOADED not in logged:
+        raise BenchError("the clients did not get the pool loaded")
+    return statements
+
+
+def serve_after_start(subject: Subject, work: str, cached: bool, window: float) -> float:
     """Records the statements until dash's pool is loaded, or for so long.  Returns that time."""
-    server = subject.bench.server
     lose_pool(subject, cached, synchronous_commit="off")
-    start = time.time()
-    seconds = max(7, subject.dataset.rows // 1_400_000)
-    if subject.method != "dash":
-        seconds = int(window or 1) + 1
-    statements = serve_clients(subject, seconds)
+    clients = connect_clients(subject)
+    start = time.perf_counter()
     if subject.method == "dash":
-        # log_line_prefix is the time.
-        loads = re.findall(r"^(\S+) LOG:  loaded the pool", server.log.read_text(), re.M)
-        if not subject.session.value(HAS_POOL):
-            raise BenchError("the clients ended before the load")
-        window = float(loads[-1]) - start
+        statements = serve_until_loaded(subject, clients)
+        window = statements[-1].ended - start
         subject.record(f"{work}, until the pool is loaded", "s", window)
-    window = window or 1
-    times = [ms for end, ms in statements if end - ms / 1e3 <= start + window]
+    else:
+        statements = serve(clients, lambda: time.perf_counter() > start + window)
 
-    subject.record(f"{work}, first answer", "ms", times[0])
-    subject.record(f"{work}, p99 until then", "ms", statistics.quantiles(times, n=100)[-1])
-    subject.record(f"{work}, over {TIMEOUT_MS} ms", "in 1,000",
-                   sum(ms > TIMEOUT_MS for ms in times) / len(times) * 1000)
+    answers = [statement.ended for statement in statements if not statement.timed_out]
+    if not answers:
+        raise BenchError(f"every statement timed out: {work}")
+    subject.record(f"{work}, first answer", "ms", (answers[0] - start) * 1e3)
+    subject.record(f"{work}, p99 until then", "ms",
+                   p99([statement.ended - statement.began for statement in statements]) * 1e3)
+    subject.record(f"{work}, statements", "statements/s", len(statements) / window)
+    subject.record(f"{work}, failed by the timeout", "in 1,000",
+                   (1 - len(answers) / len(statements)) * 1000)
     return window
 
 
@@ -165,16 +176,18 @@ def measure(bench: Bench, rows: int) -> None:
                     time_bulk_work(subject, size)
                 for cached, work in ((True, f"{size}, cached"), (False, f"{size}, cold")):
                     for _ in range(bench.options.runs):
-                        windows[work] = serve_after_start(subject, work, cached, windows.get(work))
+                        windows[work] = serve_after_start(subject, work, cached,
+                                                          windows.get(work, 1))
                 time_stop(subject, size)
 
 
 def outage(bench: Bench) -> None:
     """A unique index after an immediate stop.  From the moment that the server accepts them, 4
-    clients look single rows up and 4 upsert them, with synchronous_commit off.  "Cached" means
-    that the index is in the kernel's cache; "cold", that no file is.  btree is judged over the
-    time that dash took to load its pool.  The joins and bulk upserts are of a million absent keys.
-    They and the timeouts run with no worker, so the statement does all the loading.
+    clients look single rows up and 4 upsert them, with a statement_timeout of 100 ms and
+    synchronous_commit off.  A statement that times out counts in the p99 too.  "Cached" means that
+    the index is in the kernel's cache; "cold", that no file is.  btree is judged over the time that
+    dash took to load its pool.  The joins and bulk upserts are of a million absent keys.  They and
+    the timeouts in a load run with no worker, so the statement does all the loading.
     """
     measure(bench, bench.rows)
 
