@@ -124,6 +124,7 @@ IndexBuildResult *
 dash_build(Relation heap, Relation relation, IndexInfo *info)
 {
 	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
+	BlockNumber		  table_blocks = RelationGetNumberOfBlocks(heap);
 	DashMeta		  meta;
 	DashIndex		 *index;
 	Build			  build;
@@ -136,9 +137,8 @@ dash_build(Relation heap, Relation relation, IndexInfo *info)
 	index = dash_index_describe(relation, &meta);
 
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SCAN);
-	dash_bulk_begin(&build.pages, relation, &meta);
-	build.pool =
-		dash_pool_build_begin(index, RelationGetNumberOfBlocks(heap) >= EAGER_BUILD_BLOCKS);
+	dash_bulk_begin(&build.pages, relation, &meta, table_blocks);
+	build.pool = dash_pool_build_begin(index, table_blocks >= EAGER_BUILD_BLOCKS);
 	result->heap_tuples = dash_gather_entries(heap, &index->keys, info, add_entry, &build);
 	dash_bulk_end(&build.pages);
 	result->index_tuples = (double) build.pages.entries;

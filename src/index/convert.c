@@ -70,7 +70,7 @@ convert(Relation index, DashMeta *meta)
 
 	rows = dash_rows_open_as_owner(&keys);
 	nblocks = RelationGetNumberOfBlocks(rows->heap);
-	dash_bulk_begin(&bulk, index, meta);
+	dash_bulk_begin(&bulk, index, meta, nblocks);
 	for (BlockNumber block = 0; block < nblocks; block++)
 	{
 		dash_rows_visit(rows, &rows->surviving, block, add_entry, &bulk);

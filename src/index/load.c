@@ -116,7 +116,8 @@ dash_load_charge(DashIndex *index, BlockNumber npages)
 	TimestampTz	  deadline;
 
 #ifdef DASH_TEST_HOOKS
-	if (getenv("DASH_POOL_ALWAYS") != NULL && dash_load_now(index))
+	if (getenv("DASH_SEARCH_FOR_FREE") != NULL ||
+		(getenv("DASH_POOL_ALWAYS") != NULL && dash_load_now(index)))
 		return;
 #endif
 	if (!dash_index_is_followed(index))

@@ -115,7 +115,7 @@ search_pages(DashLookup *lookup, const DashKey *key, DashExtent extent, size_t w
 {
 	DashIndex			*index = lookup->index;
 	uint64				 hash = dash_word_hash(&index->meta, key->word);
-	BufferAccessStrategy strategy = NULL;
+	BufferAccessStrategy strategy = dash_pass_strategy(extent.nblocks);
 	BlockNumber			 searched = 0;
 	BlockNumber			 block;
 	DashPageScan		 scan;
@@ -128,15 +128,12 @@ search_pages(DashLookup *lookup, const DashKey *key, DashExtent extent, size_t w
 		Buffer buffer =
 			dash_buffer_read(index->relation, &index->meta, block, BUFFER_LOCK_SHARE, strategy);
 
+		searched++;
 		if (extent.nblocks > CACHED_BLOCKS)
 			prefetch_page(BufferGetPage(buffer));
 		search_page(lookup, key, buffer, wanted);
 		UnlockReleaseBuffer(buffer);
 		CHECK_FOR_INTERRUPTS();
-
-		/* Later lookups will want some of these pages, but they must not take all buffers. */
-		if (++searched == (BlockNumber) NBuffers / 4)
-			strategy = dash_pass_strategy(extent.nblocks);
 	}
 	put_in_order(lookup);
 	return searched;
@@ -199,16 +196,6 @@ read_extent(DashLookup *lookup)
 	return extent;
 }
 
-static void
-charge_for_search(DashIndex *index, BlockNumber npages)
-{
-#ifdef DASH_TEST_HOOKS
-	if (getenv("DASH_SEARCH_FOR_FREE") != NULL)
-		return;
-#endif
-	dash_load_charge(index, npages);
-}
-
 size_t
 dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 bound, uint64 *tids,
 				   size_t max)
@@ -232,7 +219,7 @@ dash_lookup_slowly(DashLookup *lookup, const DashKey *key, bool forward, uint64 
 	searched = search_pages(lookup, key, extent, max);
 	recall(lookup, forward, from, tids, max, &count);
 	if (!dash_is_small(&index->meta, extent.nblocks))
-		charge_for_search(index, searched);
+		dash_load_charge(index, searched);
 	return count;
 }
 

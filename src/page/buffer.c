@@ -12,7 +12,10 @@
 #include "compat.h"
 #include "page/buffer.h"
 
-/* Lookups need the pool and not these pages, so only a short pass leaves them cached. */
+/*
+ * Lookups need the pool and not these pages, so only those of a small index stay in the buffers.
+ * A buffer that is used once also costs more in page faults than reading the page does.
+ */
 #define MAX_CACHED_PASS 1024
 
 /* One for the process, as a load may be spread over many calls. */

@@ -2,9 +2,9 @@
  * bulk.c
  *	  Write all the pages of an index that nobody else reads or writes.
  *
- * New pages get the slices that they would get if the rows were inserted.  Starting with the
- * slices of the final size would save lookups most of their pages, but that size can only be
- * guessed, and too high a guess would leave the index with hundreds of nearly empty pages.
+ * New pages get the slices of the size that the index is heading for, by the share of the table
+ * that has filled the pages so far.  A lookup then searches a third of the pages that it would
+ * if the rows had been inserted.
  */
 #include "postgres.h"
 
@@ -17,8 +17,14 @@
 
 #define FIRST_MAP_CAPACITY 64
 
+/*
+ * The rest of the table may have no entries, and each slice too many is then a nearly empty page.
+ * So we expect the index to grow to no more than so many times its size.
+ */
+#define MAX_GROWTH 16
+
 void
-dash_bulk_begin(DashBulk *bulk, Relation index, DashMeta *meta)
+dash_bulk_begin(DashBulk *bulk, Relation index, DashMeta *meta, BlockNumber table_blocks)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "dash pages", ALLOCSET_DEFAULT_SIZES);
@@ -27,6 +33,7 @@ dash_bulk_begin(DashBulk *bulk, Relation index, DashMeta *meta)
 		.nblocks = DASH_FIRST_ENTRY_BLOCK,
 		.index = index,
 		.meta = meta,
+		.table_blocks = table_blocks,
 		.context = context,
 		.map = MemoryContextAllocZero(context, FIRST_MAP_CAPACITY * sizeof(DashMapEntry)),
 		.map_capacity = FIRST_MAP_CAPACITY,
@@ -95,12 +102,22 @@ split_tails(DashBulk *bulk)
 		bulk->tails[i] = bulk->tails[i / 2];
 }
 
+/* The index's final size, in blocks, if the entries have got as far as this TID. */
+static BlockNumber
+expected_blocks(const DashBulk *bulk, uint64 tid)
+{
+	double growth = Min(bulk->table_blocks / (dash_tid_block(tid) + 1.0), MAX_GROWTH);
+	double expected = Min((bulk->nblocks - DASH_FIRST_ENTRY_BLOCK) * growth, MaxBlockNumber);
+
+	return Max((BlockNumber) expected, bulk->nblocks + bulk->ntails);
+}
+
 static pg_noinline Page
-begin_tail(DashBulk *bulk, uint64 hash)
+begin_tail(DashBulk *bulk, uint64 hash, uint64 tid)
 {
 	Page page = MemoryContextAlloc(bulk->context, BLCKSZ);
 
-	while (bulk->bits < dash_bits_for_blocks(bulk->nblocks + bulk->ntails))
+	while (bulk->bits < dash_bits_for_blocks(expected_blocks(bulk, tid)))
 		split_tails(bulk);
 	dash_page_init(page, bulk->meta->build_id, dash_stores_keys(bulk->meta),
 				   dash_slice_of(hash, bulk->bits));
@@ -119,7 +136,7 @@ dash_bulk_add(DashBulk *bulk, const DashKey *key, uint64 tid)
 	{
 		if (page != NULL)
 			write_tail(bulk, page, DASH_ROOM_NONE);
-		page = begin_tail(bulk, hash);
+		page = begin_tail(bulk, hash, tid);
 	}
 	bulk->entries++;
 }

@@ -15,6 +15,7 @@ typedef struct DashBulk
 	/* private */
 	Relation			 index;
 	DashMeta			*meta;
+	BlockNumber			 table_blocks;
 	MemoryContext		 context;
 	BufferAccessStrategy strategy;
 	DashMapEntry		*map;
@@ -24,8 +25,12 @@ typedef struct DashBulk
 	BlockNumber			 ntails; /* several slices may share one */
 } DashBulk;
 
-/* The build keeps a page in memory for each slice: 2 MB for ten million rows. */
-extern void dash_bulk_begin(DashBulk *bulk, Relation index, DashMeta *meta);
+/*
+ * Add the entries in the order of the table's blocks.  The build keeps a page in memory for each
+ * slice: 2 MB for ten million rows.
+ */
+extern void dash_bulk_begin(DashBulk *bulk, Relation index, DashMeta *meta,
+							BlockNumber table_blocks);
 extern void dash_bulk_add(DashBulk *bulk, const DashKey *key, uint64 tid);
 
 /* Writes the metapage.  Until then the index is as it was, whatever is in its file. */

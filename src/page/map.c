@@ -17,7 +17,7 @@
 
 #define MAP_MAGIC 0xDA5B3A90
 
-/* Few pages have room, so a search for one passes over so many entries at a time. */
+/* A search wants few of the entries, and passes over so many at a time. */
 #define GROUP 32
 
 _Static_assert(DASH_MAP_SPAN % GROUP == 0, "a group lies within one span");
@@ -100,6 +100,16 @@ dash_map_slice(Relation index, const DashMeta *meta, const DashExtent *extent, B
 	return slice;
 }
 
+static inline bool
+group_overlaps(const DashMapEntry *group, DashHashRange range)
+{
+	uint16 any = 0;
+
+	for (int i = 0; i < GROUP; i++)
+		any |= dash_slice_overlaps(dash_entry_slice(group[i]), range);
+	return any != 0;
+}
+
 int
 dash_map_list(Relation index, const DashMeta *meta, const DashExtent *extent, DashHashRange range,
 			  BlockNumber *next, BlockNumber *blocks, int max)
@@ -111,12 +121,16 @@ dash_map_list(Relation index, const DashMeta *meta, const DashExtent *extent, Da
 	{
 		BlockNumber			end = end_of_span(block, extent->nblocks);
 		Buffer				buffer;
-		const DashMapEntry *entry = open_span(index, meta, extent, span_of(block), &buffer);
+		const DashMapEntry *entries = open_span(index, meta, extent, span_of(block), &buffer);
 
-		for (entry += block % DASH_MAP_SPAN; block < end && count < max; block++, entry++)
+		for (; block < end && count < max; block++)
 		{
-			if (unlikely(dash_slice_overlaps(dash_entry_slice(*entry), range)) &&
-				dash_is_entry_block(extent, block))
+			const DashMapEntry *entry = &entries[block % DASH_MAP_SPAN];
+
+			if (block % GROUP == 0 && end - block >= GROUP && !group_overlaps(entry, range))
+				block += GROUP - 1;
+			else if (dash_slice_overlaps(dash_entry_slice(*entry), range) &&
+					 dash_is_entry_block(extent, block))
 				blocks[count++] = block;
 		}
 		close_span(buffer);

@@ -61,9 +61,12 @@ dash_slice_range(DashSlice slice)
 static inline bool
 dash_slice_overlaps(DashSlice slice, DashHashRange range)
 {
-	DashHashRange own = dash_slice_range(slice);
+	/* The leading bits of its first and last hashes.  In this width a loop can be vectorized. */
+	uint16 first = slice & (slice - 1);
+	uint16 last = slice | (slice - 1);
 
-	return (own.first <= range.last) & (range.first <= own.last);
+	return (first <= (uint16) (range.last >> DASH_SLICE_SHIFT)) &
+		   ((uint16) (range.first >> DASH_SLICE_SHIFT) <= last);
 }
 
 static inline bool

@@ -6,6 +6,7 @@
 
 #include "miscadmin.h"
 
+#include "page/disk.h"
 #include "page/map.h"
 #include "page/visit.h"
 #include "pool/hooks.h"
@@ -36,6 +37,8 @@ take_batch(DashPageScan *scan)
 	scan->count = dash_map_list(scan->index, scan->meta, &extent, scan->range, &scan->next,
 								scan->batch, DASH_SCAN_BATCH);
 	dash_kill_point("map-read");
+	if (!dash_should_advise(scan->count))
+		return;
 	for (int i = 1; i < scan->count; i++)
 	{
 		if (scan->batch[i] != scan->batch[i - 1] + 1)
@@ -78,7 +81,10 @@ dash_has_many_unsliced_pages(Relation index, const DashMeta *meta)
 	return dash_read_extent(index).map_start > MANY_PAGES;
 }
 
-/* A lookup searches one in 2^bits of the pages that were added with so many bits. */
+/*
+ * A lookup searches one in 2^bits of the pages that were added with so many bits.  We go by those
+ * that inserts choose; a build does better.
+ */
 BlockNumber
 dash_pages_to_search(Relation index, const DashMeta *meta)
 {

@@ -37,7 +37,7 @@ extern bool dash_block_may_hold(Relation index, const DashMeta *meta, BlockNumbe
 /* Has the index so many pages from format 2 that a lookup with no pool takes long? */
 extern bool dash_has_many_unsliced_pages(Relation index, const DashMeta *meta);
 
-/* About how many pages a lookup searches if it has no pool. */
+/* About how many pages a lookup searches, at most, if it has no pool. */
 extern BlockNumber dash_pages_to_search(Relation index, const DashMeta *meta);
 
 /*

@@ -50,7 +50,9 @@ $session->quit;
 $node->crash;
 $session = $node->session;
 
-# 20 pages have no slice, and each doubling of the index adds 10 to a lookup.
+# As an index grows, 20 pages have no slice, and each doubling adds 10 to a lookup.  A build
+# foresees the size.
+my %most_pages = (grown => 75, built => 35);
 for my $table (qw(grown built))
 {
 	my $index = "${table}_k";
@@ -59,15 +61,27 @@ for my $table (qw(grown built))
 	cmp_ok(blocks_of($index), '>', 390, "$table: the index has many pages");
 	cmp_ok(blocks_of($index), '<', 440, "$table: nearly all of them full");
 	cmp_ok(max(map { blocks_read($index, "SELECT FROM $table WHERE k = key($_)") } @keys),
-		'<=', 75, "$table: a lookup reads few of them");
+		'<=', $most_pages{$table}, "$table: a lookup reads few of them");
 	cmp_ok(max(map { blocks_read($index, "INSERT INTO $table VALUES (key(-$_))") } @keys),
-		'<=', 90, "$table: so does an insert, with any unique check");
+		'<=', $most_pages{$table} + 15, "$table: so does an insert, with any unique check");
 	is($session->sql(<<~"SQL"), 1000, "$table: lookups find their rows");
 		SELECT count(*) FROM generate_series(1, $ROWS, $ROWS / 1000) n,
 			LATERAL (SELECT FROM $table WHERE k = key(n) OFFSET 0) hit
 		SQL
 	is($node->index_info($index, 'location'), '', "$table: all with no pool");
 }
+
+# Here the build foresees far too much.
+$session->sql(<<~"SQL");
+	CREATE INDEX early_k ON built USING dash (k) WITH (store_keys = on)
+	WHERE k BETWEEN key(1) AND key($ROWS / 40)
+	SQL
+cmp_ok(blocks_of('early_k'), '<=', 30, 'an index of the first rows alone has few pages to spare');
+$session->sql(<<~"SQL");
+	INSERT INTO built SELECT key(n) || '+' FROM generate_series(1, $ROWS / 40) n;
+	SELECT dash_verify('early_k');
+	DROP INDEX early_k
+	SQL
 
 # The search for duplicates takes several passes in this much memory.  The common key's entries,
 # whose rows an open transaction has deleted, do not fit in one.
