@@ -6,7 +6,7 @@ PG_CONFIG ?= pg_config
 export PG_CONFIG
 
 TEST_SUITES = test-unit test-regress test-isolation test-tap
-TOOL_GOALS = test $(TEST_SUITES) soak demo psql bench bench-table lint format deb
+TOOL_GOALS = test $(TEST_SUITES) soak power-cuts demo psql bench bench-table lint format deb
 
 # The tool goals must work before PostgreSQL is installed, so without PGXS.
 ifneq ($(filter-out $(TOOL_GOALS),$(or $(MAKECMDGOALS),all)),)
@@ -55,6 +55,9 @@ $(TEST_SUITES): test-%:
 
 soak:
 	@scripts/soak
+
+power-cuts:
+	@scripts/power-cuts
 
 lint:
 	@scripts/lint $(FILES)

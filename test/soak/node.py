@@ -62,9 +62,9 @@ class Disconnected(Exception):
 class Session:
     """One connection, in autocommit mode."""
 
-    def __init__(self, node: "Node", name: str) -> None:
+    def __init__(self, node: "Node", name: str, port: int | None = None) -> None:
         try:
-            self.connection = psycopg2.connect(node.address, application_name=name)
+            self.connection = psycopg2.connect(node.address, application_name=name, port=port)
         except psycopg2.OperationalError as error:
             raise Disconnected(str(error)) from error
         self.connection.autocommit = True
