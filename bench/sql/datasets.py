@@ -1,8 +1,10 @@
 """The data.  Table t holds (id, k) for ids from 1, where the key k is a function of the id."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from .server import Session
+from .server import Server, Session
 
 # Each timed round has keys of its own, so that none is in the CPU's cache.  Round 0 warms up.
 ROUNDS = range(4)
@@ -35,6 +37,22 @@ def short(count: int) -> str:
     return f"{count / 1e6:g}M" if count >= 1_000_000 else f"{count / 1e3:g}k"
 
 
+def create_frozen(server: Server, database: str, table: str, query: str) -> None:
+    """As CREATE TABLE AS, but on two cores, and VACUUM need not write the table a second time."""
+    pipe = server.directory / "rows"
+    os.mkfifo(pipe)
+    try:
+        with ThreadPoolExecutor() as threads:
+            made = threads.submit(server.execute, f"COPY ({query}) TO '{pipe}' (FORMAT binary)",
+                                  database=database)
+            server.execute(f"""CREATE TABLE {table} AS {query} WITH NO DATA;
+                               COPY {table} FROM '{pipe}' (FORMAT binary, FREEZE)""",
+                           database=database)
+            made.result()
+    finally:
+        pipe.unlink()
+
+
 @dataclass(frozen=True)
 class Dataset:
     key: str
@@ -51,7 +69,7 @@ class Dataset:
     @property
     def probes(self) -> int:
         """The number of keys in each round."""
-        return min(max(self.rows // 5, 20_000), 100_000) // LIST_LENGTH * LIST_LENGTH
+        return min(max(self.rows // 5, 20_000), 50_000) // LIST_LENGTH * LIST_LENGTH
 
     def select(self, first: int, count: int, to_id: str = "i") -> str:
         """A query for consecutive rows, or for those whose ids to_id makes from i."""
@@ -60,11 +78,11 @@ class Dataset:
             FROM (SELECT {to_id} AS id
                   FROM (SELECT generate_series({first}::bigint, {first + count - 1}) AS i) s) s"""
 
-    def load(self, session: Session) -> None:
+    def load(self, server: Server, database: str) -> None:
         """Makes t, extra and, for each round, hits_N, misses_N and lists_N."""
-        session.execute(
-            f"CREATE TABLE t AS {self.select(1, self.rows)}",
-            f"CREATE TABLE extra AS {self.select(self.rows + 1, self.extra)}")
+        create_frozen(server, database, "t", self.select(1, self.rows))
+        create_frozen(server, database, "extra", self.select(self.rows + 1, self.extra))
+        session = Session(server, database)
         present = f"1 + (hashint8extended(i, 2) & 9223372036854775807) % {self.rows}"
         for n in ROUNDS:
             hits = self.select(n * self.probes, self.probes, present)
@@ -76,3 +94,4 @@ class Dataset:
                     FROM (SELECT k, row_number() OVER () - 1 AS i FROM hits_{n}) s
                     GROUP BY i / {LIST_LENGTH}""")
         session.execute("VACUUM ANALYZE")
+        session.close()

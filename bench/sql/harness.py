@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .datasets import ROUNDS, Dataset
+from .datasets import ROUNDS, Dataset, short
 from .disk import Device, Writeback, space
 from .results import DASH_ON_DISK, METHODS, Results
 from .server import BenchError, Server, Session, kernel_figure
 
 DATABASE = "subject"
+ROWS_FOR_A_POOL = 2500  # A smaller dash index may never have one.
 
 FETCH = "SELECT count(*), sum(t.id) FROM hits_{n} p JOIN t ON t.k = p.k"
 
@@ -26,12 +27,13 @@ class Options:
     runs: int
     duration: float
     pool_directory: str
+    with_dash: bool  # Whether servers have it, even if one suite's methods do not.
 
     def settings(self, rows: int) -> dict[str, str]:
         """Those of a server for so many rows."""
         memory = kernel_figure("/proc/meminfo", "MemTotal:") * 1024
         return {
-            "shared_preload_libraries": "dash" if "dash" in self.methods else "",
+            "shared_preload_libraries": "dash" if self.with_dash else "",
             "dash.pool_directory": self.pool_directory,
             "allow_in_place_tablespaces": "on",
             "listen_addresses": "",
@@ -62,7 +64,7 @@ class Options:
         server.start()
         session = Session(server, "template1")
         session.execute("CREATE EXTENSION pg_prewarm", "CREATE TABLESPACE elsewhere LOCATION ''")
-        if "dash" in self.methods:
+        if self.with_dash:
             session.execute("CREATE EXTENSION dash")
         session.close()
         server.stop()
@@ -109,6 +111,29 @@ class Bench:
         finally:
             server.destroy()
 
+    @contextmanager
+    def sole_table(self, rows: int) -> Iterator["Bench"]:
+        """A server with nothing but one bigint dataset, in DATABASE, for suites that crash it or
+        whose table is too large to copy.  A later suite gets the same table, with its first rows
+        alone and no index.
+        """
+        server = Server(f"sole-{short(rows)}")
+        bench = replace(self, server=server)
+        try:
+            if server.data.exists():
+                server.start()
+                server.execute("DROP INDEX IF EXISTS t_k", f"DELETE FROM t WHERE id > {rows}",
+                               "VACUUM t", database=DATABASE)
+            else:
+                self.options.create_server(server.directory.name, rows)
+                server.start(wal_level="minimal", max_wal_senders="0")
+                template = bench.template(Dataset("bigint", rows))
+                server.execute(f"ALTER DATABASE {template} RENAME TO {DATABASE}")
+            server.restart()
+            yield bench
+        finally:
+            server.stop_if_running()
+
     def template(self, dataset: Dataset, method: str | None = None) -> str:
         """The database with a dataset, and with a method's index.  Later suites find it there."""
         name = f'"{dataset}, {method or "no index"}"'
@@ -117,10 +142,10 @@ class Bench:
             print(f"  making {name}")
             if method:
                 subject = self.copy(dataset, method, self.template(dataset))
-                subject.build()
+                subject.create_index()
             else:
                 subject = self.copy(dataset, "", "template1")
-                dataset.load(subject.session)
+                dataset.load(self.server, DATABASE)
             subject.session.close()
             session.execute(f"ALTER DATABASE {DATABASE} RENAME TO {name}")
         session.close()
@@ -128,18 +153,9 @@ class Bench:
 
     def copy(self, dataset: Dataset, label: str, template: str,
              database: str = DATABASE) -> "Subject":
-        """A cached, checkpointed copy of a database."""
+        """A checkpointed copy of a database, with nothing in shared_buffers and no pool."""
         self.server.execute(f"CREATE DATABASE {database} TEMPLATE {template} STRATEGY FILE_COPY")
-        subject = Subject(self, dataset, label, database)
-        subject.prewarm(*(name for name, in subject.session.rows(
-            "SELECT relname FROM pg_class WHERE relnamespace = 'public'::regnamespace"
-            " AND relkind IN ('r', 'i')")))
-        return subject
-
-    def indexed_copy(self, dataset: Dataset, label: str, database: str = DATABASE) -> "Subject":
-        subject = self.copy(dataset, label, self.template(dataset, label.split()[0]), database)
-        subject.load_pool()
-        return subject
+        return Subject(self, dataset, label, database)
 
     @contextmanager
     def memory_limit_of(self, label: str) -> Iterator[None]:
@@ -152,22 +168,26 @@ class Bench:
         finally:
             self.server.execute("ALTER SYSTEM RESET dash.memory_limit", "SELECT pg_reload_conf()")
 
-    def subjects(self, dataset: Dataset, methods: Sequence[str] = METHODS, *,
-                 indexed: bool = False, runs: int | None = None) -> Iterator["Subject"]:
+    def subjects(self, dataset: Dataset, methods: Sequence[str] = METHODS, *, indexed: bool = False,
+                 cached: bool = True, runs: int | None = None) -> Iterator["Subject"]:
         """Yields a new copy of the dataset for each turn, with its index or with none yet."""
         for label in self.turns(self.among(methods), runs):
             template = self.template(dataset, label.split()[0] if indexed else None)
             with self.memory_limit_of(label):
-                subject = (self.indexed_copy(dataset, label) if indexed
-                           else self.copy(dataset, label, template))
+                subject = self.copy(dataset, label, template)
+                if cached:
+                    subject.prewarm_all()
                 yield subject
                 subject.drop()
 
     def lasting_subjects(self, dataset: Dataset,
                          methods: Sequence[str] = METHODS) -> Iterator["Subject"]:
         """Yields a method the same indexed copy at each turn, for work that changes little."""
-        subjects = [self.indexed_copy(dataset, method, f"{DATABASE}_{method}")
-                    for method in self.among(methods)]
+        templates = {method: self.template(dataset, method) for method in self.among(methods)}
+        subjects = [self.copy(dataset, method, template, f"{DATABASE}_{method}")
+                    for method, template in templates.items()]
+        for subject in subjects:
+            subject.prewarm_all()
         yield from self.turns(subjects)
         for subject in subjects:
             subject.drop()
@@ -204,11 +224,24 @@ class Subject:
     def prewarm(self, *relations: str) -> None:
         self.session.execute(*(f"SELECT pg_prewarm('{name}')" for name in relations))
 
-    def build(self, unique: bool = False, options: str = "") -> float:
-        """Creates the index and caches it.  Returns the seconds that the creation took."""
+    def prewarm_all(self) -> None:
+        """Caches every table and index, and loads dash's pools."""
+        self.session.execute("""SELECT pg_prewarm(oid) FROM pg_class
+                                WHERE relnamespace = 'public'::regnamespace
+                                    AND relkind IN ('r', 'i')""")
+        if self.method == "dash":
+            self.session.execute("SELECT dash_prewarm(index) FROM dash_indexes")
+
+    def create_index(self, unique: bool = False, options: str = "") -> float:
+        """Returns the seconds that this took."""
         kind = "UNIQUE INDEX" if unique else "INDEX"
         seconds, _ = self.session.timed(
             f"CREATE {kind} t_k ON t USING {self.method} (k) {options and f'WITH ({options})'}")
+        return seconds
+
+    def build(self, unique: bool = False, options: str = "") -> float:
+        """Creates the index and caches it.  Returns the seconds that the creation took."""
+        seconds = self.create_index(unique, options)
         self.prewarm("t_k")
         self.load_pool()
         return seconds
@@ -217,18 +250,30 @@ class Subject:
         """Has dash load its pool, unless it has one.  Returns the seconds that this took."""
         return self.session.timed("SELECT dash_prewarm('t_k')")[0] if self.method == "dash" else 0
 
-    def record_load(self, build: float, rows: int, before: Callable[[], object] = lambda: None,
-                    tablespace: str = "elsewhere") -> None:
+    def require_pool(self) -> None:
+        """Without its pool dash gives the same answers, so nothing else would notice."""
+        if self.method != "dash" or self.dataset.rows < ROWS_FOR_A_POOL:
+            return
+        path = self.pool_status("pool_path")
+        if not path or (self.label == DASH_ON_DISK and path.startswith("memory:")):
+            raise BenchError(f"the pool of {self.label} is not where it should be: {path}")
+
+    def discard_pool(self) -> None:
+        """A pool belongs to one file, so an index that changes tablespace has to load another."""
+        self.session.execute("ALTER INDEX t_k SET TABLESPACE elsewhere")
+
+    def record_load(self, build: float, rows: int, lose_pool: Callable[[], object]) -> None:
         """Sets the load of dash's pool, with so many rows, against the seconds of btree's build."""
         work = "Loading the pool, against btree's CREATE INDEX"
         if self.method == "btree":
             self.record(work, "ns a row", build / self.dataset.rows * 1e9)
         if self.method != "dash":
             return
-        # A pool belongs to one file, so an index that changes tablespace has to load another.
-        self.session.execute(f"ALTER INDEX t_k SET TABLESPACE {tablespace}")
-        before()
+        lose_pool()
+        if self.pool_status("pool_path"):
+            raise BenchError("there is a pool before the load")
         self.record(work, "ns a row", self.load_pool() / rows * 1e9)
+        self.require_pool()
 
     def files_of(self, relation: str) -> list[Path]:
         path = self.session.value(f"SELECT pg_relation_filepath('{relation}')")
@@ -285,6 +330,7 @@ class Subject:
 
     def probe(self, query: str, count: int | None = None) -> float:
         """The median seconds of a query's rounds, after a warm-up.  {n} in it is the round."""
+        self.require_pool()
         return statistics.median([self.ask(query.format(n=n), count) for n in ROUNDS][1:])
 
     def probe_best_scan(self, query: str, count: int | None = None) -> float:
@@ -303,6 +349,7 @@ class Subject:
 
     def insert(self) -> float:
         """Inserts table extra.  Returns the nanoseconds for each row."""
+        self.require_pool()
         seconds, _ = self.session.timed("INSERT INTO t SELECT * FROM extra")
         return seconds / self.dataset.extra * 1e9
 

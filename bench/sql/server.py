@@ -70,7 +70,7 @@ class Server:
     def __init__(self, name: str, parent: Path = Path()) -> None:
         self.directory = (parent / name).resolve()
         self.log = Path("out", f"{name}.log")
-        self.directory.mkdir()
+        self.directory.mkdir(exist_ok=True)
         self.data = self.directory / "data"
 
     def create(self, settings: dict[str, str]) -> None:
@@ -113,17 +113,20 @@ class Server:
         run("pg_ctl", "stop", "-D", self.data, "-m", mode, "--no-wait")
         wait_until("the server to stop", lambda: not self.running)
 
+    def stop_if_running(self, mode: str = "fast") -> None:
+        if self.running:
+            self.stop(mode)
+
     def restart(self, **settings: str) -> None:
         self.stop()
         self.start(**settings)
 
     def destroy(self) -> None:
-        if self.running:
-            self.stop("immediate")
+        self.stop_if_running("immediate")
         shutil.rmtree(self.directory)
 
-    def execute(self, *statements: str) -> None:
-        session = Session(self, "postgres")
+    def execute(self, *statements: str, database: str = "postgres") -> None:
+        session = Session(self, database)
         session.execute(*statements)
         session.close()
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..datasets import LIST_LENGTH, ROUNDS, Dataset
 from ..harness import Bench, Subject
+from ..server import run
 
 EXISTS = "SELECT count(*) FROM hits_{n} p JOIN t ON t.k = p.k"
 MISS = "SELECT count(*), sum(t.id) FROM misses_{n} p JOIN t ON t.k = p.k"
@@ -34,7 +35,7 @@ def measure(subject: Subject) -> None:
     subject.record(f"= ANY of {LIST_LENGTH} keys, as a parameter", "ns a key",
                    subject.probe_best_scan(LISTS) * per_key)
     insert(subject)
-    subject.record_load(build, dataset.rows + dataset.extra)
+    subject.record_load(build, dataset.rows + dataset.extra, subject.discard_pool)
     subject.check_inserted()
 
 
@@ -87,9 +88,10 @@ def references(bench: Bench) -> None:
     """Rows go into a table whose foreign key refers to a unique index on random bigint keys.
     That takes PostgreSQL 18.  Each check also locks the row that it finds.
     """
+    if int(run("postgres", "--version").split()[2][:2]) < 18:
+        print("  references is skipped, as it needs PostgreSQL 18")
+        return
     for subject in bench.subjects(bench.main, ["dash", "btree"]):
-        if subject.session.connection.server_version < 180000:
-            continue
         subject.build(unique=True)
         subject.session.execute("CREATE TABLE children (k bigint REFERENCES t (k))")
         times = [subject.session.timed(f"INSERT INTO children TABLE hits_{n}")[0] for n in ROUNDS]

@@ -60,6 +60,7 @@ def clients(bench: Bench) -> None:
     bench.server.restart(synchronous_commit="off")
     for subject in bench.lasting_subjects(bench.main):
         subject.require_index(LOOKUP.format(id=1))
+        subject.require_pool()
         for work, text in ("Reads", READ), ("Inserts", WRITE):
             for count in 1, 2, 32:
                 pgbench(subject, f"{work}, {plural(count, 'client')}", count, 2, script(text),
@@ -72,6 +73,7 @@ def connections(bench: Bench) -> None:
     """
     for subject in bench.lasting_subjects(bench.main):
         subject.require_index(LOOKUP.format(id=1))
+        subject.require_pool()
         pgbench(subject, "A new connection for each query", 1, 3, script(READ), "--connect")
 
 
@@ -90,9 +92,7 @@ def tpcb(bench: Bench) -> None:
         for table, key in TPCB_KEYS.items():
             subject.session.execute(
                 f"CREATE UNIQUE INDEX {table}_key ON {table} USING {subject.method} ({key})")
-            subject.prewarm(f"{table}_key")
-        if subject.method == "dash":
-            subject.session.execute("SELECT dash_prewarm(index) FROM dash_indexes")
+        subject.prewarm_all()
     bench.server.execute("CHECKPOINT")
     for subject in bench.turns(subjects):
         for count in 1, 2:

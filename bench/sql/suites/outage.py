@@ -17,6 +17,7 @@ from .load import p99
 
 TIMEOUT_MS = 100
 CLIENTS = 8
+BTREE_SECONDS = 15
 LOADED = "LOG:  loaded the pool"
 HAS_POOL = "SELECT state = 'ready' AND location IS NOT NULL FROM dash_indexes"
 
@@ -82,6 +83,7 @@ def serve_after_start(subject: Subject, work: str, cached: bool, window: float) 
         window = statements[-1].ended - start
         subject.record(f"{work}, until the pool is loaded", "s", window)
     else:
+        window = min(window, BTREE_SECONDS)
         statements = serve(clients, lambda: time.perf_counter() > start + window)
 
     answers = [statement.ended for statement in statements if not statement.timed_out]
@@ -110,21 +112,29 @@ def count_pages(subject: Subject, size: str) -> None:
     subject.record(f"{size}, index pages for a lookup", "pages", most)
 
 
+def time_undone(subject: Subject, sql: str) -> float:
+    subject.session.execute("BEGIN")
+    seconds, _ = subject.session.timed(sql)
+    subject.session.execute("ROLLBACK")
+    subject.require_pool()
+    return seconds
+
+
 def time_bulk_work(subject: Subject, size: str) -> None:
-    """With no worker, the statement has to do the whole load."""
+    """With no worker, the statement has to do the whole load.  It is set against the same work
+    with a pool that is just as new, and with other keys, or it would meet that one's dead entries.
+    """
     count = min(1_000_000, subject.dataset.rows)
-    keys = subject.dataset.select(ABSENT_IDS, count)
+    keys, other_keys = (subject.dataset.select(ABSENT_IDS + n * count, count) for n in (0, 1))
+    works = {"join": "SELECT count(t.id) FROM ({}) p LEFT JOIN t USING (k)",
+             "bulk upsert": "INSERT INTO t {} ON CONFLICT DO NOTHING"}
     lose_pool(subject, max_worker_processes="0")
-    load, _ = subject.session.timed("SELECT dash_prewarm('t_k')")
-    for work, sql in (("join", f"SELECT count(t.id) FROM ({keys}) p LEFT JOIN t USING (k)"),
-                      ("bulk upsert", f"INSERT INTO t {keys} ON CONFLICT DO NOTHING")):
+    load = subject.load_pool()
+    with_pool = {work: time_undone(subject, sql.format(other_keys)) for work, sql in works.items()}
+    for work, sql in works.items():
         lose_pool(subject, max_worker_processes="0")
-        times = []
-        for _ in ("no pool", "a pool"):
-            subject.session.execute("BEGIN")
-            times.append(subject.session.timed(sql)[0])
-            subject.session.execute("ROLLBACK")
-        subject.record(f"{size}, a {work} takes longer by", "loads", (times[0] - times[1]) / load)
+        delay = time_undone(subject, sql.format(keys)) - with_pool[work]
+        subject.record(f"{size}, a {work} takes longer by", "loads", delay / load)
 
 
 def time_cancels(subject: Subject, size: str) -> None:
@@ -134,10 +144,9 @@ def time_cancels(subject: Subject, size: str) -> None:
     while not subject.session.value(HAS_POOL):
         start = time.perf_counter()
         try:
-            subject.session.execute("SET statement_timeout = 20; SELECT dash_prewarm('t_k')")
+            subject.session.execute("SET LOCAL statement_timeout = 20; SELECT dash_prewarm('t_k')")
         except psycopg2.errors.QueryCanceled:
             longest = max(longest, (time.perf_counter() - start) * 1e3 - 20)
-    subject.session.execute("RESET statement_timeout")
     subject.record(f"{size}, longest overrun of a timeout in a load", "ms", longest)
 
 
@@ -154,7 +163,7 @@ def time_stop(subject: Subject, size: str) -> None:
 @contextmanager
 def unique_index(bench: Bench, dataset: Dataset, method: str) -> Iterator[Subject]:
     subject = Subject(bench, dataset, method, DATABASE)
-    subject.build(unique=True)
+    subject.create_index(unique=True)
     yield subject
     subject.session.execute("DROP INDEX t_k")
     subject.session.close()
@@ -164,10 +173,7 @@ def measure(bench: Bench, rows: int) -> None:
     dataset = Dataset("bigint", rows)
     size = f"{short(rows)} rows"
     windows: dict[str, float] = {}
-    with bench.own_server("outage", rows) as bench:
-        bench.server.restart(wal_level="minimal", max_wal_senders="0")
-        bench.server.execute(f"ALTER DATABASE {bench.template(dataset)} RENAME TO {DATABASE}")
-        bench.server.restart()
+    with bench.sole_table(rows) as bench:
         for method in bench.among(["dash", "btree"]):
             with unique_index(bench, dataset, method) as subject:
                 count_pages(subject, size)
@@ -186,8 +192,9 @@ def outage(bench: Bench) -> None:
     clients look single rows up and 4 upsert them, with a statement_timeout of 100 ms and
     synchronous_commit off.  A statement that times out counts in the p99 too.  "Cached" means that
     the index is in the kernel's cache; "cold", that no file is.  btree is judged over the time that
-    dash took to load its pool.  The joins and bulk upserts are of a million absent keys.  They and
-    the timeouts in a load run with no worker, so the statement does all the loading.
+    dash took to load its pool, or over the first 15 s of that.  The joins and bulk upserts are of a
+    million absent keys.  They and the timeouts in a load run with no worker, so the statement does
+    all the loading.
     """
     measure(bench, bench.rows)
 

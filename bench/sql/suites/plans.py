@@ -4,7 +4,7 @@ import hashlib
 import statistics
 from typing import NamedTuple
 
-from ..datasets import ROUNDS
+from ..datasets import ROUNDS, Dataset
 from ..harness import Bench
 
 ROWS = 500_000
@@ -125,10 +125,10 @@ def plans(bench: Bench) -> None:
     """Shapes of condition on 500,000 rows, whatever the size asked for, with every kind of plan
     allowed.  Each time includes planning, and is the median of three after a first.
     """
-    for subject in bench.subjects(bench.main, ["dash", "btree"]):
+    # The dataset goes unused, so the smallest will do.
+    for subject in bench.subjects(Dataset("bigint", 1000), ["dash", "btree"]):
         subject.session.execute(*(sql.replace("METHOD", subject.method) for sql in SETUP))
-        if subject.method == "dash":
-            subject.session.execute("SELECT dash_prewarm(index) FROM dash_indexes")
+        subject.prewarm_all()
         for shape in SHAPES:
             seconds, answers = zip(*(subject.session.timed(shape.sql) for _ in ROUNDS))
             subject.agree(shape.name, answers[-1])

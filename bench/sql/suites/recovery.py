@@ -8,11 +8,10 @@ from pathlib import Path
 
 from ..datasets import bigint_key
 from ..disk import bytes_read, evict
-from ..harness import DATABASE, Bench
+from ..harness import DATABASE, ROWS_FOR_A_POOL, Bench
 from ..server import BenchError, Server, Session, run, wait_until
 
 INDEXES_ON_A_TABLE = 50
-ROWS_FOR_A_POOL = 2500
 
 
 def add_rows(session: Session, first: int, count: int) -> None:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from ..datasets import ABSENT_IDS, Dataset, bigint_key, short
 from ..harness import DATABASE, Bench, Subject
 from ..results import DASH_ON_DISK
-from ..server import wait_until
+from ..server import BenchError
 
 
 def build_watching_memory(subject: Subject) -> tuple[float, int]:
@@ -26,25 +26,23 @@ def first_lookup_after_kill(subject: Subject, attempt: int) -> float:
     subject.session.execute("CHECKPOINT", f"INSERT INTO t {subject.dataset.select(first, 1000)}")
     lookup = f"SELECT count(*), sum(id) FROM t WHERE k = {bigint_key(first)}"
 
+    pool = subject.pool_status("pool_path")
     ready = subject.bench.server.crash(subject.session)
     subject.reconnect()
     rows = subject.session.rows(lookup)
     seconds = time.time() - ready
     subject.check(lookup, rows, 1)
     subject.require_index(lookup)
+    if not pool or subject.pool_status("pool_path") != pool:
+        raise BenchError("the pool did not outlive the kill")
     return seconds
 
 
-def load(subject: Subject, build: float, rows: int) -> None:
-    """Loads dash's pool to disk, and then, once the first has made room, into memory."""
-    if subject.method == "dash":
-        with subject.bench.memory_limit_of(DASH_ON_DISK):
-            on_disk = Subject(subject.bench, subject.dataset, DASH_ON_DISK, DATABASE)
-            on_disk.record_load(build, rows)
-            on_disk.session.close()
-        wait_until("the first pool to go",
-                   lambda: subject.session.value("SELECT used_bytes = 0 FROM dash_memory"))
-    subject.record_load(build, rows, tablespace="pg_default")
+def restart(subject: Subject, **settings: str) -> None:
+    """Ends a pool in memory, and leaves the index's pages in the kernel's cache."""
+    subject.bench.server.restart(**settings)
+    subject.reconnect()
+    subject.session.execute("SELECT pg_prewarm('t_k', 'read')")
 
 
 def measure(subject: Subject) -> None:
@@ -66,12 +64,16 @@ def measure(subject: Subject) -> None:
         subject.record(f"{size}, inserts", "rows/s", batch / seconds)
     subject.check_inserted()
     subject.session.execute("ROLLBACK")
-    load(subject, build, dataset.rows + bench.options.runs * batch)
 
+    entries = dataset.rows + bench.options.runs * batch
+    subject.record_load(build, entries, lambda: restart(subject))
     if subject.method == "dash":
         for run in range(bench.options.runs):
             subject.record(f"{size}, first lookup after a kill", "ms",
                            first_lookup_after_kill(subject, run) * 1e3)
+        on_disk = Subject(bench, dataset, DASH_ON_DISK, DATABASE)
+        on_disk.record_load(build, entries, lambda: restart(on_disk, **{"dash.memory_limit": "0"}))
+        subject.reconnect()
     subject.session.execute("DROP INDEX t_k", "VACUUM t")
 
 
@@ -83,10 +85,8 @@ def scale(bench: Bench) -> None:
     and includes connecting.  "dash on disk" has dash.memory_limit = 0.
     """
     dataset = Dataset("bigint", bench.rows * 10)
-    with bench.own_server("large", dataset.rows) as bench:
-        bench.server.restart(wal_level="minimal", max_wal_senders="0")
-        bench.server.execute(f"ALTER DATABASE {bench.template(dataset)} RENAME TO {DATABASE}")
+    with bench.sole_table(dataset.rows) as bench:
         bench.server.restart(maintenance_work_mem="256MB")
-        # The kills come last, as they empty shared_buffers.
+        # dash comes last, as its kills and restarts empty shared_buffers.
         for method in bench.among(["btree", "dash"]):
             measure(Subject(bench, dataset, method, DATABASE))

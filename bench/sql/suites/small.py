@@ -50,6 +50,8 @@ def tiny(bench: Bench) -> None:
         subject.build()
         subject.record("500 rows, pages and pool", "kB", subject.size() / 1024)
         subject.session.execute(f"INSERT INTO t {dataset.select(501, 9500)}")
+        # Hash's new buckets are holes in its file until they are written.
+        subject.session.execute("CHECKPOINT")
         subject.load_pool()
         subject.record("10,000 rows, inserted, pages and pool", "kB", subject.size() / 1024)
 

@@ -47,6 +47,7 @@ def measure(subject: Subject, server: Server, replica: Session) -> None:
     subject.record("WAL with the heap's", "bytes a row", float(total) / rows)
 
     subject.reconnect(server)
+    subject.require_pool()
     subject.check_inserted()
     primary.close()
 
@@ -55,17 +56,16 @@ def standby(bench: Bench) -> None:
     """A hot standby on the same machine.  WAL and replay are those of inserting a tenth more
     random bigint keys just after a checkpoint.
     """
-    with bench.own_server("upstream", bench.rows) as bench:
-        for method in bench.methods:
-            bench.template(bench.main, method)
-        bench.server.restart(wal_keep_size="8GB")
-        bench.server.execute("CREATE EXTENSION pg_walinspect")
-        server = Server("standby")
-        try:
-            server.create_standby_of(bench.server)
-            server.start()
-            replica = Session(server, "postgres")
-            for subject in bench.subjects(bench.main, indexed=True):
-                measure(subject, server, replica)
-        finally:
-            server.destroy()
+    for method in bench.methods:
+        bench.template(bench.main, method)
+    bench.server.restart(wal_keep_size="8GB")
+    bench.server.execute("CREATE EXTENSION pg_walinspect")
+    server = Server("standby")
+    try:
+        server.create_standby_of(bench.server)
+        server.start()
+        replica = Session(server, "postgres")
+        for subject in bench.subjects(bench.main, indexed=True):
+            measure(subject, server, replica)
+    finally:
+        server.destroy()

@@ -34,6 +34,17 @@ def growth(bench: Bench) -> None:
                            space(subject.files_of("t_k") + subject.pool_files()) / rows_now)
 
 
+def space_of_pages(subject: Subject) -> int:
+    """Hash's new buckets are holes in its file until they are written, and a checkpoint would slow
+    the inserts that follow it.
+    """
+    if subject.method != "hash":
+        return space(subject.files_of("t_k"))
+    subject.session.execute("CREATE EXTENSION IF NOT EXISTS pgstattuple")
+    return int(subject.session.value(
+        "SELECT pg_relation_size('t_k') - 8192 * unused_pages FROM pgstathashindex('t_k')"))
+
+
 def double(subject: Subject) -> int:
     """Returns the number of rows afterwards."""
     rows = subject.dataset.rows
@@ -43,12 +54,13 @@ def double(subject: Subject) -> int:
         batch = subject.dataset.select(rows + 1, step)
         seconds += subject.session.timed(f"INSERT INTO t {batch}")[0]
         rows += step
-        pages.append(space(subject.files_of("t_k")) / rows)
-        wholes.append(subject.size() / rows)
+        pages.append(space_of_pages(subject) / rows)
+        wholes.append(pages[-1] + subject.pool_size() / rows)
     subject.check_inserted()
     subject.record("Over a doubling: pages, on disk", "bytes a row", statistics.mean(pages))
     subject.record("Over a doubling: pages and pool", "bytes a row", statistics.mean(wholes))
     subject.record("Over a doubling: inserts", "ns a row", seconds / (step * STEPS) * 1e9)
+    subject.session.execute("CHECKPOINT")
     subject.record_sizes("Doubled", rows)
     return rows
 
@@ -79,7 +91,7 @@ def lists(n: int, keys: int, skipped: int) -> str:
 
 def cold_keys(bench: Bench) -> int:
     """So few keys that they seldom share a page, in whole lists."""
-    return max(bench.rows // 5000 // LIST_LENGTH, 1) * LIST_LENGTH
+    return max(min(bench.rows // 5000, bench.main.probes // 3) // LIST_LENGTH, 1) * LIST_LENGTH
 
 
 def measure_in_little_memory(subject: Subject) -> None:
@@ -93,14 +105,21 @@ def measure_in_little_memory(subject: Subject) -> None:
     files = subject.files_of("t_k") + subject.pool_files()
     # Whoever loaded the pool has it mapped.
     bench.server.restart(**settings)
+    subject.reconnect()
+    subject.require_pool()
 
     def insert(n: int) -> float:
         batch = dataset.select(dataset.rows + 1 + n * keys, keys)
         return subject.session.timed(f"INSERT INTO t {batch}")[0]
 
+    def look_up_lists(n: int) -> float:
+        if subject.method == "hash":
+            subject.session.execute("SET enable_bitmapscan = on")  # Its only scan for a list.
+        return subject.ask(lists(n, keys, 1))
+
     works: dict[str, Callable[[int], float]] = {
         "join probes": lambda n: subject.ask(join(n, keys), keys),
-        "lists": lambda n: subject.ask(lists(n, keys, 1)),
+        "lists": look_up_lists,
         "inserts": insert,
     }
     chooser = random.Random(1)
@@ -116,6 +135,7 @@ def measure_in_little_memory(subject: Subject) -> None:
         subject.record(f"{dataset.key}, {work}", "µs a key", seconds / (keys * len(ROUNDS)) * 1e6)
         subject.record(f"{dataset.key}, {work}, read from disk", "kB a key",
                        read / 1024 / (keys * len(ROUNDS)))
+    subject.require_pool()
     bench.server.restart()
 
 
@@ -126,7 +146,7 @@ def memory(bench: Bench) -> None:
     dash.memory_limit is 0.
     """
     for key in "bigint", "uuid":
-        for subject in bench.subjects(Dataset(key, bench.rows), indexed=True):
+        for subject in bench.subjects(Dataset(key, bench.rows), indexed=True, cached=False):
             measure_in_little_memory(subject)
 
 
@@ -142,7 +162,8 @@ def uncached(bench: Bench) -> None:
         return subject.ask(query) / keys * 1e6
 
     for key in "bigint", "uuid":
-        for subject in bench.subjects(Dataset(key, bench.rows), ["dash", "btree"], indexed=True):
+        for subject in bench.subjects(Dataset(key, bench.rows), ["dash", "btree"], indexed=True,
+                                      cached=False):
             bench.server.restart(effective_io_concurrency="16")
             subject.reconnect()
             subject.prewarm("t_k", "hits_0", "lists_0")
@@ -154,16 +175,21 @@ def uncached(bench: Bench) -> None:
             subject.record(f"{key}, lists", "µs a key", min(by_index, by_bitmap))
 
 
+def uncache_index(subject: Subject) -> None:
+    subject.discard_pool()
+    evict(subject.files_of("t_k"))
+
+
 def cold(bench: Bench) -> None:
     """CREATE INDEX on bigint keys when the table is neither in shared_buffers nor in the page
     cache, and the load of a pool when the index is in neither.  Hash is left out, as the disk is
     not what holds up its build.
     """
-    for subject in bench.subjects(bench.main, ["dash", "btree"]):
+    for subject in bench.subjects(bench.main, ["dash", "btree"], cached=False):
         heap = subject.files_of("t")
         bench.server.restart()
         subject.reconnect()
         evict(heap)
-        build = subject.build()
+        build = subject.create_index()
         subject.record("CREATE INDEX", "s", build)
-        subject.record_load(build, bench.rows, lambda: evict(subject.files_of("t_k")))
+        subject.record_load(build, bench.rows, lambda: uncache_index(subject))

@@ -39,6 +39,7 @@ def written(bench: Bench) -> None:
     assert bench.device
     prepare(bench)
     for subject in bench.subjects(bench.main, EVERY_METHOD, indexed=True, runs=1):
+        subject.require_pool()
         done = 0
         for rate in 10, 2000:
             count = rate * WRITEBACK_SECONDS
@@ -55,6 +56,7 @@ def written(bench: Bench) -> None:
 
 
 def insert_for(subject: Subject, seconds: float, work: str) -> None:
+    subject.require_pool()
     settle(subject.bench)
     batches: list[float] = []
     end = time.monotonic() + seconds
@@ -72,7 +74,7 @@ def throttled(bench: Bench) -> None:
     profile for PostgreSQL.  "dash on disk" has dash.memory_limit = 0.
     """
     assert bench.device
-    seconds = bench.seconds(bench.options.duration / 12)
+    seconds = bench.seconds(max(bench.options.duration / 12, 10))
     bench.results.description += f"  A run lasts {seconds:.0f} s."
     prepare(bench)
     for subject in bench.subjects(bench.main, EVERY_METHOD, indexed=True):
