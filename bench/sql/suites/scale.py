@@ -8,6 +8,8 @@ from ..harness import DATABASE, Bench, Subject
 from ..results import DASH_ON_DISK
 from ..server import BenchError
 
+WORK_MEMORY = "256MB"
+
 
 def build_watching_memory(subject: Subject) -> tuple[float, int]:
     """Returns the build's seconds, and how far the server's private memory rose."""
@@ -40,7 +42,7 @@ def first_lookup_after_kill(subject: Subject, attempt: int) -> float:
 
 def restart(subject: Subject, **settings: str) -> None:
     """Ends a pool in memory, and leaves the index's pages in the kernel's cache."""
-    subject.bench.server.restart(**settings)
+    subject.bench.server.restart(maintenance_work_mem=WORK_MEMORY, **settings)
     subject.reconnect()
     subject.session.execute("SELECT pg_prewarm('t_k', 'read')")
 
@@ -86,7 +88,7 @@ def scale(bench: Bench) -> None:
     """
     dataset = Dataset("bigint", bench.rows * 10)
     with bench.sole_table(dataset.rows) as bench:
-        bench.server.restart(maintenance_work_mem="256MB")
+        bench.server.restart(maintenance_work_mem=WORK_MEMORY)
         # dash comes last, as its kills and restarts empty shared_buffers.
         for method in bench.among(["btree", "dash"]):
             measure(Subject(bench, dataset, method, DATABASE))
