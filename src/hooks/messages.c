@@ -39,11 +39,14 @@ typedef struct Explanation
 } Explanation;
 
 static const Explanation explanations[] = {
+	/* TimescaleDB routes even the rows that are inserted into a chunk directly. */
 	{.message_id = "unexpected non-btree speculative unique index",
 	 .evidence = EVIDENCE_ELIMINATION,
-	 .message = "ON CONFLICT cannot route rows to a partition that has a unique dash index",
+	 .message =
+		 "ON CONFLICT cannot route rows to a partition or chunk that has a unique dash index",
 	 .detail = "PostgreSQL allows that from version 18.",
-	 .hint = "Insert into the partition directly, or make its unique indexes btrees."},
+	 .hint =
+		 "Make the unique indexes btrees, or insert into the partition directly if it is not a hypertable's chunk."},
 	{.message_id = "only b-tree indexes are supported for foreign keys",
 	 .evidence = EVIDENCE_ELIMINATION,
 	 .message = "a foreign key cannot reference a unique dash index",

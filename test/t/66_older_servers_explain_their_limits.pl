@@ -24,7 +24,7 @@ $node->sql(<<~'SQL');
 	SQL
 
 my $foreign_key = qr/0A000: a foreign key cannot reference a unique dash index.*HINT:  Give the referenced/s;
-my $routing = qr/0A000: ON CONFLICT cannot route rows.*HINT:  Insert into the partition directly/s;
+my $routing = qr/0A000: ON CONFLICT cannot route rows.*HINT:  Make the unique indexes btrees, or insert into the partition/s;
 my $stand_in = $version >= 17 ? 'Add the constraint EXCLUDE USING dash' : 'Create a unique dash index on each';
 my %refusals = (
 	'CREATE TABLE wards (parent int REFERENCES parents (id))' => $foreign_key,
