@@ -46,7 +46,8 @@ PLACES = {
     "memory": "",
 }
 # Where the pools are at each cut, in a cycle.  One that is kept goes through several cuts.
-TURNS = 6 * [NVDIMM] + 2 * ["disk"] + 2 * ["memory"]
+# Memory must not follow the disk, where the clean stop between them would leave the pools.
+TURNS = 6 * [NVDIMM] + 2 * ["memory"] + 2 * ["disk"]
 
 
 class Trial:
@@ -73,9 +74,10 @@ class Trial:
         self.machine.create()
         self.start_server()
 
-    def start_server(self) -> None:
-        self.machine.start_server(PLACES[self.place])
+    def start_server(self) -> str:
+        log = self.machine.start_server(PLACES[self.place])
         self.session = self.machine.connect()
+        return log
 
     def load_pools(self, place: str) -> None:
         if place != self.place:
@@ -146,13 +148,13 @@ class Trial:
         self.cut_under_load(chooser)
         self.node.note(f"cut {number}, with the pools in {self.place}")
         self.counts["cuts with pools in"][self.place] += 1
-        if cut_twice := chooser.random() < 0.1:
+        if chooser.random() < 0.1:
             self.cut_during_recovery(chooser)
         self.machine.switch_on()
-        self.start_server()
+        log = self.start_server()
         # For a moment at the end of recovery the control file says "shut down".  A cut there
         # rightly loses the pools, as dash cannot tell it from a restored copy.
-        self.check(chooser, may_lose_pools=cut_twice)
+        self.check(chooser, may_lose_pools="database system was shut down at" in log)
 
 
 def run(trial: Trial, cuts: int, seed: int) -> None:

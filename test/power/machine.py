@@ -81,7 +81,7 @@ class Machine:
         assert self.qemu
         while not condition():
             if self.qemu.poll() is not None:
-                raise Failure(f"the guest died or hung before {what}")
+                raise Failure(f"the guest or its server died or hung before {what}")
             time.sleep(0.01)
 
     def await_line(self, file: Path, text: str, cause: Callable[[], object]) -> str:
@@ -140,13 +140,15 @@ class Machine:
         self.resume()
         self.shell(f"find_devices && mount /dev/vda /mnt/disk && {MOUNT_NVDIMM}")
 
-    def start_server(self, options: str, until: str = "ready to accept connections") -> None:
+    def start_server(self, options: str, until: str = "ready to accept connections") -> str:
+        """Returns what it has logged.  If the server fails, the machine goes off."""
         command = f"""{program('setpriv')} --reuid postgres {program('postgres')} \
             -D /mnt/disk/data -h 127.0.0.1 -k /dev/shm {options} >/dev/vport0p{SESSIONS + 1} 2>&1"""
-        self.await_line(self.node.log, until, lambda: self.shell(f"{command} & server=$!"))
+        return self.await_line(self.node.log, until,
+                               lambda: self.shell(f"{command} || poweroff -nf & server=$!"))
 
     def stop_server(self) -> None:
-        self.shell("kill -INT $server && wait $server")
+        self.shell("kill -INT $(head -n 1 /mnt/disk/data/postmaster.pid) && wait $server")
 
     def connect(self) -> Session:
         port = self.unused_ports.pop()
