@@ -147,18 +147,24 @@
 #define DASH_RELATION_HOOK_ARGUMENTS  root, table, inherited, rel
 #endif
 
-/* For assertions: have we locked the buffer in that mode?  A local buffer has no lock. */
+/*
+ * For assertions: have we locked the buffer in that mode, or a stronger one?  From 19, setting a
+ * hint bit strengthens a share lock.  A local buffer has no lock.
+ */
 #if PG_VERSION_NUM >= 190000
 #define dash_holds_buffer(buffer, mode)                                                            \
-	(BufferIsLocal(buffer) || BufferIsLockedByMeInMode(buffer, mode))
+	((mode) == BUFFER_LOCK_SHARE ? BufferIsLockedByMe(buffer)                                      \
+								 : BufferIsLockedByMeInMode(buffer, mode))
 #else
 #ifdef USE_ASSERT_CHECKING
 #include "storage/buf_internals.h"
 #endif
+#define dash_content_lock(buffer) BufferDescriptorGetContentLock(GetBufferDescriptor((buffer) -1))
 #define dash_holds_buffer(buffer, mode)                                                            \
 	(BufferIsLocal(buffer) ||                                                                      \
-	 LWLockHeldByMeInMode(BufferDescriptorGetContentLock(GetBufferDescriptor((buffer) -1)),        \
-						  (mode) == BUFFER_LOCK_SHARE ? LW_SHARED : LW_EXCLUSIVE))
+	 ((mode) == BUFFER_LOCK_SHARE                                                                  \
+		  ? LWLockHeldByMe(dash_content_lock(buffer))                                              \
+		  : LWLockHeldByMeInMode(dash_content_lock(buffer), LW_EXCLUSIVE)))
 #endif
 
 /* The hook around the planner, which has "query", and that around a run of the executor. */

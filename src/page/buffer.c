@@ -50,8 +50,7 @@ dash_buffer_check_keys(Relation index, Buffer locked)
 {
 	int count = dash_page_count(BufferGetPage(locked));
 
-	Assert(dash_holds_buffer(locked, BUFFER_LOCK_SHARE) ||
-		   dash_holds_buffer(locked, BUFFER_LOCK_EXCLUSIVE));
+	Assert(dash_holds_buffer(locked, BUFFER_LOCK_SHARE));
 	if (!dash_page_keys_are_sound(BufferGetPage(locked), 0, count - 1))
 		dash_report_damage(index, BufferGetBlockNumber(locked));
 	return count;

@@ -119,8 +119,7 @@ dash_meta_extent(Relation index, Buffer locked)
 	DashExtent extent = {contents->nblocks, has_map ? contents->map_start : contents->nblocks,
 						 has_map};
 
-	Assert(dash_holds_buffer(locked, BUFFER_LOCK_SHARE) ||
-		   dash_holds_buffer(locked, BUFFER_LOCK_EXCLUSIVE));
+	Assert(dash_holds_buffer(locked, BUFFER_LOCK_SHARE));
 	if (unlikely(extent.map_start < DASH_FIRST_ENTRY_BLOCK || extent.map_start > extent.nblocks))
 		dash_report_damage(index, DASH_META_BLOCK);
 	return extent;
