@@ -25,7 +25,8 @@ CREATE INDEX wide_k ON wide USING dash (k);
 CREATE UNIQUE INDEX wide_code ON wide USING dash (code) WITH (store_keys = on);
 CREATE INDEX CONCURRENTLY wide_partial ON wide USING dash (upper(code)) WHERE k < 100;
 SELECT index, dash_verify(index), entries > 0 FROM dash_indexes, dash_index_stats(index) ORDER BY index::text;
-SELECT pg_relation_size('wide_k') = pg_relation_size('serial_k');
+-- Each index has its own seed, which decides how full the slices' last pages are.
+SELECT abs(pg_relation_size('wide_k') - pg_relation_size('serial_k')) <= 4 * 8192;
 DROP INDEX serial_k;
 SELECT agreed_rows('SELECT k FROM wide WHERE k IN (1, 5, 7, 5999, 6000, 29999)');
 
