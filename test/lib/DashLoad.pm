@@ -38,15 +38,17 @@ sub advance
 {
 	my ($self, $transactions) = @_;
 	my $query = 'SELECT pg_snapshot_xmax(pg_current_snapshot())';
-	my $goal = $self->{node}->sql($query) + $transactions;
+	my $session = $self->{node}->session;
+	my $goal = $session->sql($query) + $transactions;
 
 	wait_until(
 		"$transactions transactions have run",
 		sub {
 			$self->{pgbench}->pump_nb;
 			croak "pgbench failed: $self->{messages}" if $self->errors ne '';
-			return $self->{node}->sql($query) >= $goal;
+			return $session->sql($query) >= $goal;
 		});
+	$session->quit;
 	return;
 }
 

@@ -35,9 +35,13 @@ wait_until('only the last pool is left', sub { pools_of($cluster_dir) == 1 });
 $session->sql('INSERT INTO churned VALUES (0)');
 unlike(slurp_file("$process/maps"), qr{/pool\.\d+ \(deleted\)}, 'the session maps no former pool');
 
+# They are in groups of 50, as PostgreSQL reads the bounds of all its siblings for each new partition.
 $session->sql(<<~'SQL');
-	CREATE TABLE parted (part int, k int) PARTITION BY LIST (part);
-	SELECT format('CREATE TABLE part_%s PARTITION OF parted FOR VALUES IN (%1$s)', n)
+	CREATE TABLE parted (part int, k int) PARTITION BY RANGE (part);
+	SELECT format('CREATE TABLE group_%s PARTITION OF parted FOR VALUES FROM (%s) TO (%s)
+		PARTITION BY LIST (part)', n, n * 50 + 1, n * 50 + 51)
+	FROM generate_series(0, 39) n \gexec
+	SELECT format('CREATE TABLE part_%s PARTITION OF group_%s FOR VALUES IN (%1$s)', n, (n - 1) / 50)
 	FROM generate_series(1, 2000) n \gexec
 	CREATE INDEX ON parted USING dash (k);
 	SQL
