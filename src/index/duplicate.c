@@ -14,39 +14,26 @@
 #include "utils/memutils.h"
 
 #include "index/duplicate.h"
-
-typedef struct SortEntry
-{
-	uint64 hash;
-	uint64 tid;
-} SortEntry;
-
-static inline int
-compare_items(const void *a, const void *b)
-{
-	const SortEntry *left = a;
-	const SortEntry *right = b;
-
-	if (left->hash != right->hash)
-		return left->hash < right->hash ? -1 : 1;
-	return (left->tid > right->tid) - (left->tid < right->tid);
-}
+#include "index/walk.h"
 
 #define ST_SORT			 sort_items
-#define ST_ELEMENT_TYPE	 SortEntry
-#define ST_COMPARE(a, b) compare_items(a, b)
+#define ST_ELEMENT_TYPE	 DashEntry
+#define ST_COMPARE(a, b) dash_compare_entries(a, b)
 #define ST_CHECK_FOR_INTERRUPTS
 #define ST_SCOPE static
 #define ST_DEFINE
 #include "lib/sort_template.h"
 
-/* Collects the entries from "first" to "last", both included. */
+/*
+ * Collects the entries from "first" to "last", both included.  Here an entry has the hash of its
+ * word in place of the word, so that entries sort in the order of the slices.
+ */
 typedef struct Pass
 {
 	const DashMeta *meta;
-	SortEntry		first;
-	SortEntry		last;
-	SortEntry	   *items;
+	DashEntry		first;
+	DashEntry		last;
+	DashEntry	   *items;
 	size_t			count;
 	size_t			capacity;
 } Pass;
@@ -62,7 +49,7 @@ typedef struct Search
 	DashRows *rows;
 	Snapshot  snapshot;
 	uint64	 *found;	/* the answer; DASH_NO_PAYLOAD until there is one */
-	SortEntry previous; /* the last entry that was compared */
+	DashEntry previous; /* the last entry that was compared */
 	bool	  grouped;	/* its row has been considered */
 
 	/* The visible rows so far that have its word.  No two of them are equal. */
@@ -114,12 +101,12 @@ consider_row(Search *search, uint64 tid)
 
 /* The entries of one word may go on from one pass to the next. */
 static void
-compare_neighbors(Search *search, const SortEntry *items, size_t count)
+compare_neighbors(Search *search, const DashEntry *items, size_t count)
 {
 	for (size_t i = 0; i < count && search->found[0] == DASH_NO_PAYLOAD;
 		 search->previous = items[i++])
 	{
-		if (search->previous.tid == DASH_NO_PAYLOAD || items[i].hash != search->previous.hash)
+		if (search->previous.value == DASH_NO_PAYLOAD || items[i].word != search->previous.word)
 		{
 			search->grouped = false;
 			continue;
@@ -129,10 +116,10 @@ compare_neighbors(Search *search, const SortEntry *items, size_t count)
 		{
 			MemoryContextReset(search->context);
 			search->members = NIL;
-			consider_row(search, search->previous.tid);
+			consider_row(search, search->previous.value);
 			search->grouped = true;
 		}
-		consider_row(search, items[i].tid);
+		consider_row(search, items[i].value);
 	}
 }
 
@@ -141,7 +128,7 @@ static void
 put_in_order(Pass *pass)
 {
 	sort_items(pass->items, pass->count);
-	pass->count = qunique(pass->items, pass->count, sizeof(SortEntry), compare_items);
+	pass->count = qunique(pass->items, pass->count, sizeof(DashEntry), dash_compare_entries);
 }
 
 /* If a common key makes the pass run out of memory, it leaves its upper half to the next. */
@@ -149,7 +136,7 @@ static void
 collect(void *arg, const DashKey *key, uint64 tid)
 {
 	Pass	 *pass = arg;
-	SortEntry item = {dash_word_hash(pass->meta, key->word), tid};
+	DashEntry item = {dash_word_hash(pass->meta, key->word), tid};
 
 	if (unlikely(pass->count == pass->capacity))
 	{
@@ -157,7 +144,8 @@ collect(void *arg, const DashKey *key, uint64 tid)
 		pass->count = Min(pass->count, pass->capacity / 2);
 		pass->last = pass->items[pass->count - 1];
 	}
-	if (compare_items(&item, &pass->first) >= 0 && compare_items(&item, &pass->last) <= 0)
+	if (dash_compare_entries(&item, &pass->first) >= 0 &&
+		dash_compare_entries(&item, &pass->last) <= 0)
 		pass->items[pass->count++] = item;
 }
 
@@ -165,10 +153,10 @@ collect(void *arg, const DashKey *key, uint64 tid)
 static bool
 advance(Pass *pass)
 {
-	if (pass->last.tid != PG_UINT64_MAX)
-		pass->first = (SortEntry){pass->last.hash, pass->last.tid + 1};
-	else if (pass->last.hash != PG_UINT64_MAX)
-		pass->first = (SortEntry){pass->last.hash + 1, 0};
+	if (pass->last.value != PG_UINT64_MAX)
+		pass->first = (DashEntry){pass->last.word, pass->last.value + 1};
+	else if (pass->last.word != PG_UINT64_MAX)
+		pass->first = (DashEntry){pass->last.word + 1, 0};
 	else
 		return false;
 	return true;
@@ -180,7 +168,7 @@ dash_find_duplicate(DashIndex *index, DashRows *rows, Snapshot snapshot, uint64 
 	uint64 most = (uint64) dash_count_blocks(index->relation) * DASH_MAX_PAGE_ENTRIES;
 	Search search = {.rows = rows, .snapshot = snapshot, .found = tids};
 	Pass   pass = {&index->meta,
-				   .capacity = Min((size_t) maintenance_work_mem * 1024 / sizeof(SortEntry), most)};
+				   .capacity = Min((size_t) maintenance_work_mem * 1024 / sizeof(DashEntry), most)};
 
 	/* A pass takes the hashes that differ only in these bits, so it ends where slices do. */
 	uint64 free_bits = PG_UINT64_MAX >> pg_ceil_log2_64((most - 1) / pass.capacity + 1);
@@ -188,13 +176,13 @@ dash_find_duplicate(DashIndex *index, DashRows *rows, Snapshot snapshot, uint64 
 	tids[0] = DASH_NO_PAYLOAD;
 	search.context =
 		AllocSetContextCreate(CurrentMemoryContext, "dash duplicates", ALLOCSET_SMALL_SIZES);
-	pass.items = MemoryContextAllocHuge(CurrentMemoryContext, pass.capacity * sizeof(SortEntry));
+	pass.items = MemoryContextAllocHuge(CurrentMemoryContext, pass.capacity * sizeof(DashEntry));
 	do
 	{
-		pass.last = (SortEntry){pass.first.hash | free_bits, PG_UINT64_MAX};
+		pass.last = (DashEntry){pass.first.word | free_bits, PG_UINT64_MAX};
 		pass.count = 0;
 		dash_visit_range(index->relation, &index->meta,
-						 (DashHashRange){pass.first.hash, pass.last.hash}, collect, &pass);
+						 (DashHashRange){pass.first.word, pass.last.word}, collect, &pass);
 		put_in_order(&pass);
 		compare_neighbors(&search, pass.items, pass.count);
 	} while (tids[0] == DASH_NO_PAYLOAD && advance(&pass));

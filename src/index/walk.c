@@ -15,17 +15,6 @@ typedef struct Batch
 	DashEntry entries[Max(DASH_WALK_BATCH, DASH_SMALL_BLOCKS(true) * DASH_MAX_PAGE_ENTRIES)];
 } Batch;
 
-int
-dash_compare_entries(const void *a, const void *b)
-{
-	const DashEntry *left = a;
-	const DashEntry *right = b;
-
-	if (left->word != right->word)
-		return left->word < right->word ? -1 : 1;
-	return (left->value > right->value) - (left->value < right->value);
-}
-
 static void
 collect(void *arg, const DashKey *key, uint64 tid)
 {

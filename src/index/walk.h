@@ -18,6 +18,15 @@ typedef void (*DashBatchVisitor)(void *arg, const DashEntry *entries, size_t cou
 extern bool dash_walk(DashIndex *index, DashBatchVisitor visit, void *arg);
 
 /* By word, and then by TID. */
-extern int dash_compare_entries(const void *a, const void *b);
+static inline int
+dash_compare_entries(const void *a, const void *b)
+{
+	const DashEntry *left = a;
+	const DashEntry *right = b;
+
+	if (left->word != right->word)
+		return left->word < right->word ? -1 : 1;
+	return (left->value > right->value) - (left->value < right->value);
+}
 
 #endif /* DASH_INDEX_WALK_H */
