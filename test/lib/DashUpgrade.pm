@@ -14,9 +14,11 @@ use Test::More;
 use DashHooks;
 use DashItems;
 use DashNode qw(wait_until);
+use DashStandby;
 
 our @EXPORT = qw(use_release with_release start_upgraded stops_by_itself create_every_kind
-  change_every_kind all_are_sound constraints_hold update_extension);
+  change_every_kind all_are_sound constraints_hold update_extension create_released_nodes
+  upgrade_in_order update_and_go_on);
 
 my @REPLICATED = (@ITEM_INDEXES, qw(codes_unique codes_partial codes_pair codes_excluded tiny_k
 	  empty_k part_k_idx));
@@ -143,6 +145,45 @@ sub update_extension
 		ALTER EXTENSION dash UPDATE;
 		SELECT installed_version = default_version FROM pg_available_extensions WHERE name = 'dash'
 		SQL
+}
+
+# A primary with every kind of index, and two standbys, all running the release.
+sub create_released_nodes
+{
+	my $primary = DashNode->create('primary', with_release('primary'));
+
+	create_every_kind($primary);
+	return ($primary, map { DashStandby->follow($_, $primary, with_release($_)) } qw(standby forgotten));
+}
+
+# The documented order: a clean stop of the standby, and later one of the primary.  One test.
+sub upgrade_in_order
+{
+	my ($primary, $standby) = @_;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	$standby->stop;
+	change_every_kind($primary, 1);
+	start_upgraded($standby);
+	$standby->catch_up;
+	is( $standby->sql('SET enable_seqscan = off; SELECT count(*) FROM items WHERE linear IN (-1, -2, -5001)'),
+		2, 'an upgraded standby follows a primary that is not, and gives right answers');
+
+	$primary->stop;
+	start_upgraded($primary);
+	return;
+}
+
+# The last step of an upgrade, and a third round of changes after it.
+sub update_and_go_on
+{
+	my ($primary, $standby) = @_;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	update_extension($primary);
+	change_every_kind($primary, 3);
+	all_are_sound($primary, $standby, 'updated');
+	return;
 }
 
 1;

@@ -32,25 +32,14 @@ sub former_pools
 	return @pools;
 }
 
-# The documented order: a clean stop of the standby, and later one of the primary.
+# Each stops cleanly, and one standby is forgotten.
 {
-	my $primary = DashNode->create('primary', with_release('primary'));
-	create_every_kind($primary);
-	my ($standby, $forgotten) =
-	  map { DashStandby->follow($_, $primary, with_release($_)) } qw(standby forgotten);
+	my ($primary, $standby, $forgotten) = create_released_nodes();
 	is($primary->sql("SELECT pg_relation_size('items_linear')"), 8192, 'the release has no entry pages');
 	$standby->wait_for_state('items_linear', 'confirming');
 	ok(scalar former_pools($_), 'but pools: ' . $_->name) for $primary, $standby;
 
-	$standby->stop;
-	change_every_kind($primary, 1);
-	start_upgraded($standby);
-	$standby->catch_up;
-	is( $standby->sql('SET enable_seqscan = off; SELECT count(*) FROM items WHERE linear IN (-1, -2, -5001)'),
-		2, 'an upgraded standby follows a primary that is not, and gives right answers');
-
-	$primary->stop;
-	start_upgraded($primary);
+	upgrade_in_order($primary, $standby);
 	all_are_converted($primary);
 	is(scalar(() = $primary->recent_log =~ /converting dash index "items_linear"/g),
 		1, 'a worker converts each index, and logs that');
@@ -63,9 +52,7 @@ sub former_pools
 		'a standby with the old library stops at the first new record');
 	start_upgraded($forgotten);
 
-	update_extension($primary);
-	change_every_kind($primary, 3);
-	all_are_sound($primary, $forgotten, 'updated');
+	update_and_go_on($primary, $forgotten);
 	$_->stop for $standby, $forgotten, $primary;
 }
 

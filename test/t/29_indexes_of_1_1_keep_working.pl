@@ -22,22 +22,21 @@ sub blocks_of
 	return $node->sql("SELECT pg_relation_size('$index') / 8192");
 }
 
-# The documented order: a clean stop of the standby, and later one of the primary.
+sub slots_in_a_segment
 {
-	my $primary = DashNode->create('primary', with_release('primary'));
-	create_every_kind($primary);
-	my ($standby, $forgotten) =
-	  map { DashStandby->follow($_, $primary, with_release($_)) } qw(standby forgotten);
+	my ($node, $index) = @_;
 
-	$standby->stop;
-	change_every_kind($primary, 1);
-	start_upgraded($standby);
-	$standby->catch_up;
-	is( $standby->sql('SET enable_seqscan = off; SELECT count(*) FROM items WHERE linear IN (-1, -2, -5001)'),
-		2, 'an upgraded standby follows a primary that is not, and gives right answers');
+	return $node->sql("SELECT round(keys / load_factor / segments) FROM dash_index_stats('$index')");
+}
 
-	$primary->stop;
-	start_upgraded($primary);
+# Each stops cleanly, and one standby is forgotten.
+{
+	my ($primary, $standby, $forgotten) = create_released_nodes();
+	my $wide_slots = slots_in_a_segment($primary, 'items_shared');
+
+	upgrade_in_order($primary, $standby);
+	cmp_ok(slots_in_a_segment($primary, 'items_shared'), '>', 1.5 * $wide_slots,
+		'an old index of hashed keys gets narrow slots');
 
 	# A build of a small index writes only images of pages, which any library could replay.
 	$primary->sql('CREATE TABLE fresh AS SELECT 1 AS k; CREATE INDEX ON fresh USING dash (k)');
@@ -49,9 +48,7 @@ sub blocks_of
 	all_are_sound($primary, $standby, 'after a clean stop');
 	unlike($primary->recent_log, qr/converting/, 'no index is converted');
 
-	update_extension($primary);
-	change_every_kind($primary, 3);
-	all_are_sound($primary, $forgotten, 'updated');
+	update_and_go_on($primary, $forgotten);
 	$_->stop for $standby, $forgotten, $primary;
 }
 
