@@ -69,6 +69,13 @@ dash_set_phase(DashPoolDesc *desc, DashPoolPhase phase)
 	if (old != NULL)
 		dash_discard_locked(old, DASH_REASON_NONE);
 	store_phase(desc, phase);
+	dash_trim_descs();
+}
+
+void
+dash_trim_descs(void)
+{
+	assert_locked();
 	while (dash_state->ndescs > 0 &&
 		   dash_state->descs[dash_state->ndescs - 1].phase == DASH_POOL_FREE)
 		dash_state->ndescs--;

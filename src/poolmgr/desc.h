@@ -113,6 +113,9 @@ extern DashPoolDesc *dash_plan_next_pool(const DashIndexTag *tag);
 /* Store a later phase, or FREE.  A pool that becomes READY replaces the index's present one. */
 extern void dash_set_phase(DashPoolDesc *desc, DashPoolPhase phase);
 
+/* Stop counting the free descriptors at the end of the array. */
+extern void dash_trim_descs(void);
+
 /*
  * Put a pool out of use, which needs no space and cannot fail.  Unless the reason is
  * DASH_REASON_NONE, the index's next pool is planned with it.

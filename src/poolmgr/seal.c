@@ -100,6 +100,8 @@ dash_seal_pools(XLogRecPtr shutdown_checkpoint)
 			pg_atomic_write_u64(&desc->bytes, dash_parts_bytes(dash_pool_files(desc, path)));
 	}
 
+	/* Otherwise the stop would write a free descriptor for each pool that was in memory. */
+	dash_trim_descs();
 	if (!dash_state_save(shutdown_checkpoint) && written)
 		ereport(
 			LOG, errcode_for_file_access(),
