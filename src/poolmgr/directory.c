@@ -59,37 +59,41 @@ root_path(void)
 	return path;
 }
 
+typedef enum Locking
+{
+	LOCKED,
+	TAKEN,	/* another server or another user has the directory */
+	FAILED, /* errno says why */
+} Locking;
+
 /*
- * Open and lock a cluster directory's state file; EAGAIN means that another server has it.
- * This is a POSIX lock, as children do not inherit those: a straggler cannot
- * keep the next postmaster out.
+ * Open and lock a cluster directory's state file.  This is a POSIX lock, as children do not inherit
+ * those: a straggler cannot keep the next postmaster out.
  */
-static int
-lock_state(const char *directory, int flags)
+static Locking
+lock_state(const char *directory, int flags, int *fd)
 {
 	struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
 	char		 path[MAXPGPATH];
-	int			 fd;
 
 	snprintf(path, sizeof(path), "%s/" STATE_NAME, directory);
-	fd = BasicOpenFile(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | flags);
-	if (fd >= 0 && fcntl(fd, F_SETLK, &lock) != 0)
-	{
-		int cause = errno == EACCES ? EAGAIN : errno;
-
-		close(fd);
-		errno = cause;
-		return -1;
-	}
-	return fd;
+	if ((*fd = BasicOpenFile(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | flags)) < 0)
+		return FAILED;
+	if (fcntl(*fd, F_SETLK, &lock) == 0)
+		return LOCKED;
+	dash_close_after(*fd, false);
+	*fd = -1;
+	return errno == EACCES || errno == EAGAIN ? TAKEN : FAILED;
 }
 
-/* Choose the directory and lock it.  After a failure it has a name all the same. */
-static int
+/* Choose the directory, and lock it through state_fd.  After a failure it has a name all the same.
+ */
+static bool
 lock_directory(uint64 system_identifier, const char *data_directory)
 {
 	struct statx st = {0};
 	uint64		 name;
+	Locking		 result;
 
 	statx(AT_FDCWD, ".", 0, STATX_INO | STATX_BTIME, &st);
 	name = hash_bytes_extended((const unsigned char *) data_directory, (int) strlen(data_directory),
@@ -102,18 +106,16 @@ lock_directory(uint64 system_identifier, const char *data_directory)
 	 * A snapshot of the file system, run in a container, has even that identity.  And in a pool
 	 * directory that is open to all, another user may have taken the name.
 	 */
-	for (;; name++)
+	do
 	{
-		int fd;
-
 		snprintf(dash_cluster_directory, sizeof(dash_cluster_directory),
-				 "%s/" CLUSTER_PREFIX "%016llx", root_path(), (unsigned long long) name);
-		fd = dash_make_directory(dash_cluster_directory)
-				 ? lock_state(dash_cluster_directory, O_CREAT)
-				 : -1;
-		if (fd >= 0 || (errno != EAGAIN && errno != EEXIST))
-			return fd;
-	}
+				 "%s/" CLUSTER_PREFIX "%016llx", root_path(), (unsigned long long) name++);
+		if (dash_make_directory(dash_cluster_directory))
+			result = lock_state(dash_cluster_directory, O_CREAT, &state_fd);
+		else
+			result = errno == EEXIST ? TAKEN : FAILED;
+	} while (result == TAKEN);
+	return result == LOCKED;
 }
 
 static bool
@@ -196,7 +198,7 @@ remove_if_former(const char *directory, const Token *token)
 	 * was copied from may be running, so what it names in memory is left alone.
 	 */
 	if ((!ours && !path_is_prefix_of_path(DataDir, directory)) ||
-		(fd = lock_state(directory, 0)) < 0)
+		lock_state(directory, 0, &fd) != LOCKED)
 		return;
 	if (ours)
 		remove_old_memory_pools(token, directory);
@@ -220,7 +222,7 @@ remove_former_directories(const Token *token)
 	remove_old_memory_pools(token, dash_cluster_directory);
 }
 
-/* That of version 1.0 ends after the directory. */
+/* The token of version 1.0 ends after "directory", so a short read is no failure. */
 static void
 read_token(Token *token)
 {
@@ -247,8 +249,7 @@ dash_claim_directory(uint64 system_identifier)
 	dash_make_directory(DASH_DEFAULT_POOL_DIRECTORY);
 	read_token(&token);
 
-	state_fd = lock_directory(system_identifier, data_directory);
-	if (state_fd < 0)
+	if (!lock_directory(system_identifier, data_directory))
 		ereport(LOG, errcode_for_file_access(),
 				errmsg("could not use dash pool directory \"%s\": %m", root_path()));
 	on_tmpfs = dash_is_tmpfs(state_fd);
@@ -271,7 +272,7 @@ dash_renew_token(void)
 
 	strlcpy(token.directory, dash_cluster_directory, sizeof(token.directory));
 
-	/* If it stayed as it was, it would go on vouching for pools that this run may not keep up. */
+	/* If the old token stayed, it would vouch for pools that this run may not keep up. */
 	if (!dash_close_after(fd, fd >= 0 && dash_write_range(fd, 0, &token, sizeof(token)) &&
 								  pg_fsync(fd) == 0) &&
 		durable_unlink(TOKEN_PATH, LOG) != 0 && errno != ENOENT)
