@@ -34,8 +34,9 @@ dash_owns(Oid index_oid)
 	return has_privs_of_role(GetUserId(), owner);
 }
 
-bool
-dash_has_own_grant(Oid function)
+/* Is the function granted to a role of the caller's, and not just to PUBLIC? */
+static bool
+has_own_grant(Oid function)
 {
 	bool	  granted = superuser();
 	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
@@ -65,7 +66,7 @@ dash_require_permission(FunctionCallInfo fcinfo)
 	Oid			function = fcinfo->flinfo->fn_oid;
 	const char *name;
 
-	if (dash_owns(PG_GETARG_OID(0)) || dash_has_own_grant(function))
+	if (dash_owns(PG_GETARG_OID(0)) || has_own_grant(function))
 		return;
 
 	/* If it does not exist, opening it will say so. */
@@ -169,7 +170,7 @@ dash_make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
 }
 
 int64
-dash_desc_bytes(DashPoolDesc *desc)
+dash_pool_bytes(DashPoolDesc *desc)
 {
 	char path[MAXPGPATH];
 

@@ -7,14 +7,12 @@
 
 #include "index/index.h"
 
-/*
- * From version 1.1 these functions are granted to PUBLIC, for the sake of owners.  That grant
- * gives no more, while one to a role still covers every index.
- */
 extern bool dash_owns(Oid index_oid);
-extern bool dash_has_own_grant(Oid function);
 
-/* For the function that is being called, and the index that is its first argument. */
+/*
+ * The index that is the first argument must be the caller's, or the function granted to one of the
+ * caller's roles.  From version 1.1 it is granted to PUBLIC too, but only so that owners get here.
+ */
 extern void dash_require_permission(FunctionCallInfo fcinfo);
 
 extern void dash_require_index(Relation relation);
@@ -36,13 +34,7 @@ extern DashIndex *dash_inspect_begin(Oid index_oid);
 extern void		  dash_inspect_end(DashIndex *index);
 
 /* The space that a pool takes. */
-extern int64 dash_desc_bytes(DashPoolDesc *desc);
-
-static inline int64
-dash_pool_bytes(const DashMapping *pool)
-{
-	return pool != NULL ? dash_desc_bytes(pool->desc) : 0;
-}
+extern int64 dash_pool_bytes(DashPoolDesc *desc);
 
 /* Values beyond the function's columns are ignored. */
 extern Datum dash_make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull);

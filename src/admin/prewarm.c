@@ -35,7 +35,7 @@ warm(DashIndex *index)
 			cursor = (DashCacheCursor){0};
 		pool_id = pool->pool_id;
 		if (cursor.done || dash_pool_is_in_memory(pool->desc) || dash_directory_is_memory())
-			return dash_pool_bytes(pool);
+			return dash_pool_bytes(pool->desc);
 		if (!dash_parts_cache(dash_pool_files(pool->desc, path), &cursor))
 			dash_index_failed(index, DASH_SYSTEM_ERROR, "read");
 		CHECK_FOR_INTERRUPTS();

@@ -62,12 +62,13 @@ dash_index_stats(PG_FUNCTION_ARGS)
 		[DASH_KEY_EXACT] = "exact", [DASH_KEY_HASHED] = "hashed", [DASH_KEY_STORED] = "stored"};
 	DashIndex	  *index = dash_inspect_begin(PG_GETARG_OID(0));
 	DashTableStats stats = read_stats(index);
+	DashMapping	  *pool = index->handle->ready;
 	Datum		   values[] = {
 				 Int64GetDatum(stats.entries),
 				 Int64GetDatum(stats.keys),
 				 Int64GetDatum(stats.segments),
 				 Float8GetDatum(stats.slots > 0 ? (double) stats.keys / (double) stats.slots : 0),
-				 Int64GetDatum(dash_pool_bytes(index->handle->ready)),
+				 Int64GetDatum(pool != NULL ? dash_pool_bytes(pool->desc) : 0),
 				 BoolGetDatum(stats.persistent_memory),
 				 Int64GetDatum(stats.stashed_keys),
 				 Int64GetDatum(stats.directory_entries),

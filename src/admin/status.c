@@ -55,7 +55,7 @@ describe_pool(Row *row, DashPoolDesc *desc)
 {
 	char path[MAXPGPATH];
 
-	set(row, COLUMN_BYTES, Int64GetDatum(dash_desc_bytes(desc)));
+	set(row, COLUMN_BYTES, Int64GetDatum(dash_pool_bytes(desc)));
 	set(row, COLUMN_PATH,
 		CStringGetTextDatum(dash_pool_is_in_memory(desc)
 								? psprintf("memory:%016llx", (unsigned long long) desc->pool_id)

@@ -63,10 +63,7 @@ survey_index(Relation relation)
 	dash_want_pool(&tag);
 }
 
-/*
- * Only its own session can read a temporary index.  One that is locked is seen to when it is
- * used.
- */
+/* Only its own session can read a temporary index.  A locked one is seen to when it is used. */
 static void
 survey_database(void)
 {
@@ -124,7 +121,7 @@ load_pool(const DashJob *job)
 	dash_close_and_unlock(relation);
 }
 
-/* A conversion that fails near its end has written all its pages to the WAL. */
+/* Each failed conversion may log a whole index, so the longer it ran, the later it is retried. */
 static void
 rest_after_failure(const DashJob *job)
 {

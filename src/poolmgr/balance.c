@@ -19,7 +19,7 @@
 /* A load of less than this takes a tenth of a second. */
 #define SMALL_POOL_BYTES ((int64) 32 << 20)
 
-/* The more a mistake would cost, the longer we wait: a second for each MB. */
+/* A larger pool costs more to load again, so it must be unused for longer: a second for each MB. */
 static bool
 is_idle(DashPoolDesc *desc, TimestampTz now)
 {
@@ -142,10 +142,7 @@ evict_idle(int64 bytes, TimestampTz now)
 	return freed >= bytes ? freed : 0;
 }
 
-/*
- * Read and clear its flags.  Returns whether the pool is busy, and was written in this round
- * too.
- */
+/* Read and clear its flags.  Returns whether it is busy, and was written in this round too. */
 static bool
 record_use(DashPoolDesc *desc, TimestampTz now)
 {

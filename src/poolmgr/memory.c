@@ -99,7 +99,7 @@ dash_arena_open(void)
 	if (dash_directory_is_memory())
 		return;
 
-	/* In single-user mode, going beyond that limit would end the process. */
+	/* In single-user mode, exceeding the limit on a file's size would end the process. */
 	errno = EFBIG;
 	if (getrlimit(RLIMIT_FSIZE, &file_size) == 0 && file_size.rlim_cur >= ARENA_BYTES)
 		arena = dash_memory_directory[0] == '\0'
@@ -114,8 +114,9 @@ dash_arena_open(void)
 }
 
 /*
- * Idle sessions keep their mappings of a pool that has gone.  Pins keep them from touching those,
- * but to be safe the ranges are used in turn, so that one comes up again only after a million.
+ * Two processes may remove one pool at once, and the slower may still be punching its range after
+ * the other has freed the descriptor.  So the ranges are used in turn, and one comes up again only
+ * after a million.  That also keeps the stale mappings of idle sessions away from other pools.
  */
 uint64
 dash_arena_take_range(void)
