@@ -37,12 +37,10 @@ dash_open_directory(DashPartName name)
 int
 dash_open_part(DashPartName name)
 {
-	int directory;
+	int directory = dash_open_directory(name);
 	int fd;
 
-	if (name.arena.start != 0)
-		return fcntl(name.arena.fd, F_DUPFD_CLOEXEC, 0);
-	if ((directory = dash_open_directory(name)) < 0)
+	if (directory < 0)
 		return -1;
 	fd = openat(directory, dash_file_name(name, "").text,
 				O_RDWR | O_CLOEXEC | (name.guarded ? O_NOFOLLOW : 0));

@@ -26,7 +26,7 @@ typedef struct DashFileName
 
 extern DashFileName dash_file_name(DashPartName name, const char *suffix);
 
-/* These return a descriptor, or -1. */
+/* These return a descriptor, or -1.  They are not for a part in an arena. */
 extern int dash_open_directory(DashPartName name);
 extern int dash_open_part(DashPartName name);
 

@@ -24,11 +24,18 @@
 #define MADV_COLLAPSE 25
 #endif
 
-/* Close the file, if it was opened, and keep the errno of a failure. */
-static DashStatus
-finish(int fd, bool succeeded)
+/* The arena is open already, so a process that has no descriptors left can still use it. */
+static int
+begin(DashPartName name)
 {
-	if (dash_close_after(fd, succeeded))
+	return name.arena.start != 0 ? name.arena.fd : dash_open_part(name);
+}
+
+/* Close the file, if begin() opened it, and keep the errno of a failure. */
+static DashStatus
+finish(DashPartName name, int fd, bool succeeded)
+{
+	if (dash_close_after(name.arena.start != 0 ? -1 : fd, succeeded))
 		return DASH_OK;
 	return fd < 0 && errno == ENOENT ? DASH_MISSING : DASH_SYSTEM_ERROR;
 }
@@ -250,36 +257,38 @@ DashStatus
 dash_part_map(DashPartName name, bool aligned, DashPartHeader *header, char **base,
 			  bool *synchronous)
 {
-	int		   fd = dash_open_part(name);
+	int		   fd = begin(name);
 	DashStatus status;
 
 	if (fd < 0)
-		return finish(fd, false);
+		return finish(name, fd, false);
 	(void) posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
 	status = dash_part_read_header(fd, name, header);
 	if (status == DASH_OK)
 		status = map_file(fd, dash_part_offset(name), aligned, header, base, synchronous);
-	(void) finish(fd, true);
+	(void) finish(name, fd, true);
 	return status;
 }
 
 DashStatus
 dash_part_back(DashPartName name, uint64_t offset, uint64_t bytes, bool durably)
 {
-	int fd = dash_open_part(name);
+	int fd = begin(name);
 
-	return finish(fd, fd >= 0 && dash_back_range(fd, dash_part_offset(name) + offset, bytes) &&
-						  (!durably || fsync(fd) == 0));
+	return finish(name, fd,
+				  fd >= 0 && dash_back_range(fd, dash_part_offset(name) + offset, bytes) &&
+					  (!durably || fsync(fd) == 0));
 }
 
 DashStatus
 dash_part_punch(DashPartName name, uint64_t offset, uint64_t bytes)
 {
-	int fd = dash_open_part(name);
+	int fd = begin(name);
 
 	/* A file system that cannot punch keeps the space, and we reuse it. */
-	return finish(fd, fd >= 0 && (dash_punch_range(fd, dash_part_offset(name) + offset, bytes) ||
-								  errno == EOPNOTSUPP || dash_out_of_space()));
+	return finish(name, fd,
+				  fd >= 0 && (dash_punch_range(fd, dash_part_offset(name) + offset, bytes) ||
+							  errno == EOPNOTSUPP || dash_out_of_space()));
 }
 
 /* The kernel wants one page there, and fills in the rest itself.  This is only for speed. */

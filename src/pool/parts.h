@@ -3,7 +3,7 @@
  *	  Work on all the files of a pool, without mapping them.
  *
  * Each function takes the name of part 0, which is not in an arena.  A false result leaves the
- *cause in errno.
+ * cause in errno.
  */
 #ifndef DASH_POOL_PARTS_H
 #define DASH_POOL_PARTS_H

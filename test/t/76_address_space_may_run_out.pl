@@ -1,4 +1,5 @@
-# A process with no room to map another pool unmaps those that it is not using.
+# A process with no room to map another pool unmaps those that it is not using.  One with
+# no file descriptors left needs none for a pool in memory.
 
 use strict;
 use warnings FATAL => 'all';
@@ -52,5 +53,21 @@ $session->quit;
 
 is_deeply([ map { $node->pool_of("keys_$_") } @numbers ], \@pools, 'no pool was given up');
 $node->index_is_sound("keys_$_", 'afterwards') for 1, $INDEXES;
+
+# The first insert opens the relations' files.
+$session = $node->session;
+$session->sql(<<~'SQL');
+	CREATE TABLE growing AS SELECT generate_series(1, 5000) AS k;
+	CREATE INDEX growing_k ON growing USING dash (k);
+	SQL
+my $pool = $node->load_pool('growing_k');
+$session->sql('INSERT INTO growing SELECT generate_series(5001, 6000)');
+my $bytes = $node->index_info('growing_k', 'pool_bytes');
+my $descriptors = 0;
+$descriptors++ while -l '/proc/' . $session->pid . "/fd/$descriptors";
+system_or_bail('prlimit', '--pid', $session->pid, "--nofile=$descriptors");
+$session->sql('INSERT INTO growing SELECT generate_series(6001, 20000)');
+$session->quit;
+is($node->index_info('growing_k', "pool_path, pool_bytes > $bytes"), "$pool|t", 'a pool grows with no descriptor to spare');
 
 done_testing();
