@@ -23,18 +23,33 @@ dash_relied(void)
 	return pg_atomic_read_u64(&dash_state->ring.relied);
 }
 
+static XLogRecPtr
+required(void)
+{
+	return pg_atomic_read_u64(&dash_state->ring.required);
+}
+
+static void
+advance(pg_atomic_uint64 *shared, XLogRecPtr target)
+{
+	XLogRecPtr seen = pg_atomic_read_u64(shared);
+
+	while (seen < target && !pg_atomic_compare_exchange_u64(shared, &seen, target))
+		;
+}
+
+/* With one number for both, another process could see it before the flush, and change a pool. */
 void
 dash_rely_on(XLogRecPtr record_end)
 {
-	pg_atomic_uint64 *shared = &dash_state->ring.relied;
-	XLogRecPtr		  relied = dash_relied();
+	DashRing *ring = &dash_state->ring;
 
-	if (record_end <= relied)
+	if (record_end <= dash_relied())
 		return;
 	XLogFlush(record_end);
-	while (relied < record_end && !pg_atomic_compare_exchange_u64(shared, &relied, record_end))
-		;
-	dash_state_persist(shared, sizeof(*shared));
+	advance(&ring->required, record_end);
+	dash_state_persist(&ring->required, sizeof(ring->required));
+	advance(&ring->relied, record_end);
 }
 
 /* The insert position will not do, as it can lie past the end of the last record. */
@@ -118,10 +133,11 @@ dash_ring_reset(void)
 	DashRing *ring = &dash_state->ring;
 
 	/* Memory that has never been used is not touched. */
-	if (pg_atomic_read_u64(&ring->next) == 0 && dash_relied() == 0 && !dash_state->persistent)
+	if (pg_atomic_read_u64(&ring->next) == 0 && required() == 0 && !dash_state->persistent)
 		return;
 	memset(ring->slots, 0, sizeof(ring->slots));
 	pg_atomic_write_u64(&ring->relied, InvalidXLogRecPtr);
+	pg_atomic_write_u64(&ring->required, InvalidXLogRecPtr);
 	pg_atomic_write_u64(&ring->next, 0);
 	dash_state_persist(ring, sizeof(*ring));
 
@@ -135,7 +151,7 @@ dash_ring_await_proof(XLogRecPtr checkpoint)
 {
 	if (dash_state->ring.unproven_at != InvalidXLogRecPtr)
 		return dash_state->ring.unproven_at == checkpoint;
-	if (dash_relied() > checkpoint)
+	if (required() > checkpoint)
 		set_unproven_at(checkpoint);
 	return true;
 }
@@ -143,7 +159,7 @@ dash_ring_await_proof(XLogRecPtr checkpoint)
 bool
 dash_ring_prove(XLogRecPtr end_of_redo)
 {
-	if (dash_relied() == InvalidXLogRecPtr || end_of_redo < dash_relied())
+	if (required() == InvalidXLogRecPtr || end_of_redo < required())
 		return false;
 	set_unproven_at(InvalidXLogRecPtr);
 	return true;

@@ -18,8 +18,10 @@
 
 #include "table/table.h"
 
-/* At full speed this lasts long enough for the WAL writer to do the flushing. */
+/* At full speed this lasts long enough for the WAL writer to do the flushing.  A test has fewer. */
+#ifndef DASH_RING_SLOTS
 #define DASH_RING_SLOTS 131072
+#endif
 
 /* In place of an LSN, while a slot is being filled. */
 #define DASH_SLOT_BUSY PG_UINT64_MAX
@@ -33,8 +35,9 @@ typedef struct DashRingSlot
 
 typedef struct DashRing
 {
-	_Alignas(64) pg_atomic_uint64 relied; /* the pools assume that WAL up to here is durable */
-	XLogRecPtr unproven_at; /* the checkpoint of a recovery that has yet to reach that point */
+	_Alignas(64) pg_atomic_uint64 required; /* the pools assume that WAL up to here is durable */
+	XLogRecPtr unproven_at;	 /* the checkpoint of a recovery that has yet to reach that point */
+	pg_atomic_uint64 relied; /* follows "required", once that is itself durable */
 	_Alignas(64) pg_atomic_uint64 next;
 	_Alignas(64) DashRingSlot slots[DASH_RING_SLOTS];
 } DashRing;
@@ -53,6 +56,7 @@ extern void dash_rely_on(XLogRecPtr record_end);
 /* The same for all that has been logged so far. */
 extern void dash_rely_on_all(void);
 
+/* Up to where that has been done. */
 extern XLogRecPtr dash_relied(void);
 
 /*

@@ -130,7 +130,11 @@ dash_check_seal(DashPoolDesc *desc)
 	if (desc->sync_state != DASH_SEAL_UNCHECKED)
 		status = DASH_OK;
 	else if (status == DASH_OK)
+	{
+		/* A power loss just after the seal's removal must not bring the check back. */
 		desc->sync_state = DASH_SEALED;
+		dash_state_persist(&desc->sync_state, sizeof(desc->sync_state));
+	}
 	LWLockRelease(dash_desc_lock);
 	return status;
 }

@@ -164,7 +164,7 @@ dash_startup(void)
 		origin = dash_claim_directory(control.system_identifier);
 		distrust = reason_to_distrust(origin, &control);
 		if (distrust != DASH_REASON_NONE)
-			dash_state->ndescs = 0;
+			dash_state_forget_pools();
 		dash_arena_open();
 		on_proc_exit(at_exit, 0);
 	}

@@ -24,6 +24,7 @@ bool	   dash_trust_persistent_memory;
 
 static int	state_fd = -1;
 static bool map_sync;
+static bool state_is_file;
 
 static DashState *
 map_state(int flags, int fd)
@@ -117,28 +118,31 @@ DashStateOrigin
 dash_state_map(int fd)
 {
 	uint64			unsafe_shutdowns = 0;
-	bool			persistent;
 	DashStateOrigin origin;
 
 	state_fd = fd;
 	dash_state = fd >= 0 ? map_persistent(fd, &unsafe_shutdowns) : NULL;
-	persistent = dash_state != NULL;
-	if (!persistent)
+	state_is_file = dash_state != NULL;
+	if (!state_is_file)
 		dash_state = map_state(MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1);
 	if (dash_state == NULL)
 		ereport(FATAL, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("could not map dash's state: %m"));
 
-	origin = read_state(persistent, unsafe_shutdowns);
+	origin = read_state(state_is_file, unsafe_shutdowns);
 	if (origin < DASH_STATE_SAVED)
-	{
-		/* Forget the pools before we store the device's count, which would make them look sound. */
-		dash_state->ndescs = 0;
-		if (persistent)
-			dash_state_flush(&dash_state->ndescs, sizeof(dash_state->ndescs));
-	}
-	dash_state->persistent = persistent;
+		dash_state_forget_pools();
+	dash_state->persistent = state_is_file;
 	dash_state->unsafe_shutdowns = unsafe_shutdowns;
 	return origin;
+}
+
+/* This may run before the state itself says that it is persistent. */
+void
+dash_state_forget_pools(void)
+{
+	dash_state->ndescs = 0;
+	if (state_is_file)
+		dash_state_flush(&dash_state->ndescs, sizeof(dash_state->ndescs));
 }
 
 static bool
@@ -157,6 +161,9 @@ dash_state_begin_run(const DashStateHeader *header)
 	/* What the last run left must be durably dealt with before a new nonce vouches for it. */
 	dash_state->saved_at = InvalidXLogRecPtr;
 	dash_state_persist(dash_state, used_bytes());
+
+	/* A killed process may have cleared a slot without flushing it, and nobody else would. */
+	dash_state_persist(&dash_state->ring, sizeof(DashRing));
 
 	dash_state->header = *header;
 	dash_state->header.magic = STATE_MAGIC;

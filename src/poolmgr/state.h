@@ -14,7 +14,10 @@
 #include "poolmgr/desc.h"
 #include "poolmgr/ring.h"
 
+/* A test has fewer, as it copies the whole state at each step. */
+#ifndef DASH_MAX_POOLS
 #define DASH_MAX_POOLS 65536
+#endif
 
 /* Says which cluster the file belongs to.  It is the same in all versions from 2 on. */
 typedef struct DashStateHeader
@@ -65,6 +68,12 @@ typedef enum DashStateOrigin
 
 /* Map the state, with whatever the file holds.  The descriptor is -1 if there is no file. */
 extern DashStateOrigin dash_state_map(int fd);
+
+/*
+ * Durably drop all descriptors at a start.  That must come before the start records the device's
+ * count or the timeline, which would make their pools look sound after another power loss.
+ */
+extern void dash_state_forget_pools(void);
 
 /* Write the header alone, as a run begins; or the descriptors too, as it ends cleanly. */
 extern bool dash_state_begin_run(const DashStateHeader *header);
