@@ -1,4 +1,4 @@
-# Tests of the pool and table layers, without PostgreSQL.
+# Tests of the pool and table layers, without PostgreSQL, and of the pool manager, with its headers.
 #
 #   make check [TESTS="model power"] [DASH_TEST_SEED=2] [DASH_TEST_FILTER=linear]
 
@@ -38,7 +38,15 @@ wrap_interleaving := nanosleep sched_yield
 wrap_space := posix_fallocate
 wrap_medium := madvise
 
-runs := $(foreach build,$(builds),$(addprefix $(build)/,$(tests_$(build))))
+# The pool manager is built for one server's headers, and runs against the stand-ins in server/.
+PG_CONFIG ?= pg_config
+manager := manager-$(shell $(PG_CONFIG) --includedir-server --configure | md5sum | cut -c-4)
+manager_flags := -isystem $(shell $(PG_CONFIG) --includedir-server) -fno-strict-aliasing \
+	-UDASH_TEST_HOOKS -DDASH_RING_SLOTS=32 -DDASH_MAX_POOLS=8 -ffunction-sections -fdata-sections
+manager_sources := $(wildcard $(src)/poolmgr/*.c) $(src)/index/pools.c $(src)/pool/file.c
+manager_libs := $(addprefix -L,$(shell $(PG_CONFIG) --pkglibdir --libdir)) -lpgcommon -lpgport
+
+runs := $(foreach build,$(builds),$(addprefix $(build)/,$(tests_$(build)))) $(manager)/state
 
 # A test is named as "model", or on one build as "portable/model".
 chosen := $(if $(TESTS),$(filter $(addprefix %/,$(TESTS)) $(TESTS),$(runs)),$(runs))
@@ -88,5 +96,17 @@ $(addprefix build/$(1)/,$(tests_$(1))): build/$(1)/%: build/tests-$(2)/test_%.o 
 	@$$(CC) $$(own_$(2)) $$(addprefix -Xlinker --wrap=,$$(wrap_$$*)) -o $$@ $$^ $$(libs)
 endef
 $(foreach build,$(builds),$(eval $(call table_rules,$(build),$(call own,$(build)))))
+
+build/$(manager)/src/%.o: $(src)/%.c
+	@mkdir -p $(@D)
+	@$(CC) $(flags) $(manager_flags) -fsanitize-coverage=trace-pc -c -o $@ $<
+
+build/$(manager)/%.o: %.c
+	@mkdir -p $(@D)
+	@$(CC) $(flags) $(manager_flags) -c -o $@ $<
+
+build/$(manager)/state: $(manager_sources:$(src)/%.c=build/$(manager)/src/%.o) \
+		$(patsubst %.c,build/$(manager)/%.o,test_state.c $(wildcard server/*.c) support/files.c support/steps.c)
+	@$(CC) -Wl,--gc-sections,--wrap=mmap,--wrap=munmap -o $@ $^ $(manager_libs) -lcmocka -lm
 
 -include $(wildcard build/*/*.d build/*/*/*.d build/*/*/*/*.d)
