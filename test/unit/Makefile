@@ -7,7 +7,10 @@ src := ../../src
 # Pools are made by the hundred, so keep them in memory if there is room.
 POOL_DIR ?= $(shell [ "$$(df --output=avail /dev/shm | tail -n 1)" -gt 500000 ] && echo /dev/shm || echo /tmp)
 
-flags := -g -Wall -Wextra -Wno-unused-parameter -Werror -D_GNU_SOURCE -DDASH_TEST_HOOKS \
+# Line numbers are enough for a sanitizer's report, and quicker to compile.  For gdb, set -g.
+DEBUG_INFO ?= -g1
+
+flags := $(DEBUG_INFO) -Wall -Wextra -Wno-unused-parameter -Werror -D_GNU_SOURCE -DDASH_TEST_HOOKS \
 	-I. -I$(src) -MMD -MP
 libs := -lcmocka -lpmemobj -lpmem2 -lpmem -lm
 sanitizers := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
