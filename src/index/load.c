@@ -16,8 +16,8 @@
 #include "poolmgr/state.h"
 
 /*
- * Loading a page takes some twenty times as long as searching it.  So when lookups have searched
- * three times as many pages as there are, they have spent an eighth of what a load would.
+ * Loading a page takes five to twenty times as long as searching it.  So when lookups have searched
+ * three times as many pages as there are, they have spent a fair part of what a load would.
  */
 #define SEARCHES_PER_PAGE 3
 #define SEARCHES_PER_POOL 32

@@ -86,8 +86,7 @@ lock_state(const char *directory, int flags, int *fd)
 	return errno == EACCES || errno == EAGAIN ? TAKEN : FAILED;
 }
 
-/* Choose the directory, and lock it through state_fd.  After a failure it has a name all the same.
- */
+/* Choose the directory, and lock it through state_fd.  Even after a failure it has a name. */
 static bool
 lock_directory(uint64 system_identifier, const char *data_directory)
 {
