@@ -126,17 +126,7 @@ has_unique_index_of_third_method(void)
 }
 
 static bool
-refreshes_view_with_dash(const Node *statement)
-{
-	const RefreshMatViewStmt *refresh = (const RefreshMatViewStmt *) statement;
-
-	return DASH_CORE_ASSUMES_BTREE && statement != NULL && IsA(statement, RefreshMatViewStmt) &&
-		   dash_find_key_indexes(dash_peek_at_relation(refresh->relation),
-								 get_am_oid("dash", true)) != NIL;
-}
-
-static bool
-is_about_dash(const ErrorData *error, Evidence evidence, const Node *statement)
+is_about_dash(const ErrorData *error, Evidence evidence, Oid view)
 {
 	switch (evidence)
 	{
@@ -145,14 +135,14 @@ is_about_dash(const ErrorData *error, Evidence evidence, const Node *statement)
 		case EVIDENCE_METHOD:
 			return names_dash(error);
 		case EVIDENCE_VIEW:
-			return refreshes_view_with_dash(statement);
+			return OidIsValid(view) && dash_find_key_indexes(view, get_am_oid("dash", true)) != NIL;
 	}
 	return false;
 }
 
-/* Call this from PG_CATCH.  "statement" is the utility statement, if it is one. */
+/* Call this from PG_CATCH.  "view" is the one being refreshed, if any. */
 static void
-rethrow_explained(MemoryContext context, const Node *statement)
+rethrow_explained(MemoryContext context, Oid view)
 {
 	ErrorData *error;
 
@@ -165,7 +155,7 @@ rethrow_explained(MemoryContext context, const Node *statement)
 		if (strcmp(error->message_id, explanation->message_id) != 0)
 			continue;
 		FlushErrorState();
-		if (is_about_dash(error, explanation->evidence, statement))
+		if (is_about_dash(error, explanation->evidence, view))
 			explain(error, explanation);
 		ReThrowError(error);
 	}
@@ -173,7 +163,7 @@ rethrow_explained(MemoryContext context, const Node *statement)
 	PG_RE_THROW();
 }
 
-#define EXPLAINING_ERRORS(wanted, statement, call)                                                 \
+#define EXPLAINING_ERRORS(wanted, view, call)                                                      \
 	do                                                                                             \
 	{                                                                                              \
 		MemoryContext caller = CurrentMemoryContext;                                               \
@@ -189,7 +179,7 @@ rethrow_explained(MemoryContext context, const Node *statement)
 		}                                                                                          \
 		PG_CATCH();                                                                                \
 		{                                                                                          \
-			rethrow_explained(caller, statement);                                                  \
+			rethrow_explained(caller, view);                                                       \
 		}                                                                                          \
 		PG_END_TRY();                                                                              \
 	} while (0)
@@ -201,9 +191,14 @@ process_utility(PlannedStmt *plan, const char *text, bool read_only, ProcessUtil
 {
 	const Node *statement = plan->utilityStmt;
 
+	/* By the time of an error, the refresh has changed the user and perhaps the search_path. */
+	const Oid view = DASH_CORE_ASSUMES_BTREE && IsA(statement, RefreshMatViewStmt)
+						 ? dash_peek_at_relation(((const RefreshMatViewStmt *) statement)->relation)
+						 : InvalidOid;
+
 	EXPLAINING_ERRORS(IsA(statement, IndexStmt) || IsA(statement, AlterTableStmt) ||
 						  IsA(statement, CreateStmt) || IsA(statement, RefreshMatViewStmt),
-					  statement,
+					  view,
 					  next_utility_hook(plan, text, read_only, context, params, environment,
 										destination, completion));
 }
@@ -221,13 +216,13 @@ may_insert(const QueryDesc *query)
 static void
 run_executor(QueryDesc *query, ScanDirection direction, uint64 count, bool once)
 {
-	EXPLAINING_ERRORS(may_insert(query), NULL, next_run_hook(query, direction, count, once));
+	EXPLAINING_ERRORS(may_insert(query), InvalidOid, next_run_hook(query, direction, count, once));
 }
 
 static void
 finish_executor(QueryDesc *query)
 {
-	EXPLAINING_ERRORS(query->plannedstmt->hasModifyingCTE, NULL, next_finish_hook(query));
+	EXPLAINING_ERRORS(query->plannedstmt->hasModifyingCTE, InvalidOid, next_finish_hook(query));
 }
 #endif
 
