@@ -13,7 +13,7 @@
 #include "page/buffer.h"
 
 /*
- * Lookups need the pool and not these pages, so only those of a small index stay in the buffers.
+ * Lookups need the pool and not these pages, so beyond this size an index is read through a ring.
  * A buffer that is used once also costs more in page faults than reading the page does.
  */
 #define MAX_CACHED_PASS 1024

@@ -3,8 +3,8 @@
  *	  Write all the pages of an index that nobody else reads or writes.
  *
  * New pages get the slices of the size that the index is heading for, by the share of the table
- * that has filled the pages so far.  A lookup then searches a third of the pages that it would
- * if the rows had been inserted.
+ * that has filled the pages so far.  A lookup then searches under half of the pages that it
+ * would if the rows had been inserted.
  */
 #include "postgres.h"
 
