@@ -22,6 +22,7 @@
 #define DashLocator					 RelFileLocator
 #define DASH_LOCATOR_FIELDS(locator) (locator).spcOid, (locator).dbOid, (locator).relNumber
 #define dash_locator(rel)			 ((rel)->rd_locator)
+#define dash_block_locator(block)	 ((block)->rlocator)
 #define dash_new_file_subid(rel)	 ((rel)->rd_firstRelfilelocatorSubid)
 #define dash_init_buffer_tag(tag, rel, block)                                                      \
 	InitBufferTag(tag, &(rel)->rd_locator, MAIN_FORKNUM, block)
@@ -37,6 +38,7 @@
 	(pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE) == ACLCHECK_OK)
 #define DASH_LOCATOR_FIELDS(locator) (locator).spcNode, (locator).dbNode, (locator).relNode
 #define dash_locator(rel)			 ((rel)->rd_node)
+#define dash_block_locator(block)	 ((block)->rnode)
 #define dash_new_file_subid(rel)	 ((rel)->rd_firstRelfilenodeSubid)
 #define dash_init_buffer_tag(tag, rel, block)                                                      \
 	INIT_BUFFERTAG(*(tag), (rel)->rd_node, MAIN_FORKNUM, block)

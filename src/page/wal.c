@@ -185,6 +185,25 @@ dash_record_read(XLogReaderState *reader, DashRecord *record)
 	return true;
 }
 
+/* The reader has no function for this, so we follow the links of its queue. */
+int
+dash_record_peek(XLogReaderState *reader, uint64 *words, int max, XLogRecPtr *last)
+{
+	const DashLocator *index = &dash_block_locator(XLogRecGetBlock(reader, 0));
+	int				   count = 0;
+
+	for (const DecodedXLogRecord *next = reader->record->next; next != NULL && count < max;
+		 next = next->next)
+	{
+		if (next->header.xl_rmid == DASH_RMGR_ID && next->max_block_id == 0 &&
+			next->main_data_len > ENTRY_BYTES &&
+			memcmp(&dash_block_locator(&next->blocks[0]), index, sizeof(*index)) == 0)
+			words[count++] = unpack_entry(next->main_data + 1).word;
+		*last = next->lsn;
+	}
+	return count;
+}
+
 void
 dash_record_describe(StringInfo buffer, XLogReaderState *reader)
 {

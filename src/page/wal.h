@@ -58,6 +58,12 @@ typedef struct DashRecord
 /* Returns false if it has an unknown format version. */
 extern bool dash_record_read(XLogReaderState *reader, DashRecord *record);
 
+/*
+ * The first word of each later change to this record's index, among the records that core has
+ * decoded ahead.  They are only hints.  Sets *last to the last record looked at, if there is one.
+ */
+extern int dash_record_peek(XLogReaderState *reader, uint64 *words, int max, XLogRecPtr *last);
+
 /* For the resource manager. */
 extern void		   dash_record_describe(StringInfo buffer, XLogReaderState *reader);
 extern const char *dash_record_identify(uint8 info);

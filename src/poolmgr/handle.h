@@ -9,6 +9,8 @@
 #ifndef DASH_POOLMGR_HANDLE_H
 #define DASH_POOLMGR_HANDLE_H
 
+#include "access/xlogdefs.h"
+
 #include "poolmgr/pin.h"
 #include "poolmgr/shared.h"
 
@@ -34,6 +36,7 @@ typedef struct DashHandle
 	int			 error;	   /* the errno that kept a pool from being mapped; neither is set then */
 	bool		 wanted;   /* we have asked for a pool, and nothing has changed since */
 	uint32		 searched; /* pages that are not yet counted in the descriptor */
+	XLogRecPtr	 peeked;   /* redo has prefetched the buckets of the records up to this one */
 } DashHandle;
 
 extern void		   dash_handles_install(void);
