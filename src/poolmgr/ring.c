@@ -4,9 +4,12 @@
  */
 #include "postgres.h"
 
+#include <sys/stat.h>
+
 #include "access/xlog.h"
 #include "access/xloginsert.h"
 #include "catalog/pg_control.h"
+#include "utils/timestamp.h"
 
 #include "poolmgr/shared.h"
 #include "poolmgr/state.h"
@@ -38,6 +41,13 @@ advance(pg_atomic_uint64 *shared, XLogRecPtr target)
 		;
 }
 
+static void
+set_used_at(TimestampTz when)
+{
+	dash_state->ring.used_at = when;
+	dash_state_persist(&dash_state->ring.used_at, sizeof(when));
+}
+
 /* With one number for both, another process could see it before the flush, and change a pool. */
 void
 dash_rely_on(XLogRecPtr record_end)
@@ -47,6 +57,7 @@ dash_rely_on(XLogRecPtr record_end)
 	if (record_end <= dash_relied())
 		return;
 	XLogFlush(record_end);
+	set_used_at(GetCurrentTimestamp());
 	advance(&ring->required, record_end);
 	dash_state_persist(&ring->required, sizeof(ring->required));
 	advance(&ring->relied, record_end);
@@ -139,6 +150,7 @@ dash_ring_reset(void)
 	pg_atomic_write_u64(&ring->relied, InvalidXLogRecPtr);
 	pg_atomic_write_u64(&ring->required, InvalidXLogRecPtr);
 	pg_atomic_write_u64(&ring->next, 0);
+	ring->used_at = 0;
 	dash_state_persist(ring, sizeof(*ring));
 
 	/* This lets other processes use the ring. */
@@ -146,13 +158,33 @@ dash_ring_reset(void)
 	set_unproven_at(InvalidXLogRecPtr);
 }
 
+/*
+ * Has another postmaster run since the ring was used?  WAL of indexes that are not replicated needs
+ * no library, so one may have recovered without us, and reused the LSNs of the lost entries.  Each
+ * postmaster writes this file as it starts, but only after it has called us.
+ */
+static bool
+missed_a_run(void)
+{
+	TimestampTz used_at = dash_state->ring.used_at;
+	struct stat file;
+
+	return dash_state->persistent && used_at != 0 && stat("postmaster.opts", &file) == 0 &&
+		   time_t_to_timestamptz(file.st_mtim.tv_sec) + file.st_mtim.tv_nsec / 1000 > used_at;
+}
+
 bool
 dash_ring_await_proof(XLogRecPtr checkpoint)
 {
-	if (dash_state->ring.unproven_at != InvalidXLogRecPtr)
-		return dash_state->ring.unproven_at == checkpoint;
+	XLogRecPtr unproven_at = dash_state->ring.unproven_at;
+
+	if (missed_a_run() || (unproven_at != InvalidXLogRecPtr && unproven_at != checkpoint))
+		return false;
 	if (required() > checkpoint)
 		set_unproven_at(checkpoint);
+
+	/* Until redo ends, any run without us shows by its checkpoint. */
+	set_used_at(0);
 	return true;
 }
 
@@ -161,6 +193,7 @@ dash_ring_prove(XLogRecPtr end_of_redo)
 {
 	if (required() == InvalidXLogRecPtr || end_of_redo < required())
 		return false;
+	set_used_at(GetCurrentTimestamp());
 	set_unproven_at(InvalidXLogRecPtr);
 	return true;
 }

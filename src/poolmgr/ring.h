@@ -14,6 +14,7 @@
 #define DASH_POOLMGR_RING_H
 
 #include "access/xlogdefs.h"
+#include "datatype/timestamp.h"
 #include "port/atomics.h"
 
 #include "table/table.h"
@@ -36,8 +37,9 @@ typedef struct DashRingSlot
 typedef struct DashRing
 {
 	_Alignas(64) pg_atomic_uint64 required; /* the pools assume that WAL up to here is durable */
-	XLogRecPtr unproven_at;	 /* the checkpoint of a recovery that has yet to reach that point */
-	pg_atomic_uint64 relied; /* follows "required", once that is itself durable */
+	XLogRecPtr unproven_at;	  /* the checkpoint of a recovery that has yet to reach that point */
+	pg_atomic_uint64 relied;  /* follows "required", once that is itself durable */
+	TimestampTz		 used_at; /* when this postmaster's children last relied on WAL, or 0 */
 	_Alignas(64) pg_atomic_uint64 next;
 	_Alignas(64) DashRingSlot slots[DASH_RING_SLOTS];
 } DashRing;
@@ -64,7 +66,7 @@ extern XLogRecPtr dash_relied(void);
  * back if there is no redo.  So after a crash the pools count as unproven, until redo ends late
  * enough.  If it does not, the first process that wants any pool discards them all.
  *
- * The first returns false if an earlier recovery ended without that proof.
+ * The first returns false if an earlier recovery ended without that proof, or ran without dash.
  */
 extern bool dash_ring_await_proof(XLogRecPtr checkpoint);
 extern bool dash_ring_prove(XLogRecPtr end_of_redo);

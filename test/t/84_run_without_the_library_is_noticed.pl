@@ -1,0 +1,72 @@
+# On persistent memory, a pool is not believed if its crash was recovered without the library.
+#
+# That run cannot take the lost rows' entries out of the pool, and it reuses their TIDs and LSNs.
+# A hook pretends that the pool directory is persistent memory.
+
+use strict;
+use warnings FATAL => 'all';
+
+use Test::More;
+
+use DashHooks;
+use DashNode qw(wait_until);
+
+$ENV{DASH_PRETEND_PMEM} = 1;
+my $node = create_hooked_node('main', conf => <<~'CONF');
+	restart_after_crash = off
+	bgwriter_lru_maxpages = 0
+	CONF
+
+# Commit rows whose WAL is not flushed, and have the server crash and stay down.
+sub lose_rows
+{
+	my ($first) = @_;
+	my $wal_writer;
+
+	$node->sql('CHECKPOINT');
+	wait_until('the WAL writer is idle', sub {
+		$wal_writer = $node->sql(<<~'SQL');
+			SELECT pid FROM pg_stat_activity WHERE wait_event = 'WalWriterMain'
+			SQL
+	});
+	kill 'STOP', $wal_writer;
+	my $error = $node->error_of("SET synchronous_commit = off; INSERT INTO t SELECT generate_series($first, $first + 99)");
+	kill 'KILL', $wal_writer;
+	wait_until('the server is down', sub { !-e $node->data_dir . '/postmaster.pid' });
+	$node->stop('immediate', fail_ok => 1);
+	die $error if $error;
+	return;
+}
+
+sub lost_rows_stay_lost
+{
+	my ($name) = @_;
+
+	$node->sql('INSERT INTO t SELECT -generate_series(1, 200)');
+	return $node->index_is_sound('t_k', $name, probes => 'SELECT generate_series(1, 30000)');
+}
+
+$node->sql(<<~'SQL');
+	CREATE TABLE t AS SELECT generate_series(1, 4000) AS k;
+	CREATE INDEX t_k ON t USING dash (k) WITH (replicated = off);
+	SQL
+my $pool = $node->load_pool('t_k');
+
+lose_rows(10000);
+$node->start;
+$node->crash;
+$node->crash;
+is($node->pool_of('t_k'), $pool, 'with the library, the pool is kept through crashes');
+lost_rows_stay_lost('with the library');
+
+lose_rows(20000);
+$node->configure("shared_preload_libraries = ''");
+$node->start;
+$node->sql('CREATE TABLE other AS SELECT generate_series(1, 10000); CHECKPOINT');
+$node->configure("shared_preload_libraries = 'dash'");
+$node->crash;
+is($node->sql('SELECT count(*) FROM t WHERE k + 0 >= 20000'), 0, 'a run without it loses rows');
+lost_rows_stay_lost('after that run');
+isnt($node->pool_of('t_k'), $pool, 'the pool was loaded again');
+
+done_testing();
