@@ -75,10 +75,13 @@
 #define DASH_MUST_POSE_AS_BOOL_FAMILY (PG_VERSION_NUM < 160000)
 
 #if PG_VERSION_NUM >= 170000
+#include "common/file_utils.h"
+#define DASH_SYNC_METHOD_SYNCFS		DATA_DIR_SYNC_METHOD_SYNCFS
 #define dash_my_proc_number()		MyProcNumber
 #define dash_wait_event(name)		WaitEventExtensionNew(name)
 #define dash_restrict_search_path() RestrictSearchPath()
 #else
+#define DASH_SYNC_METHOD_SYNCFS		RECOVERY_INIT_SYNC_METHOD_SYNCFS
 #define dash_my_proc_number()		(MyProc->pgprocno)
 #define dash_wait_event(name)		PG_WAIT_EXTENSION
 #define dash_restrict_search_path() ((void) 0)

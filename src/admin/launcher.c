@@ -19,6 +19,7 @@
 #include "compat.h"
 #include "index/pools.h"
 #include "poolmgr/balance.h"
+#include "poolmgr/directory.h"
 #include "poolmgr/remove.h"
 #include "poolmgr/startup.h"
 #include "poolmgr/state.h"
@@ -93,6 +94,9 @@ dash_launcher_main(Datum arg)
 	before_shmem_exit(dash_end_workers, 0);
 	MemoryContextSwitchTo(TopMemoryContext);
 	dash_shared->launcher = MyLatch;
+
+	/* Redo has done this, unless the crash left nothing to replay. */
+	dash_reveal_directory();
 
 	while (!ShutdownRequestPending)
 	{

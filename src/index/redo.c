@@ -19,6 +19,7 @@
 #include "index/load.h"
 #include "index/redo.h"
 #include "page/wal.h"
+#include "poolmgr/directory.h"
 #include "poolmgr/startup.h"
 
 #define PREFETCH_RECORDS 32
@@ -160,6 +161,7 @@ dash_redo_install(void)
 							   .rm_redo = redo,
 							   .rm_desc = dash_record_describe,
 							   .rm_identify = dash_record_identify,
+							   .rm_startup = dash_reveal_directory,
 							   .rm_cleanup = dash_startup_after_redo,
 							   .rm_mask = mask};
 	static RmgrData first_manager = {.rm_name = "dash_1_0",

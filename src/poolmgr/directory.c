@@ -12,10 +12,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/file_perm.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
 #include "storage/fd.h"
 
+#include "compat.h"
 #include "pool/parts.h"
 #include "poolmgr/directory.h"
 #include "poolmgr/files.h"
@@ -27,6 +29,9 @@
 #define TOKEN_PATH DASH_DEFAULT_POOL_DIRECTORY "/token"
 
 #define MARGIN_BYTES ((int64) 256 << 20)
+
+/* Syncing fewer takes too little time to be worth a complaint in the log. */
+#define MIN_POOLS_TO_HIDE 100
 
 /* Kept in the data directory: its half of the proof that the state file is current. */
 typedef struct Token
@@ -59,6 +64,41 @@ root_path(void)
 	return path;
 }
 
+/* Returns whether that was a change. */
+static bool
+set_hidden(const char *directory, bool hidden)
+{
+	const mode_t readers = pg_dir_create_mode & (S_IRUSR | S_IRGRP);
+	struct stat	 st;
+
+	return stat(directory, &st) == 0 && ((st.st_mode & S_IRUSR) == 0) != hidden &&
+		   chmod(directory, hidden ? st.st_mode & ~readers : st.st_mode | readers) == 0;
+}
+
+void
+dash_hide_directory(void)
+{
+	int count = 0;
+
+	if (state_fd < 0 || !enableFsync || recovery_init_sync_method == DASH_SYNC_METHOD_SYNCFS ||
+		!path_is_prefix_of_path(DataDir, dash_cluster_directory))
+		return;
+	dash_foreach_desc(desc)
+	{
+		count += desc->phase > DASH_POOL_PLANNED && !dash_pool_is_in_memory(desc);
+	}
+	if (count >= MIN_POOLS_TO_HIDE && set_hidden(dash_cluster_directory, true))
+		ereport(LOG, errmsg("keeping %d dash pools out of the sync of the data directory", count),
+				errdetail("The server will report that it could not open their directory."));
+}
+
+void
+dash_reveal_directory(void)
+{
+	if (state_fd >= 0)
+		set_hidden(dash_cluster_directory, false);
+}
+
 typedef enum Locking
 {
 	LOCKED,
@@ -80,7 +120,11 @@ lock_state(const char *directory, int flags, int *fd)
 	if ((*fd = BasicOpenFile(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | flags)) < 0)
 		return FAILED;
 	if (fcntl(*fd, F_SETLK, &lock) == 0)
+	{
+		/* Its last postmaster may have been killed during recovery. */
+		set_hidden(directory, false);
 		return LOCKED;
+	}
 	dash_close_after(*fd, false);
 	*fd = -1;
 	return errno == EACCES || errno == EAGAIN ? TAKEN : FAILED;

@@ -30,6 +30,14 @@ extern void dash_renew_token(void);
 /* Give each pool directory that has no descriptor a discarded one, so that it gets removed. */
 extern void dash_discard_strays(void);
 
+/*
+ * After a crash, PostgreSQL syncs each file and directory in the data directory before it replays
+ * anything.  Pools gain nothing by that, and thousands of them nearly double its time.  So where
+ * there are many, our directory is made unlistable until that is over.  Names in it still work.
+ */
+extern void dash_hide_directory(void);
+extern void dash_reveal_directory(void);
+
 /* Is it on a tmpfs or on persistent memory, so that the kernel never writes its pools back? */
 extern bool dash_directory_is_memory(void);
 extern bool dash_pool_is_on_tmpfs(const DashPoolDesc *desc);

@@ -45,6 +45,7 @@ at_exit(int code, Datum arg)
 {
 	ControlFileData control;
 
+	dash_reveal_directory();
 	if (read_control_file(&control) && control.state == DB_SHUTDOWNED &&
 		dash_state->ring.unproven_at == InvalidXLogRecPtr)
 		dash_seal_pools(control.checkPoint);
@@ -186,6 +187,9 @@ dash_startup(void)
 	dash_renew_token();
 	if (first)
 		dash_discard_strays();
+	if (control.state != DB_SHUTDOWNED && control.state != DB_SHUTDOWNED_IN_RECOVERY &&
+		dash_has_launcher)
+		dash_hide_directory();
 }
 
 static DashStatus

@@ -96,10 +96,18 @@ def recovery(bench: Bench) -> None:
             start_cold(bench, primary, method, "Power loss")
 
 
-def prewarm_all(bench: Bench, method: str) -> None:
-    Session(bench.server, DATABASE).execute(
+def prewarm_all(server: Server, method: str) -> Session:
+    session = Session(server, DATABASE)
+    session.execute(
         "SELECT count(dash_prewarm(index)) FROM dash_indexes" if method == "dash" else
         "SELECT count(pg_prewarm(indexrelid)) FROM pg_stat_user_indexes", "CHECKPOINT")
+    return session
+
+
+def end_session(session: Session) -> None:
+    process = Path(f"/proc/{session.connection.get_backend_pid()}")
+    session.close()
+    wait_until("a session to end", lambda: not process.exists())
 
 
 def stop(bench: Bench) -> None:
@@ -123,15 +131,20 @@ def stop(bench: Bench) -> None:
 
         for method in bench.turns(list(benches)):
             server = benches[method].server
-            server.start()
-            prewarm_all(benches[method], method)
-            start = time.perf_counter()
-            server.stop()
-            bench.results.record(method, f"Clean stop with {count} indexes, pools in memory", "ms",
-                                 (time.perf_counter() - start) * 1e3)
+            for connected in False, True:
+                server.start()
+                session = prewarm_all(server, method)
+                if not connected:
+                    end_session(session)
+                start = time.perf_counter()
+                server.stop()
+                bench.results.record(
+                    method, "The same, with the session that prewarmed them all" if connected else
+                    f"Clean stop with {count} indexes, pools in memory", "ms",
+                    (time.perf_counter() - start) * 1e3)
 
             server.start(**{"dash.memory_limit": "0"})
-            prewarm_all(benches[method], method)
+            end_session(prewarm_all(server, method))
             server.stop("immediate")
             bench.writeback.now()
             start = time.perf_counter()

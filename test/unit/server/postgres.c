@@ -48,6 +48,7 @@ char				   *DataDir = "/data";
 char				   *DatabasePath;
 Oid						MyDatabaseId;
 int						MaxBackends;
+int						recovery_init_sync_method;
 bool					IsUnderPostmaster;
 bool					enableFsync = true;
 volatile sig_atomic_t	InterruptPending;
