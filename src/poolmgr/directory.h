@@ -32,8 +32,8 @@ extern void dash_discard_strays(void);
 
 /*
  * After a crash, PostgreSQL syncs each file and directory in the data directory before it replays
- * anything.  Pools gain nothing by that, and thousands of them nearly double its time.  So where
- * there are many, our directory is made unlistable until that is over.  Names in it still work.
+ * anything.  Pools gain nothing by that, and 2,000 of them make a start two thirds longer.  So if
+ * there are many, our directory cannot be listed until that is over.  Names in it still work.
  */
 extern void dash_hide_directory(void);
 extern void dash_reveal_directory(void);

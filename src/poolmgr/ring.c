@@ -9,7 +9,6 @@
 #include "access/xlog.h"
 #include "access/xloginsert.h"
 #include "catalog/pg_control.h"
-#include "utils/timestamp.h"
 
 #include "poolmgr/shared.h"
 #include "poolmgr/state.h"
@@ -41,11 +40,30 @@ advance(pg_atomic_uint64 *shared, XLogRecPtr target)
 		;
 }
 
-static void
-set_used_at(TimestampTz when)
+/* Each postmaster writes this file as it starts, after dash_startup().  Never returns 0. */
+static int64
+last_postmaster_start(void)
 {
-	dash_state->ring.used_at = when;
-	dash_state_persist(&dash_state->ring.used_at, sizeof(when));
+	struct stat file;
+
+	if (stat("postmaster.opts", &file) != 0)
+		return 1;
+	return file.st_mtim.tv_sec * 1000000000 + file.st_mtim.tv_nsec;
+}
+
+static void
+set_signature(int64 postmaster_start)
+{
+	dash_state->ring.signature = postmaster_start;
+	dash_state_persist(&dash_state->ring.signature, sizeof(postmaster_start));
+}
+
+/* Elsewhere than on persistent memory, the ring ends with its postmaster. */
+static void
+sign_ring(void)
+{
+	if (dash_state->persistent)
+		set_signature(last_postmaster_start());
 }
 
 /* With one number for both, another process could see it before the flush, and change a pool. */
@@ -57,7 +75,7 @@ dash_rely_on(XLogRecPtr record_end)
 	if (record_end <= dash_relied())
 		return;
 	XLogFlush(record_end);
-	set_used_at(GetCurrentTimestamp());
+	sign_ring();
 	advance(&ring->required, record_end);
 	dash_state_persist(&ring->required, sizeof(ring->required));
 	advance(&ring->relied, record_end);
@@ -150,7 +168,7 @@ dash_ring_reset(void)
 	pg_atomic_write_u64(&ring->relied, InvalidXLogRecPtr);
 	pg_atomic_write_u64(&ring->required, InvalidXLogRecPtr);
 	pg_atomic_write_u64(&ring->next, 0);
-	ring->used_at = 0;
+	ring->signature = 0;
 	dash_state_persist(ring, sizeof(*ring));
 
 	/* This lets other processes use the ring. */
@@ -159,32 +177,21 @@ dash_ring_reset(void)
 }
 
 /*
- * Has another postmaster run since the ring was used?  WAL of indexes that are not replicated needs
- * no library, so one may have recovered without us, and reused the LSNs of the lost entries.  Each
- * postmaster writes this file as it starts, but only after it has called us.
+ * The WAL of an index that is not replicated needs no library.  So a server may have recovered
+ * without us, left the lost entries in the pools, and reused their LSNs.  That shows as a later
+ * postmaster than the one that signed the ring; or, from here until redo ends, as a new checkpoint.
  */
-static bool
-missed_a_run(void)
-{
-	TimestampTz used_at = dash_state->ring.used_at;
-	struct stat file;
-
-	return dash_state->persistent && used_at != 0 && stat("postmaster.opts", &file) == 0 &&
-		   time_t_to_timestamptz(file.st_mtim.tv_sec) + file.st_mtim.tv_nsec / 1000 > used_at;
-}
-
 bool
-dash_ring_await_proof(XLogRecPtr checkpoint)
+dash_ring_await_proof(XLogRecPtr checkpoint, XLogRecPtr redo)
 {
-	XLogRecPtr unproven_at = dash_state->ring.unproven_at;
+	const DashRing *ring = &dash_state->ring;
 
-	if (missed_a_run() || (unproven_at != InvalidXLogRecPtr && unproven_at != checkpoint))
+	if ((ring->signature != 0 && last_postmaster_start() > ring->signature) ||
+		(ring->unproven_at != InvalidXLogRecPtr && ring->unproven_at != checkpoint))
 		return false;
-	if (required() > checkpoint)
+	if (required() > redo)
 		set_unproven_at(checkpoint);
-
-	/* Until redo ends, any run without us shows by its checkpoint. */
-	set_used_at(0);
+	set_signature(0);
 	return true;
 }
 
@@ -193,7 +200,7 @@ dash_ring_prove(XLogRecPtr end_of_redo)
 {
 	if (required() == InvalidXLogRecPtr || end_of_redo < required())
 		return false;
-	set_used_at(GetCurrentTimestamp());
+	sign_ring();
 	set_unproven_at(InvalidXLogRecPtr);
 	return true;
 }

@@ -14,7 +14,6 @@
 #define DASH_POOLMGR_RING_H
 
 #include "access/xlogdefs.h"
-#include "datatype/timestamp.h"
 #include "port/atomics.h"
 
 #include "table/table.h"
@@ -37,9 +36,9 @@ typedef struct DashRingSlot
 typedef struct DashRing
 {
 	_Alignas(64) pg_atomic_uint64 required; /* the pools assume that WAL up to here is durable */
-	XLogRecPtr unproven_at;	  /* the checkpoint of a recovery that has yet to reach that point */
-	pg_atomic_uint64 relied;  /* follows "required", once that is itself durable */
-	TimestampTz		 used_at; /* when this postmaster's children last relied on WAL, or 0 */
+	XLogRecPtr unproven_at;	 /* the checkpoint of a recovery that has yet to reach that point */
+	pg_atomic_uint64 relied; /* follows "required", once that is itself durable */
+	int64 signature; /* when the postmaster that last used it started; 0 from a start until a use */
 	_Alignas(64) pg_atomic_uint64 next;
 	_Alignas(64) DashRingSlot slots[DASH_RING_SLOTS];
 } DashRing;
@@ -68,7 +67,7 @@ extern XLogRecPtr dash_relied(void);
  *
  * The first returns false if an earlier recovery ended without that proof, or ran without dash.
  */
-extern bool dash_ring_await_proof(XLogRecPtr checkpoint);
+extern bool dash_ring_await_proof(XLogRecPtr checkpoint, XLogRecPtr redo);
 extern bool dash_ring_prove(XLogRecPtr end_of_redo);
 extern void dash_ring_discard_unproven(void);
 

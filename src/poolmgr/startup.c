@@ -173,7 +173,7 @@ dash_startup(void)
 	if (starts_archive_recovery(&control))
 		distrust = DASH_REASON_RECOVERY;
 	else if (distrust == DASH_REASON_NONE && origin == DASH_STATE_SURVIVED &&
-			 !dash_ring_await_proof(control.checkPoint))
+			 !dash_ring_await_proof(control.checkPoint, control.checkPointCopy.redo))
 		distrust = DASH_REASON_WAL_LOST;
 
 	if (distrust != DASH_REASON_NONE)

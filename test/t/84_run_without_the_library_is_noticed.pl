@@ -17,13 +17,28 @@ my $node = create_hooked_node('main', conf => <<~'CONF');
 	bgwriter_lru_maxpages = 0
 	CONF
 
+# On a busy server the first insert after a checkpoint's start, which flushes WAL, precedes its end.
+sub insert_during_checkpoint
+{
+	my $backup = $node->session;
+
+	$node->sql('CREATE TABLE dirty AS SELECT generate_series(1, 10000)');
+	$backup->start("SELECT pg_backup_start('spread')");
+	$node->wait_for("SELECT count(*) = 1 FROM pg_stat_activity WHERE wait_event = 'CheckpointWriteDelay'");
+	$node->sql('INSERT INTO t VALUES (0)');
+	$node->configure('checkpoint_completion_target = 0');
+	$node->reload;
+	$backup->result;
+	$backup->quit;
+	return;
+}
+
 # Commit rows whose WAL is not flushed, and have the server crash and stay down.
 sub lose_rows
 {
 	my ($first) = @_;
 	my $wal_writer;
 
-	$node->sql('CHECKPOINT');
 	wait_until('the WAL writer is idle', sub {
 		$wal_writer = $node->sql(<<~'SQL');
 			SELECT pid FROM pg_stat_activity WHERE wait_event = 'WalWriterMain'
@@ -43,7 +58,21 @@ sub lost_rows_stay_lost
 	my ($name) = @_;
 
 	$node->sql('INSERT INTO t SELECT -generate_series(1, 200)');
-	return $node->index_is_sound('t_k', $name, probes => 'SELECT generate_series(1, 30000)');
+	return $node->index_is_sound('t_k', $name, probes => 'SELECT generate_series(1, 8000)');
+}
+
+sub run_without_library
+{
+	my ($first, $name) = @_;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	$node->configure("shared_preload_libraries = ''");
+	$node->start;
+	$node->sql("CREATE TABLE other_$first AS SELECT generate_series(1, 10000); CHECKPOINT");
+	$node->configure("shared_preload_libraries = 'dash'");
+	$node->crash;
+	is($node->sql("SELECT count(*) FROM t WHERE k + 0 = $first + 99"), 0, "$name: rows are lost");
+	return lost_rows_stay_lost($name);
 }
 
 $node->sql(<<~'SQL');
@@ -52,21 +81,23 @@ $node->sql(<<~'SQL');
 	SQL
 my $pool = $node->load_pool('t_k');
 
-lose_rows(10000);
+$node->sql('CHECKPOINT');
+lose_rows(5000);
 $node->start;
 $node->crash;
 $node->crash;
 is($node->pool_of('t_k'), $pool, 'with the library, the pool is kept through crashes');
 lost_rows_stay_lost('with the library');
 
-lose_rows(20000);
-$node->configure("shared_preload_libraries = ''");
-$node->start;
-$node->sql('CREATE TABLE other AS SELECT generate_series(1, 10000); CHECKPOINT');
-$node->configure("shared_preload_libraries = 'dash'");
-$node->crash;
-is($node->sql('SELECT count(*) FROM t WHERE k + 0 >= 20000'), 0, 'a run without it loses rows');
-lost_rows_stay_lost('after that run');
-isnt($node->pool_of('t_k'), $pool, 'the pool was loaded again');
+$node->sql('CHECKPOINT');
+lose_rows(6000);
+run_without_library(6000, 'a run without it');
+
+insert_during_checkpoint();
+lose_rows(7000);
+rename $node->data_dir . '/pg_hba.conf', $node->basedir . '/pg_hba.conf';
+ok(!$node->start(fail_ok => 1), 'a start with the library fails before redo');
+rename $node->basedir . '/pg_hba.conf', $node->data_dir . '/pg_hba.conf';
+run_without_library(7000, 'a run without it after that');
 
 done_testing();

@@ -171,7 +171,7 @@ get_controlfile(const char *directory, bool *crc_ok)
 	ControlFileData *control = palloc0(sizeof(ControlFileData));
 
 	control->state = world->state;
-	control->checkPoint = lsn_at(world->checkpoint);
+	control->checkPoint = control->checkPointCopy.redo = lsn_at(world->checkpoint);
 	control->checkPointCopy.ThisTimeLineID = world->checkpoint_timeline;
 	control->minRecoveryPointTLI = world->timeline;
 	*crc_ok = true;
@@ -312,4 +312,3 @@ NEVER_CALLED(lappend)
 NEVER_CALLED(lappend_int)
 NEVER_CALLED(list_free)
 NEVER_CALLED(rmtree)
-NEVER_CALLED(time_t_to_timestamptz)
