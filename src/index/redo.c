@@ -22,7 +22,7 @@
 #include "poolmgr/directory.h"
 #include "poolmgr/startup.h"
 
-#define PREFETCH_RECORDS 32
+#define PREFETCH_RECORDS 64
 
 static void
 check_pools(DashHandle *handle, bool changed)

@@ -189,11 +189,11 @@ dash_record_read(XLogReaderState *reader, DashRecord *record)
 int
 dash_record_peek(XLogReaderState *reader, uint64 *words, int max, XLogRecPtr *last)
 {
-	const DashLocator *index = &dash_block_locator(XLogRecGetBlock(reader, 0));
-	int				   count = 0;
+	const DashLocator		*index = &dash_block_locator(XLogRecGetBlock(reader, 0));
+	const DecodedXLogRecord *next = reader->record;
+	int						 count = 0;
 
-	for (const DecodedXLogRecord *next = reader->record->next; next != NULL && count < max;
-		 next = next->next)
+	for (int i = 0; i < max && (next = next->next) != NULL; i++)
 	{
 		if (next->header.xl_rmid == DASH_RMGR_ID && next->max_block_id == 0 &&
 			next->main_data_len > ENTRY_BYTES &&

@@ -59,8 +59,8 @@ typedef struct DashRecord
 extern bool dash_record_read(XLogReaderState *reader, DashRecord *record);
 
 /*
- * The first word of each later change to this record's index, among the records that core has
- * decoded ahead.  They are only hints.  Sets *last to the last record looked at, if there is one.
+ * The first word of each change to this record's index among the next "max" records, as far as core
+ * has decoded those.  They are only hints.  Sets *last to the last record looked at, if any.
  */
 extern int dash_record_peek(XLogReaderState *reader, uint64 *words, int max, XLogRecPtr *last);
 
