@@ -44,7 +44,7 @@ change_page(XLogReaderState *reader, const DashRecord *record, Buffer buffer)
 	MarkBufferDirty(buffer);
 }
 
-/* A standby that is behind replays inserts a fifth faster if its waits for buckets overlap. */
+/* Overlapping the waits for buckets lets a standby replay inserts nearly a fifth faster. */
 static void
 prefetch_buckets(XLogReaderState *reader, DashHandle *handle)
 {
