@@ -6,6 +6,7 @@ The seed fixes the faults, their order and their targets.  Timing decides where 
 import argparse
 import os
 import random
+import signal
 import sys
 import time
 from collections import Counter
@@ -92,6 +93,10 @@ def main() -> int:
     options = parser.parse_args()
     if options.faults < 1:
         parser.error("there must be at least one fault")
+
+    # A shell's background job ignores these.  A server would too, until it has set its handlers.
+    signal.signal(FAST, signal.default_int_handler)
+    signal.signal(IMMEDIATE, signal.SIG_DFL)
 
     pair = Pair(random.Random(options.seed))
     try:
