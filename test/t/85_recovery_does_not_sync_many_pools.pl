@@ -38,7 +38,8 @@ like($node->recent_log, $PASSED_OVER, "the sync after a backend's crash passes o
 is($node->error_of("SELECT dash_verify('t_k_idx')"), '', 'one of them verifies');
 is_deeply([ pools_of($cluster_dir) ], \@pools, 'they are kept, and can be listed again');
 
-# The launcher never starts on a standby that takes no queries.
+# The launcher never starts on a standby that takes no queries.  Give it something to replay.
+$node->sql('INSERT INTO t VALUES (0)');
 crash();
 $node->configure('hot_standby = off');
 $node->set_standby_mode;
