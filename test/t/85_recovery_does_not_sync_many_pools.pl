@@ -62,11 +62,12 @@ $node->configure('hot_standby = on', 'fsync = off');
 $node->start;
 wait_until('the lost pools are gone', sub { !grep { -e } @pools });
 
-# With nothing to replay, redo calls nobody.
+# With nothing to replay, redo calls nobody.  A worker could write WAL by setting a hint bit.
 $node->sql($PREWARM);
-$node->restart_with('fsync = on', 'wal_level = minimal', 'max_wal_senders = 0');
+$node->restart_with('fsync = on', 'wal_level = minimal', 'max_wal_senders = 0', 'max_worker_processes = 0');
 $node->restart;
 crash();
+$node->configure('max_worker_processes = 8');
 $node->start;
 like($node->recent_log, qr/$PASSED_OVER.*redo is not required/s, 'a crash leaves nothing to replay');
 wait_until('the launcher reveals the directory', sub { -r $cluster_dir });
