@@ -28,6 +28,14 @@ dash_make_directory(const char *path)
 	return MakePGDirectory(path) == 0 || (errno == EEXIST && dash_is_own_directory(path));
 }
 
+int64
+dash_file_mtime(const char *path)
+{
+	struct stat file;
+
+	return stat(path, &file) == 0 ? file.st_mtim.tv_sec * 1000000000 + file.st_mtim.tv_nsec : 0;
+}
+
 bool
 dash_is_tmpfs(int fd)
 {

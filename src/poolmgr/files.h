@@ -23,6 +23,9 @@ extern bool dash_is_own_directory(const char *path);
 /* Succeeds if the directory is there already, and ours.  If it is another's, errno is EEXIST. */
 extern bool dash_make_directory(const char *path);
 
+/* In nanoseconds; or 0 if the file cannot be found. */
+extern int64 dash_file_mtime(const char *path);
+
 /* The paths of what is in a directory and has a name that starts so, for list_free_deep(). */
 extern List *dash_list_directory(const char *path, const char *prefix);
 

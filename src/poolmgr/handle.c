@@ -4,8 +4,6 @@
  */
 #include "postgres.h"
 
-#include <sys/stat.h>
-
 #include "access/xact.h"
 #include "common/file_perm.h"
 #include "miscadmin.h"
@@ -207,11 +205,10 @@ dash_handle_recover(DashHandle *handle, DashMapping *pool, DashStatus status)
 int64
 dash_database_stamp(void)
 {
-	char		path[MAXPGPATH];
-	struct stat st;
+	char path[MAXPGPATH];
 
 	join_path_components(path, DatabasePath, "PG_VERSION");
-	return stat(path, &st) == 0 ? st.st_mtim.tv_sec * 1000000000 + st.st_mtim.tv_nsec : 0;
+	return dash_file_mtime(path);
 }
 
 static DashStatus

@@ -4,12 +4,11 @@
  */
 #include "postgres.h"
 
-#include <sys/stat.h>
-
 #include "access/xlog.h"
 #include "access/xloginsert.h"
 #include "catalog/pg_control.h"
 
+#include "poolmgr/files.h"
 #include "poolmgr/shared.h"
 #include "poolmgr/state.h"
 
@@ -44,11 +43,9 @@ advance(pg_atomic_uint64 *shared, XLogRecPtr target)
 static int64
 last_postmaster_start(void)
 {
-	struct stat file;
+	int64 written_at = dash_file_mtime("postmaster.opts");
 
-	if (stat("postmaster.opts", &file) != 0)
-		return 1;
-	return file.st_mtim.tv_sec * 1000000000 + file.st_mtim.tv_nsec;
+	return Max(written_at, 1);
 }
 
 static void
