@@ -344,6 +344,33 @@ sub wait_for_restart
 	return;
 }
 
+# Suspend the WAL writer once it is idle, and return its pid.  The caller must kill it.
+sub suspend_wal_writer
+{
+	my ($self) = @_;
+	my $query = "SELECT pid FROM pg_stat_activity WHERE backend_type = 'walwriter'
+		AND wait_event = 'WalWriterMain'";
+	my $pid;
+
+	wait_until('the WAL writer is idle', sub { $pid = $self->sql($query) });
+	kill 'STOP', $pid;
+	return $pid;
+}
+
+# One test: that a start fails after dash has looked at its pools, and before redo.
+sub start_fails_before_redo
+{
+	my ($self, $name) = @_;
+	my ($file, $away) = map { "$_/pg_hba.conf" } $self->data_dir, $self->basedir;
+
+	rename $file, $away or croak "could not move $file: $!";
+	my $started = $self->start(fail_ok => 1);
+	rename $away, $file or croak "could not restore $file: $!";
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	return ok(!$started, $name);
+}
+
 # A query that counts the rows which lookups miss, and those they wrongly return.
 sub _comparison
 {

@@ -6,7 +6,7 @@ use warnings FATAL => 'all';
 use Test::More;
 
 use DashItems;
-use DashNode qw(wait_until);
+use DashNode;
 
 # With no workers, nothing opens a pool until the test does.
 my $node = DashNode->create('main', conf => <<~'CONF');
@@ -20,13 +20,9 @@ my $node = DashNode->create('main', conf => <<~'CONF');
 sub crash_losing
 {
 	my ($sql) = @_;
-	my $query = "SELECT pid FROM pg_stat_activity WHERE backend_type = 'walwriter'
-		AND wait_event = 'WalWriterMain'";
-	my $wal_writer;
 
 	$node->sql('CHECKPOINT');
-	wait_until('the WAL writer is idle', sub { $wal_writer = $node->sql($query) });
-	kill 'STOP', $wal_writer;
+	my $wal_writer = $node->suspend_wal_writer;
 	my $error = $node->error_of("SET synchronous_commit = off; $sql");
 	$node->forget_log;
 	kill 'KILL', $wal_writer;

@@ -6,7 +6,7 @@ use warnings FATAL => 'all';
 
 use Test::More;
 
-use DashNode qw(wait_until);
+use DashNode;
 
 my $node = DashNode->create('main', conf => <<~'CONF');
 	wal_level = minimal
@@ -20,7 +20,6 @@ $node->sql("CREATE TABLESPACE elsewhere LOCATION ''");
 for my $method (qw(btree dash))
 {
 	my $session = $node->session;
-	my $wal_writer;
 
 	$session->sql(<<~"SQL");
 		CREATE TABLE t AS SELECT generate_series(1, 5000) AS k, 0 AS spare;
@@ -35,10 +34,7 @@ for my $method (qw(btree dash))
 
 	# The delete becomes durable, but its commit does not.
 	$node->sql('CHECKPOINT');
-	wait_until('the WAL writer is idle', sub { $wal_writer = $node->sql(<<~'SQL') });
-		SELECT pid FROM pg_stat_activity WHERE wait_event = 'WalWriterMain'
-		SQL
-	kill 'STOP', $wal_writer;
+	my $wal_writer = $node->suspend_wal_writer;
 	my $error = $session->error_of(<<~'SQL');
 		COMMIT;
 		BEGIN;

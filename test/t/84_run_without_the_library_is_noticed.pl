@@ -37,14 +37,7 @@ sub insert_during_checkpoint
 sub lose_rows
 {
 	my ($first) = @_;
-	my $wal_writer;
-
-	wait_until('the WAL writer is idle', sub {
-		$wal_writer = $node->sql(<<~'SQL');
-			SELECT pid FROM pg_stat_activity WHERE wait_event = 'WalWriterMain'
-			SQL
-	});
-	kill 'STOP', $wal_writer;
+	my $wal_writer = $node->suspend_wal_writer;
 	my $error = $node->error_of("SET synchronous_commit = off; INSERT INTO t SELECT generate_series($first, $first + 99)");
 	kill 'KILL', $wal_writer;
 	wait_until('the server is down', sub { !-e $node->data_dir . '/postmaster.pid' });
@@ -95,9 +88,7 @@ run_without_library(6000, 'a run without it');
 
 insert_during_checkpoint();
 lose_rows(7000);
-rename $node->data_dir . '/pg_hba.conf', $node->basedir . '/pg_hba.conf';
-ok(!$node->start(fail_ok => 1), 'a start with the library fails before redo');
-rename $node->basedir . '/pg_hba.conf', $node->data_dir . '/pg_hba.conf';
+$node->start_fails_before_redo('a start with the library fails before redo');
 run_without_library(7000, 'a run without it after that');
 
 done_testing();

@@ -50,11 +50,9 @@ ok(-r $cluster_dir, 'redo reveals the directory');
 
 crash();
 unlink $node->data_dir . '/standby.signal';
-rename $node->data_dir . '/pg_hba.conf', $node->basedir . '/pg_hba.conf';
-ok(!$node->start(fail_ok => 1), 'a start fails');
+$node->start_fails_before_redo('a start fails');
 like($node->recent_log, qr/keeping 100 dash pools/, 'after it has hidden the directory');
 ok(-r $cluster_dir, 'and reveals it as it exits');
-rename $node->basedir . '/pg_hba.conf', $node->data_dir . '/pg_hba.conf';
 
 # As a postmaster leaves it that is killed during the sync.
 chmod 0300, $cluster_dir;
